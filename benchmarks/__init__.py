@@ -1,0 +1,1 @@
+"""Speed, memory and accuracy benchmarks. Run one with `python -m benchmarks.NAME`."""

@@ -1,0 +1,1 @@
+"""What the three methods have in common. Nothing here imports from them."""

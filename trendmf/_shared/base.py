@@ -1,0 +1,35 @@
+"""The base class of every estimator."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import Tags
+
+
+class SeriesEstimator(TransformerMixin, BaseEstimator):
+    """A transformer of `(n_series, n_timestamps)` matrices that accepts gaps and float32."""
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+@contextmanager
+def unchanged_on_error(estimator: BaseEstimator) -> Iterator[None]:
+    """Put the attributes back if the body fails. The body must rebind them, not mutate them."""
+    before = dict(vars(estimator))
+    try:
+        yield
+    except BaseException:
+        vars(estimator).clear()
+        vars(estimator).update(before)
+        raise
+
+
+def format_summary(title: str, rows: Mapping[str, object]) -> str:
+    """The text of a `summary()`: a title over aligned names and values."""
+    width = max(map(len, rows))
+    return "\n".join([title, *(f"  {name:<{width}}  {value}" for name, value in rows.items())])

@@ -1,0 +1,15 @@
+"""The first guess at a gap."""
+
+import numpy as np
+
+from trendmf._shared.types import Array
+
+
+def interpolate_gaps(X: Array) -> Array:
+    """Copy X with straight lines across gaps, flat ends, and zeros for an empty series."""
+    filled = np.array(X, dtype=np.float64)
+    gaps = np.isnan(filled)
+    for row in np.flatnonzero(gaps.any(axis=1)):
+        unknown, known = np.flatnonzero(gaps[row]), np.flatnonzero(~gaps[row])
+        filled[row, unknown] = np.interp(unknown, known, filled[row, known]) if len(known) else 0.0
+    return filled
