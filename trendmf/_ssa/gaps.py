@@ -1,0 +1,108 @@
+"""Gap filling: alternate between the filters and the values that suit them best."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from trendmf._shared.interpolation import interpolate_gaps
+from trendmf._shared.types import Array
+from trendmf._ssa.autoregression import bridge
+from trendmf._ssa.trajectory import Trajectory
+
+_MAX_STEPS = 40
+_REDUCTION = 0.03
+
+
+@dataclass(frozen=True)
+class Filling:
+    """Complete series, and for each the sweeps made and whether they sufficed."""
+
+    series: Array
+    n_iter: Array
+    converged: Array
+
+
+def first_guess(series: Array) -> Array:
+    """Fill the gaps from their neighbours alone. An empty series becomes zero."""
+    observed = ~np.isnan(series)
+    mean = _mean(np.nan_to_num(series), observed)
+    guess = np.where(observed, series, mean + bridge(series - mean))
+    # Without enough adjacent values there is no autoregression to learn.
+    sparse = np.sum(observed[:, 1:] & observed[:, :-1], axis=1) < 8
+    guess[sparse] = interpolate_gaps(series[sparse])
+    return guess
+
+
+def fill_gaps(
+    series: Array, find_span: Callable[[Array], Array], pooled: bool, max_iter: int, tol: float
+) -> Filling:
+    """Fill the NaN of each row with its signal, plus what nearby residuals add to it.
+
+    `find_span` gives the span of the filters of complete series. A row is finished when its
+    filled values move by less than `tol` times its noise; with `pooled`, all finish together.
+    """
+    gaps = np.isnan(series)
+    active = gaps.any(axis=1) & ~gaps.all(axis=1)
+    filled = first_guess(series) if gaps.any() else series
+    n_iter = np.ones(len(series), dtype=int)
+    for sweep in range(1, max_iter + 1):
+        if not active.any():
+            break
+        rows = np.arange(len(series)) if pooled else np.flatnonzero(active)
+        before = filled[rows]
+        after, noise = _sweep(before, gaps[rows], find_span(before))
+        change = np.sqrt(_mean((after - before) ** 2, gaps[rows]))[:, 0]
+        exact = 1e-8 * after.std(axis=1) + 1e-13 * np.abs(after).max(axis=1)
+        filled[rows], n_iter[rows] = after, sweep
+        active[rows] = change > tol * noise + exact
+    return Filling(filled, n_iter, ~active)
+
+
+def _sweep(series: Array, gaps: Array, span: Array) -> tuple[Array, Array]:
+    """Better values for the gaps given the span, and the size of the residuals."""
+    window = span.shape[2]
+    trajectory = Trajectory(series, window)
+    residual = trajectory.reconstruct(span) - series
+    variance = _mean(residual**2, ~gaps)
+
+    # Each component is drawn to the mean by its share of noise, so a long gap cannot blow up.
+    lengths = np.maximum(trajectory.lengths(span), np.finfo(float).tiny)
+    doubt = (np.minimum(variance * trajectory.n_lagged, lengths) / lengths)[..., None]
+    centred = Trajectory(series - _mean(series, ~gaps), window)
+    pull = residual - centred.reconstruct(span * np.sqrt(doubt))
+    series = series + _solve(pull * gaps, gaps, span * np.sqrt(1 - doubt), trajectory.counts)
+
+    residual = series - Trajectory(series, window).reconstruct(span)
+    series = series + gaps * bridge(np.where(gaps, np.nan, residual))
+    return series, np.sqrt(variance[:, 0])
+
+
+def _solve(target: Array, gaps: Array, filters: Array, counts: Array) -> Array:
+    """Solve `x - reconstruction(x) = target` in the gaps of each row, by conjugate gradients.
+
+    The operator is symmetric for the inner product weighted by `counts`.
+    """
+    filters = np.broadcast_to(filters, (len(target), *filters.shape[1:]))
+    solution, residual, direction = np.zeros_like(target), target.copy(), target.copy()
+    size = residual**2 @ counts
+    goal = _REDUCTION**2 * size
+    for _ in range(_MAX_STEPS):
+        rows = np.flatnonzero(size > goal)
+        if not len(rows):
+            break
+        move = direction[rows]
+        image = gaps[rows] * (move - Trajectory(move, filters.shape[2]).reconstruct(filters[rows]))
+        # The small ridge settles values that the filters leave undetermined.
+        image += 1e-10 * move
+        step = (size[rows] / ((move * image) @ counts))[:, None]
+        solution[rows] += step * move
+        residual[rows] -= step * image
+        previous, size[rows] = size[rows], residual[rows] ** 2 @ counts
+        direction[rows] = residual[rows] + (size[rows] / previous)[:, None] * move
+    return solution
+
+
+def _mean(values: Array, where: Array) -> Array:
+    count = np.maximum(where.sum(axis=1, keepdims=True), 1)
+    return np.sum(values * where, axis=1, keepdims=True) / count

@@ -1,0 +1,47 @@
+"""Sorting components into trend, oscillations and rest."""
+
+import numpy as np
+from scipy import fft
+
+from trendmf._shared.types import Array
+from trendmf._ssa.noise import periodogram
+
+_MIN_CYCLES = 2.5
+_PEAK = 12.0
+
+
+def frequencies(filters: Array) -> Array:
+    """The frequency, in cycles a timestamp, that each filter passes best: (rows, k)."""
+    size = fft.next_fast_len(max(4 * filters.shape[2], 256), real=True)
+    peaks = [np.abs(fft.rfft(column, size)).argmax(axis=1) for column in filters.swapaxes(0, 1)]
+    return np.column_stack(peaks) / size
+
+
+def find_trend(series: Array, filters: Array) -> Array:
+    """Mark the slow components of each series: (n_series, k).
+
+    They fill the frequencies from zero upwards without a break, and are no peak of the
+    periodogram. So a wandering trend may have many, and a slow cycle is not among them.
+    """
+    n, window = series.shape[1], filters.shape[2]
+    rates = np.broadcast_to(frequencies(filters), (len(series), filters.shape[1]))
+    used = np.broadcast_to(filters.any(axis=2), rates.shape)
+    trend = np.zeros(rates.shape, dtype=bool)
+    for row, power in enumerate(periodogram(series)):
+        for component in np.argsort(rates[row], kind="stable"):
+            rate = rates[row, component]
+            if rate * window > 0.5 * trend[row].sum() + 1.25:
+                break
+            trend[row, component] = used[row, component] and not _is_peak(power, rate, n, window)
+    return trend
+
+
+def _is_peak(power: Array, rate: float, n: int, window: int) -> bool:
+    """Whether the power near this frequency stands well above that of slower ones."""
+    cycles = rate * n
+    if cycles < _MIN_CYCLES:
+        return False
+    blur = min(0.25 * n / window, 0.2 * cycles)
+    near = power[int(cycles - blur) : int(cycles + blur) + 2]
+    slower = power[int(cycles / 2) : max(int(cycles - blur), int(cycles / 2) + 1)]
+    return bool(near.max() > _PEAK * np.median(slower))

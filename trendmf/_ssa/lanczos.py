@@ -1,0 +1,93 @@
+"""The leading eigenpairs of a symmetric operator, by block Lanczos with thick restarts.
+
+ARPACK makes at least twenty products whatever the spectrum, and misses one of the two equal
+eigenvalues that a sine has. This solver stops as soon as it can, and works on pairs of vectors.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from trendmf._shared.types import Array
+
+_BLOCK = 2
+_TOLERANCE = 1e-9
+_ROUNDING = 1e-15
+_MAX_RESTARTS = 500
+
+
+def basis_size(k: int) -> int:
+    """How many vectors the solver holds to find k eigenpairs."""
+    return 2 * k + 28
+
+
+def lanczos(
+    product: Callable[[Array], Array], k: int, known: Array, negligible: float = 0.0
+) -> tuple[Array, Array]:
+    """The k largest eigenvalues and their vectors (k, size), orthogonal to the rows of `known`.
+
+    `product` multiplies rows by the operator. An error below `negligible` counts as none.
+    """
+    start, size = known.shape
+    capacity = min(basis_size(k), size - start)
+    rng = np.random.default_rng(0)
+    store = np.empty((start + capacity + _BLOCK, size))
+    store[:start] = known
+    basis = store[start:]
+    projected = np.zeros((capacity + _BLOCK, capacity + _BLOCK))
+
+    # The operator has been applied to basis[:done]; basis[done:end] comes next.
+    done, end = 0, min(_BLOCK, capacity)
+    for row in range(end):
+        _append(store, start + row, rng.random(size) - 0.5, rng)
+    next_check, restarts = k, 0
+    while True:
+        block = slice(done, end)
+        images = product(basis[block])
+        overlaps = images @ store[: start + end].T
+        images -= overlaps @ store[: start + end]
+        projected[block, :end] = overlaps[:, start:]
+        added = min(len(images), size - start - end)
+        for row in range(added):
+            _append(store, start + end + row, images[row], rng)
+        coupling = basis[end : end + added] @ images.T
+        done, end = end, end + added
+
+        full = end > capacity or not added
+        # An exhausted Krylov space says nothing of further copies of an eigenvalue.
+        if np.abs(coupling.diagonal()).min(initial=np.inf) <= _ROUNDING * 1e3 * projected.max():
+            next_check = capacity
+        if done < next_check and not full:
+            continue
+        values, rotation = np.linalg.eigh(projected[:done, :done])
+        values, rotation = values[::-1], rotation[:, ::-1].T
+        errors = np.linalg.norm(rotation[:k, block] @ coupling.T, axis=1)
+        allowed = _TOLERANCE * np.abs(values[:k]) + _ROUNDING * abs(values[0]) + negligible
+        if (errors <= allowed).all():
+            return values[:k], rotation[:k] @ basis[:done]
+        if full:
+            restarts += 1
+            if restarts > _MAX_RESTARTS:
+                raise np.linalg.LinAlgError("Lanczos did not converge. Pass solver='dense'.")
+            kept = k + (done - k) // 3
+            basis[:kept] = rotation[:kept] @ basis[:done]
+            basis[kept : kept + added] = basis[done:end]
+            projected[:kept, :kept] = np.diag(values[:kept])
+            done, end = kept, kept + added
+        # A check costs an eigenproblem, which outweighs a product unless the vectors are long.
+        next_check = done + min(done**2 * 4 // size, capacity)
+
+
+def _append(store: Array, row: int, vector: Array, rng: np.random.Generator) -> None:
+    """Set `store[row]` to the unit vector along what `vector` adds to the rows before it."""
+    before = store[:row]
+    while True:
+        for _ in range(3):
+            length = np.linalg.norm(vector)
+            vector = vector - (before @ vector) @ before
+            remaining = np.linalg.norm(vector)
+            # Without cancellation, the result is orthogonal to working precision.
+            if remaining > 0.5 * length:
+                np.divide(vector, remaining, out=store[row])
+                return
+        vector = rng.random(len(vector)) - 0.5
