@@ -41,6 +41,16 @@ class Blocks:
     def __getitem__(self, rows: slice) -> "Blocks":
         return replace(self, data=self.data[rows])
 
+    def split(self, count: int) -> tuple[Array, "Blocks"]:
+        """Load at least `count` rows, if there are as many, and leave the rest unread."""
+        if is_dask(self.data):
+            # Cutting a chunk in two would compute it twice.
+            ends = np.cumsum(self.data.chunks[0])
+            boundary = int(ends[min(np.searchsorted(ends, count), len(ends) - 1)])
+            if boundary * self.shape[1] <= _TASK_ENTRIES:
+                count = boundary
+        return self[:count].load(), self[count:]
+
     def load(self) -> Array:
         """All the rows in memory: for a slice that is known to be small."""
         return _prepare(self.data, self.steps)
