@@ -1,0 +1,72 @@
+import csv
+from dataclasses import replace
+
+import numpy as np
+import openpyxl
+import pytest
+from numpy.testing import assert_array_equal
+
+from trendmf._cli import writing
+from trendmf._cli.writing import write_table
+
+
+@pytest.mark.parametrize(
+    ("text", "series_in"),
+    [
+        ("date,a,b\n2024-01-01,1.5,2\n2024-01-02,0.1,-3\n", "columns"),
+        ("Date;Time;a\n14/03/2004;00.00.00;1,5\n13/03/2004;23.00.00;2\n", "columns"),
+        ("a,day,b\nkg,,m\n1,2024-01-01,2\n7,2024-01-02,3\n", "columns"),
+        ("t,y\n-1,5\n0,1\n1,2\n", "columns"),
+        ("1.5,2\n0.25,7\n", "columns"),
+        ("shop,region,2001,2002,2003\na,north,1,2,4\nb,south,5,6,8\n", "rows"),
+        ("t,'=a,'-b\n1,5,2\n2,1,7\n3,2,2\n", "columns"),
+    ],
+)
+def test_the_layout_and_labels_come_back(read, tmp_path, text, series_in):
+    write_table(read(text, series_in=series_in), tmp_path / "out.csv")
+    assert (tmp_path / "out.csv").read_text() == text
+
+
+def test_a_skipped_timestamp_is_written_like_the_others(read, tmp_path):
+    table = read("Date;Time;a\n13/03/2004;22.00.00;1\n13/03/2004;23.00.00;2\n14/03/2004;01.00.00;4")
+    write_table(replace(table, values=np.array([[1.0, 2, 3, 4]])), tmp_path / "out.tsv")
+    assert (tmp_path / "out.tsv").read_text().splitlines()[3] == "14/03/2004\t00.00.00\t3"
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".tsv", ".xlsx", ".npy"])
+def test_every_format_keeps_the_values(read, tmp_path, suffix):
+    table = read(
+        "date,é,b\n2024-01-01,0.30000000000001,1e-300\n2024-01-02,1.234,-3\n".encode("utf-16")
+    )
+    write_table(table, path := tmp_path / f"out{suffix}")
+    again = read(path.read_bytes())
+    assert_array_equal(again.values, table.values)
+    assert suffix == ".npy" or again.names == ["é", "b"]
+
+
+def test_labels_never_become_formulas(read, tmp_path):
+    labels = ["=1+1", "+a", "-b", "@c"]
+    table = read("who," + ",".join(labels) + "\n=x,1,2,3,-4\n-y,5,6,7,8\n")
+    write_table(table, tmp_path / "out.csv")
+    header, first, _ = csv.reader((tmp_path / "out.csv").read_text().splitlines())
+    assert header[1:] == [f"'{label}" for label in labels]
+    assert first == ["'=x", "1", "2", "3", "-4"]
+    write_table(table, tmp_path / "out.xlsx")
+    header, first, _ = openpyxl.load_workbook(tmp_path / "out.xlsx").active.rows
+    assert [(c.value, c.data_type) for c in (*header[1:], first[0])] == [
+        (label, "s") for label in (*labels, "=x")
+    ]
+
+
+def test_a_failed_write_leaves_the_old_file(read, tmp_path, monkeypatch):
+    def fail(table):
+        yield ["a"]
+        raise OSError("No space left on device")
+
+    table = read("a\n1\n5\n")
+    (tmp_path / "out.csv").write_text("old")
+    monkeypatch.setattr(writing, "rows_of", fail)
+    with pytest.raises(OSError, match="No space"):
+        write_table(table, tmp_path / "out.csv")
+    assert (tmp_path / "out.csv").read_text() == "old"
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["input.csv", "out.csv"]

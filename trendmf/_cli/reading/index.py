@@ -1,0 +1,156 @@
+"""The columns that tell the time."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from trendmf._cli.options import ReadOptions
+from trendmf._cli.reading.dates import Stamps, Writer, has_date, read_stamps
+from trendmf._cli.reading.grid import Grid
+from trendmf._cli.reading.kinds import Kind
+from trendmf._cli.reading.layout import Layout
+from trendmf._cli.reading.numbers import to_number
+from trendmf._shared.types import Array
+
+_TIME_NAME = re.compile(
+    r"(?i)(date(time)?|time(stamp)?|year|month|week|day|hour|period|step|index|epoch|datum|zeit|jahr)"
+    r"s?([ _]?[(\[].*|[ _](s|ms|sec|min|h|utc))?"
+)
+# Dates saved as numbers: the origin, the unit in seconds, and the range that gives them away.
+_EPOCHS = (
+    ("1899-12-30", 86400, 2e4, 7e4),
+    ("1970-01-01", 1, 3e8, 4e9),
+    ("1970-01-01", 1e-3, 3e11, 4e12),
+)
+_FIELDS = ("year", "month", "day", "hour", "minute", "second")
+
+
+@dataclass(frozen=True)
+class Index:
+    columns: list[int]
+    stamps: Stamps
+
+
+def find_index(layout: Layout, options: ReadOptions) -> Index | None:
+    """Use the columns of dates and times, or else a first column that counts the rows."""
+    if options.time == "none" or (layout.body.transposed and options.header == 0):
+        return None
+    if options.time:
+        columns = layout.find(options.time, "--time")[:1]
+        if layout.kinds[columns[0]] == Kind.NUMBER:
+            return _numbered(layout, columns[0], options, certain=True)
+        return _dated(layout, columns, options)
+    timed = [int(column) for column in np.flatnonzero(layout.kinds == Kind.TIME)]
+    dated = [column for column in timed if all(map(has_date, layout.body.cells[:30, column]))]
+    if timed:
+        return _dated(layout, dated[:1] or timed[:1], options)
+    names = [name.lower() for name in layout.names]
+    if {"year", "month"} <= set(names):
+        return _from_fields(layout, {f: names.index(f) for f in _FIELDS if f in names})
+    if layout.kinds[0] == Kind.NUMBER and (layout.kinds[1:] == Kind.NUMBER).any():
+        return _numbered(layout, 0, options, certain=bool(_TIME_NAME.fullmatch(names[0])))
+    return None
+
+
+def _dated(layout: Layout, columns: list[int], options: ReadOptions) -> Index:
+    cells = layout.body.cells[:30]
+    if not any(":" in cell for cell in cells[:, columns[0]]):
+        for column, name in enumerate(layout.names):
+            is_clock = layout.kinds[column] == Kind.TIME and not all(
+                map(has_date, cells[:, column])
+            )
+            is_hour = name.lower() in ("hour", "hr") and layout.kinds[column] == Kind.NUMBER
+            if (is_clock or is_hour) and column != columns[0]:
+                columns = [*columns, column]
+                break
+    return Index(columns, read_stamps(layout.body.take(columns=np.array(columns)), options.dates))
+
+
+def _from_fields(layout: Layout, columns: dict[str, int]) -> Index:
+    fields = {name: layout.body.cells[:, column] for name, column in columns.items()}
+    named_months = layout.kinds[columns["month"]] != Kind.NUMBER
+    blank = np.full(len(layout.body.cells), "00", dtype=object)
+    date = fields["year"] + "-" + fields["month"] + ("-" + fields["day"] if "day" in fields else "")
+    if "hour" in fields:
+        minutes, seconds = ([c.zfill(2) for c in fields.get(name, blank)] for name in _FIELDS[4:])
+        date = date + " " + fields["hour"] + ":" + minutes + ":" + seconds
+    grid = Grid(
+        date[:, None],
+        layout.body.rows,
+        layout.body.columns[[columns["year"]]],
+        layout.body.transposed,
+    )
+    times = read_stamps(grid, None).local
+
+    def write(times: Array) -> list[list[str]]:
+        return [
+            [
+                t.strftime("%b") if f == "month" and named_months else str(getattr(t, f))
+                for f in columns
+            ]
+            for t in pd.DatetimeIndex(times)
+        ]
+
+    return Index(list(columns.values()), Stamps(times, times, write))
+
+
+def _numbered(layout: Layout, column: int, options: ReadOptions, *, certain: bool) -> Index | None:
+    """Read numbers as times. Unless `certain`, they must rise or fall like a counter."""
+    grid = layout.body.take(columns=np.array([column]))
+    cells = grid.cells[:, 0]
+    if all(re.fullmatch(r"(1[89]|20)\d\d(0[1-9]|1[0-2])([0-3]\d)?", cell) for cell in cells):
+        return Index([column], _compact_dates(grid))
+    comma = options.decimal == "," or (not options.decimal and any("," in c for c in cells))
+    times = np.array([to_number(cell, "," if comma else ".") for cell in cells])
+    jumps = np.diff(times)
+    if certain and np.isnan(times).any():
+        raise ValueError(
+            f"{grid.quote(int(np.isnan(times).argmax()), 0)} is not a time like the others. "
+            "Correct it, or take the rows as they come with --time none."
+        )
+    if not certain and not _is_counter(
+        times, jumps, layout.names[column], bool(len(layout.header.cells))
+    ):
+        return None
+    write = _number_writer("," if comma else ".")
+    if re.match("(?i)dat[eu]|time ?stamp|epoch", layout.names[column]):
+        for origin, seconds, low, high in _EPOCHS:
+            if low < times.min() and times.max() < high:
+                return Index([column], _since(np.datetime64(origin, "us"), seconds, times, write))
+    if (times == np.rint(times)).all() and np.abs(times).max() < 2**62:
+        times = times.astype(np.int64)
+    return Index([column], Stamps(times, times, write))
+
+
+def _since(origin: np.datetime64, seconds: float, counts: Array, write: Writer) -> Stamps:
+    unit = np.timedelta64(round(seconds * 1e6), "us")
+    # Fractions of a day are seldom saved exactly.
+    ticks = np.round(counts * seconds, 0 if seconds > 1 else 3) * 1e3
+    times = origin + np.rint(ticks).astype("timedelta64[ms]")
+    return Stamps(times, times, lambda at: write((at - origin) / unit))
+
+
+def _is_counter(times: Array, jumps: Array, name: str, has_header: bool) -> bool:
+    if len(times) < 3 or not ((jumps > 0).all() or (jumps < 0).all()):
+        return False
+    steps = np.abs(jumps) / np.abs(jumps).min()
+    regular = np.abs(steps - np.rint(steps)).max() < 1e-3 and np.median(steps) <= 1.5
+    are_years = times.min() >= 1800 and times.max() <= 2100
+    by_one = np.abs(jumps).min() == 1 and (steps.mean() < 1.2 or are_years)
+    # A series may be a straight line too, but is then seldom nameless, or called t.
+    return bool(regular and (by_one or (has_header and name.lower() in ("", "t", "x", "n", "id"))))
+
+
+def _compact_dates(grid: Grid) -> Stamps:
+    layout = "%Y%m%d" if len(grid.cells[0, 0]) == 8 else "%Y%m"
+    dashed = [[f"{c[:4]}-{c[4:6]}-{c[6:] or '01'}"] for c in grid.cells[:, 0]]
+    times = read_stamps(
+        Grid(np.array(dashed, dtype=object), grid.rows, grid.columns, grid.transposed), None
+    ).local
+    return Stamps(times, times, lambda at: [[t] for t in pd.DatetimeIndex(at).strftime(layout)])
+
+
+def _number_writer(mark: str) -> Writer:
+    return lambda times: [[f"{time:.15g}".replace(".", mark)] for time in times]

@@ -1,0 +1,129 @@
+"""Columns of text as numbers, whichever marks they use for decimals and thousands."""
+
+import re
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from trendmf._cli.options import ReadOptions
+from trendmf._cli.reading.grid import Grid
+from trendmf._cli.reading.kinds import GAPS, match_number
+from trendmf._shared.types import Array
+
+_OTHER = {".": ",", ",": "."}
+# Spellings in which a mark can only be the decimal one: 1.5, 0.123, 1234.567, 1,234.567, 1,234,567.
+_PROOF = {
+    mark: re.compile(
+        r"M(?:\d\d?(?![\dMO])|\d{4}|\d+[eE])|M(?<![1-9]M)(?<!\d0M)\d|M(?<=\d{4}M)\d|M(?<=[ '’O]\d{3}M)\d|O\d{2,3}O\d{3}"
+        .replace("M", re.escape(mark)).replace("O", re.escape(other))
+    )
+    for mark, other in _OTHER.items()
+}  # fmt: skip
+_DIGITS = {
+    mark: re.compile(
+        rf"(\d*|[1-9]\d{{0,2}}(?:[\s'’{other}]\d{{2,3}})*[\s'’{other}]\d{{3}})(?:[{mark}](\d*))?"
+    )
+    for mark, other in _OTHER.items()
+}
+
+
+def read_numbers(grid: Grid, separator: str, options: ReadOptions) -> tuple[Array, str]:
+    """Return the cells as floats, with NaN for gaps, and the file's decimal mark."""
+    texts = ["\n".join(column) for column in grid.cells.T]
+    proven = [_proven_mark(text, options.decimal) for text in texts]
+    marks = {mark for mark in proven if mark}
+    usual = options.decimal or (marks.pop() if len(marks) == 1 else None)
+    gaps = GAPS | {code.strip().lower() for code in options.missing}
+    values = np.empty(grid.cells.shape, order="F")
+    for column, (text, mark) in enumerate(zip(texts, proven, strict=True)):
+        if not (mark or usual) and re.search(r"\d[.,]\d", text):
+            usual = _conventional_mark(grid, column, separator)
+        values[:, column] = _convert(grid.cells[:, column], text, mark or usual or ".")
+    _check_unread(grid, values, gaps, options.ignore_text)
+    codes = [to_number(code, ".") for code in options.missing]
+    codes += [to_number(code, ",") for code in options.missing if usual == "," and "," in code]
+    values[np.isin(values, codes)] = np.nan
+    return values, usual or "."
+
+
+def to_number(cell: str, mark: str) -> float:
+    """The value of one cell, or NaN. Signs of currency and percent are dropped."""
+    number = match_number(cell)
+    digits = number and _DIGITS[mark].fullmatch(number["digits"])
+    if not number or not digits:
+        return np.nan
+    whole = "".join(filter(str.isdigit, digits[1]))
+    value = float(f"{whole or 0}.{digits[2] or 0}{number['exponent'] or ''}")
+    signs = "".join(filter(None, number.group("open", "sign", "inner_sign", "last_sign")))
+    return -value if signs.strip("+") else value
+
+
+def _proven_mark(text: str, preferred: str | None) -> str | None:
+    marks = [mark for mark in _OTHER if ("," in text or mark == ".") and _PROOF[mark].search(text)]
+    if len(marks) == 2:
+        return preferred or max(marks, key=lambda mark: len(_PROOF[mark].findall(text)))
+    return marks[0] if marks else None
+
+
+def _conventional_mark(grid: Grid, column: int, separator: str) -> str:
+    """Decide on numbers such as 1.234 and 1,234 when no other number does."""
+    cells = grid.cells[:, column]
+    row = next(row for row, cell in enumerate(cells) if re.search(r"\d[.,]\d", cell))
+    doubt = f"The mark in {grid.quote(row, column)} may separate decimals or thousands"
+    remedy = "Name the decimal mark with --decimal point or --decimal comma."
+    if separator == ";" or ("," in cells[row] and separator != ","):
+        raise ValueError(f"{doubt}. {remedy}")
+    if "," in cells[row] or any(re.fullmatch(r"\d{3}", cell) for cell in cells):
+        taken = "thousands" if "," in cells[row] else "decimals"
+        warnings.warn(f"{doubt}, and was taken for {taken}. {remedy}", stacklevel=2)
+    return "."
+
+
+def _convert(cells: Sequence[str] | Array, text: str, mark: str) -> list[float]:
+    if _OTHER[mark] in text or "_" in text:
+        return [to_number(cell, mark) for cell in cells]
+    values = []
+    for cell in cells:
+        # Plain numbers are the rule, and float() reads them ten times faster.
+        try:
+            values.append(float(cell.replace(mark, ".") or "nan"))
+        except ValueError:
+            values.append(to_number(cell, mark))
+    return values
+
+
+def _check_unread(grid: Grid, values: Array, gaps: frozenset[str], ignore: bool) -> None:
+    rows, columns = np.nonzero(~np.isfinite(values))
+    values[rows, columns] = np.nan
+    unread = np.flatnonzero([cell.lower() not in gaps for cell in grid.cells[rows, columns]])
+    if len(unread) and not ignore:
+        row, column = rows[unread[0]], columns[unread[0]]
+        more = f", nor are {len(unread) - 1:,} more cells" if len(unread) > 1 else ""
+        raise ValueError(
+            f"{grid.quote(row, column)} is not a finite number like the others{more}. Make it a gap "
+            "with --missing TEXT, make all text gaps with --ignore-text, or --drop the column."
+        )
+
+
+def warn_of_missing_codes(values: Array) -> None:
+    """Point out a value such as -200 or 9999 that lies far from the rest of its series."""
+    suspects = set()
+    for series in values:
+        observed = series[~np.isnan(series)]
+        for code in (observed.min(), observed.max()):
+            nines = re.fullmatch(r"-?999+(\.9+|\.0)|-99\.[09]+", str(code))
+            if not (nines or (code < 0 and code == round(code))):
+                continue
+            rest = observed[observed != code]
+            if len(np.unique(rest)) < 4 or (not nines and len(observed) - len(rest) < 2):
+                continue
+            if np.abs(rest - code).min() > 2 * rest.std():
+                suspects.add(float(code))
+    for code in sorted(suspects)[:3]:
+        warnings.warn(
+            f"{code:.12g} looks like a code for missing values: it fills "
+            f"{(values == code).sum():,} cells and lies far from the other values. "
+            f"If it is one, add --missing {code:.12g}.",
+            stacklevel=2,
+        )

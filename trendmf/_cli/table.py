@@ -1,0 +1,61 @@
+"""Series with everything needed to write them as they came."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from trendmf._cli.reading.grid import Dialect
+from trendmf._shared.types import Array
+
+
+@dataclass(frozen=True)
+class Table:
+    """A file's content, seen with one series a column and the oldest row first."""
+
+    values: Array  # (n_series, n_timestamps)
+    names: list[str]
+    times: Array  # (n_timestamps,) datetime64 or numbers
+    header: Array  # (n_header_rows, n_columns) text
+    labels: Array  # (n_timestamps, n_label_columns) text: the time, and any other non-series
+    is_series: Array  # (n_columns,)
+    # The times and labels of any positions on the grid, such as those of a forecast.
+    label_slots: Callable[[Array], tuple[Array, Array]]
+    step: str | None = None
+    dialect: Dialect = Dialect()
+    transposed: bool = False
+    newest_first: bool = False
+
+    def frame(self) -> pd.DataFrame:
+        """One series a row, as the estimators want it."""
+        return pd.DataFrame(self.values, index=self.names, columns=self.times)
+
+    def continued(self, future: Array) -> "Table":
+        """The table of values that follow the last timestamp."""
+        times, labels = self.label_slots(len(self.times) + np.arange(future.shape[1]))
+        return replace(self, values=future, times=times, labels=labels)
+
+    def split(self, parts: Array, part_names: list[str]) -> "Table":
+        """Replace each series by its parts, of shape (n_series, n_parts, n_timestamps)."""
+        names = [f"{name} {part}" for name in self.names for part in part_names]
+        repeats = np.where(self.is_series, len(part_names), 1)
+        header = self.header if len(self.header) else np.full((1, len(repeats)), "", dtype=object)
+        header, is_series = np.repeat(header, repeats, axis=1), np.repeat(self.is_series, repeats)
+        header[0, is_series] = names
+        values = parts.reshape(len(names), -1)
+        return replace(self, values=values, names=names, header=header, is_series=is_series)
+
+    def describe(self) -> str:
+        n_series, n_timestamps = self.values.shape
+        text = f"{n_series:,} series of {n_timestamps:,} timestamps"
+        if self.step:
+            ends = [
+                pd.Timestamp(t) if self.times.dtype.kind == "M" else t for t in self.times[[0, -1]]
+            ]
+            first, last = (str(end).removesuffix(" 00:00:00") for end in ends)
+            text += f", {first} to {last} in steps of {self.step}"
+        gaps = np.isnan(self.values)
+        return (
+            f"{text}; {gaps.sum():,} gaps ({gaps.mean():.1%})" if gaps.any() else f"{text}; no gaps"
+        )

@@ -1,0 +1,104 @@
+"""Results written in the layout of the input."""
+
+import csv
+import io
+import re
+import sys
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from trendmf._cli.reading.grid import Dialect
+from trendmf._cli.table import Table
+from trendmf._shared.extras import require
+from trendmf._shared.files import atomic_path
+from trendmf._shared.types import Array
+
+Row = list[str | float]
+
+_FORMULA_SIGNS = ("=", "+", "-", "@", "\t", "\r")
+_PLAIN_NUMBER = re.compile(r"-?\d+([.,]\d+)?")
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+_SHEET_SHAPE = (1_048_576, 16_384)
+
+
+def write_table(table: Table, path: Path) -> None:
+    """Write the series under their labels, in the format that the suffix names."""
+    values = table.values[:, ::-1] if table.newest_first else table.values
+    write_rows(rows_of(table), values if table.transposed else values.T, table.dialect, path)
+
+
+def write_rows(rows: Iterable[Row], numbers: Array, dialect: Dialect, path: Path) -> None:
+    """Write `rows`, or only their `numbers` to an npy file. The path - is standard output."""
+    if str(path) == "-":
+        _write_text(rows, dialect, sys.stdout)
+        return
+    suffix = path.suffix.lower()
+    if suffix == ".tsv":
+        dialect = replace(dialect, separator="\t")
+    elif suffix == ".csv" and dialect.separator not in ",;":
+        dialect = replace(dialect, separator=";" if dialect.decimal == "," else ",")
+    with atomic_path(path) as draft, draft.open("wb") as file:
+        if suffix == ".npy":
+            np.save(file, numbers)
+        elif suffix == ".xlsx":
+            _write_workbook(list(rows), file)
+        else:
+            with io.TextIOWrapper(file, dialect.encoding, newline="") as text:
+                _write_text(rows, dialect, text)
+
+
+def rows_of(table: Table) -> Iterator[Row]:
+    order = slice(None, None, -1 if table.newest_first else 1)
+    labels, values = table.labels[order], table.values[:, order]
+    if table.times.dtype.kind != "M" and table.step:
+        labels = np.vectorize(_number_or_label, otypes=[object])(labels)
+    if table.transposed:
+        sources = {True: iter(values), False: iter(labels.T)}
+        for names, is_series in zip(table.header.T, table.is_series, strict=True):
+            yield [*names, *next(sources[bool(is_series)]).tolist()]
+        return
+    yield from table.header.tolist()
+    row = np.empty(len(table.is_series), dtype=object)
+    for row[~table.is_series], row[table.is_series] in zip(labels, values.T, strict=True):
+        yield row.tolist()
+
+
+def _number_or_label(cell: str) -> str | float:
+    """A negative time is a number, which needs no guard against formulas."""
+    return (
+        float(cell.replace(",", ".")) if cell[:1] == "-" and _PLAIN_NUMBER.fullmatch(cell) else cell
+    )
+
+
+def _write_text(rows: Iterable[Row], dialect: Dialect, file: IO[str]) -> None:
+    def spell(cell: str | float) -> str:
+        if isinstance(cell, str):
+            return f"'{cell}" if cell.startswith(_FORMULA_SIGNS) else cell
+        return repr(cell).removesuffix(".0").replace(".", dialect.decimal)
+
+    writer = csv.writer(file, delimiter=dialect.separator, lineterminator="\n")
+    writer.writerows(map(spell, row) for row in rows)
+
+
+def _write_workbook(rows: list[Row], file: IO[bytes]) -> None:
+    if len(rows) > _SHEET_SHAPE[0] or len(rows[0]) > _SHEET_SHAPE[1]:
+        raise ValueError("The result is too large for a spreadsheet. Write it as CSV or npy.")
+    openpyxl = require("openpyxl", extra="cli")
+    book = openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet("trendmf")
+
+    def as_cell(value: str | float) -> Any:
+        if not isinstance(value, str) or not value:
+            return None if value == "" else value
+        cell = openpyxl.cell.WriteOnlyCell(sheet, _CONTROL_CHARACTERS.sub(" ", value))
+        cell.data_type = "s"
+        cell.quotePrefix = value.startswith(_FORMULA_SIGNS)
+        return cell
+
+    for row in rows:
+        sheet.append([as_cell(value) for value in row])
+    book.save(file)
