@@ -4,7 +4,7 @@ import sys
 import warnings
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -114,20 +114,24 @@ def check_no_infinity(X: Array, first_series: int = 0) -> None:
     infinite = np.isinf(X)
     if infinite.any():
         series, timestamp = np.unravel_index(infinite.argmax(), X.shape)
-        raise ValueError(
-            f"X contains infinity (series {first_series + series}, timestamp {timestamp}). "
-            "Replace it with NaN to mark a gap, or with a finite value."
-        )
+        refuse_infinity(first_series + int(series), int(timestamp))
 
 
-def report_empty_series(empty: Iterable[int], n_series: int, labelled: Data = None) -> None:
-    """Warn about the rows `empty`, by label if `labelled` has an index; raise if all are."""
+def refuse_infinity(series: int, timestamp: int) -> NoReturn:
+    raise ValueError(
+        f"X contains infinity (series {series}, timestamp {timestamp}). "
+        "Replace it with NaN to mark a gap, or with a finite value."
+    )
+
+
+def report_empty_series(empty: Iterable[int], n_series: int | None, labelled: Data = None) -> None:
+    """Warn about the rows `empty`, by label if there are labels; raise if all `n_series` are."""
     rows = [int(row) for row in empty]
     if not rows:
         return
     if len(rows) == n_series:
         raise ValueError("X has no observed value: every entry is NaN. Pass series with data.")
-    labels = labelled.index if hasattr(labelled, "iloc") else range(n_series)
+    labels = labelled.index if hasattr(labelled, "iloc") else range(max(rows) + 1)
     names = ", ".join(str(labels[row]) for row in rows[:10])
     more = f" and {len(rows) - 10} more" if len(rows) > 10 else ""
     warnings.warn(

@@ -1,0 +1,223 @@
+"""The low-rank trend estimator."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from trendmf._shared.base import format_summary, unchanged_on_error
+from trendmf._shared.types import Array, Data
+from trendmf._shared.validation import (
+    check_integer,
+    check_layout,
+    check_number,
+    check_option,
+    float_dtype,
+)
+from trendmf._trend.base import TrendEstimator, read, worth_keeping
+from trendmf._trend.family import Family
+from trendmf._trend.fitting import Recipe
+from trendmf._trend.frame import Frame
+from trendmf._trend.model import Model
+from trendmf._trend.solvers import SOLVERS
+from trendmf._trend.stream import Stream
+from trendmf._trend.trend import Trend
+from trendmf.bases import Identity
+
+
+class TrendFactorizer(TrendEstimator):
+    """Fit a few trends that many series share, each a combination of time functions.
+
+    The model is ``X = U V Λ + noise``, where Λ holds `tau` known functions of time. The fit
+    is least squares at rank `n_components`, on the observed entries and with no centring.
+    `RankTauSelector` chooses the basis, `tau` and `n_components` for you.
+
+    Parameters
+    ----------
+    n_components : int, default=2
+        The rank: the paper's k.
+    basis : {"cosine", "fourier", "spline", "periodic"}, array or Basis, default="cosine"
+        The time functions. "fourier" is the paper's smooth case. An array is Λ itself, of
+        shape (tau, n_timestamps).
+    tau : int, default=None
+        The number of functions: odd for "fourier", and the period for "periodic". With a
+        named basis, None means no time structure: a plain truncated SVD.
+    period : int, default=None
+        Add a pattern that repeats every `period` timestamps to a smooth basis.
+    shrinkage : bool, default=False
+        Estimate the noise, its autocorrelation and its level in each series; weigh the data
+        accordingly, and shrink the singular values by Gavish and Donoho's optimal rule.
+    scaling : {"standard", "robust", "range"}, default=None
+        Centre and scale each series by its own values. `denoise` and `impute` undo it.
+    solver : {"auto", "svd", "gram", "als"}, default="auto"
+        An exact SVD, the eigenvectors of the Gram matrix, or alternating least squares.
+        "auto" picks by shape. All give the same fit.
+    max_iter : int, default=200
+        The most steps of the fit around gaps, and of "als".
+    tol : float, default=1e-4
+        The fit around gaps stops when a step changes the trend by less than this share of
+        the noise variance.
+
+    Attributes
+    ----------
+    components_ : ndarray of shape (n_components, n_timestamps)
+        The trends, as orthonormal rows whose largest entry is positive.
+    singular_values_ : ndarray of shape (n_components,)
+        The size of each component in the fitted trend.
+    explained_variance_ratio_ : ndarray of shape (n_components,)
+        The share of each component in the sum of squares of X, which is not centred.
+    contrast_ : float
+        The residual sum of squares. With `shrinkage` it is that of the weighted fit, before
+        shrinking, and the two attributes above are weighted too.
+    noise_variance_ : float
+        The variance of the noise of a typical series, after `scaling`.
+    n_components_ : int
+        The rank.
+    n_series_seen_ : int
+        The number of series that the fit has read.
+    n_iter_ : int
+        The steps of the fit around gaps: 1 for complete data.
+    n_features_in_ : int
+        The length of a series.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from trendmf import TrendFactorizer
+    >>> from trendmf.datasets import make_trends
+    >>> X, trend = make_trends(random_state=0)
+    >>> model = TrendFactorizer(3, basis="fourier", tau=25).fit(X)
+    >>> model.transform(X).shape
+    (100, 3)
+    >>> print(np.var(X - trend).round(1), np.var(model.denoise(X) - trend).round(2))
+    6.2 0.04
+    """
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        basis: Any = "cosine",
+        tau: int | None = None,
+        period: int | None = None,
+        shrinkage: bool = False,
+        scaling: str | None = None,
+        solver: str = "auto",
+        max_iter: int = 200,
+        tol: float = 1e-4,
+    ) -> None:
+        self.n_components = n_components
+        self.basis = basis
+        self.tau = tau
+        self.period = period
+        self.shrinkage = shrinkage
+        self.scaling = scaling
+        self.solver = solver
+        self.max_iter = max_iter
+        self.tol = tol
+
+    def fit(self, X: Data, y: None = None) -> "TrendFactorizer":
+        """Find the trends of X.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_series, n_timestamps)
+            One series a row. NaN is a gap. A memory map or a Dask array is read by blocks.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+        """
+        return self._fit(X, partly=False)
+
+    def partial_fit(self, X: Data, y: None = None) -> "TrendFactorizer":
+        """Add series to those seen so far. The result is that of `fit` on all of them.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_series, n_timestamps)
+            More series, without gaps. A block that is refused changes nothing.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+        """
+        return self._fit(X, partly=True)
+
+    def basis_matrix(self) -> Array:
+        """Form the paper's Λ.
+
+        Returns
+        -------
+        ndarray of shape (n_functions, n_timestamps)
+            With no time structure, the identity.
+        """
+        check_is_fitted(self)
+        return self._basis.matrix()
+
+    def basis_coefficients(self) -> Array:
+        """Give the paper's V, for which ``V @ basis_matrix()`` is `components_`.
+
+        Returns
+        -------
+        ndarray of shape (n_components, n_functions)
+        """
+        check_is_fitted(self)
+        frame, components = Frame(self._basis), self._trend.model.components
+        if frame.basis is self._basis:
+            return frame.coefficients(frame.coordinates(components))
+        matrix = self._basis.matrix()
+        peaks = np.abs(matrix).max(axis=1)
+        return np.linalg.lstsq(matrix.T / peaks, components.T, rcond=None)[0].T / peaks
+
+    def summary(self) -> str:
+        """Describe the model, the noise and the variance explained.
+
+        Returns
+        -------
+        str
+        """
+        check_is_fitted(self)
+        basis = "none" if isinstance(self._basis, Identity) else repr(self._basis)
+        rows = {"basis": basis, "n_components": self.n_components_, **self._describe_fit()}
+        return format_summary(type(self).__name__, rows)
+
+    def _fit(self, data: Data, *, partly: bool) -> "TrendFactorizer":
+        with unchanged_on_error(self):
+            X = check_layout(self, data, reset=not (partly and self.__sklearn_is_fitted__()))
+            recipe = self._recipe(X.shape[1])
+            if not partly and recipe.rank > X.shape[0]:
+                raise ValueError(
+                    f"n_components={recipe.rank} exceeds the number of series "
+                    f"(n_samples={X.shape[0]}). Lower it, or transpose X if its series are columns."
+                )
+            stream = self._resume(recipe.stream(), self.scaling) if partly else recipe.stream()
+            blocks, result = read(stream, X, data, self.scaling, partly=partly)
+            if isinstance(result, Stream):
+                self._adopt(recipe, recipe.fit(result), 1, X, worth_keeping(result, partly))
+            else:
+                self._adopt(recipe, *recipe.fit_with_gaps(blocks), X)
+        return self
+
+    def _recipe(self, n_timestamps: int) -> Recipe:
+        check_option(self.shrinkage, "shrinkage", (False, True))
+        check_option(self.solver, "solver", SOLVERS)
+        return Recipe(
+            basis=Family(n_timestamps, self.basis, self.period).make(self.tau),
+            rank=check_integer(self.n_components, "n_components"),
+            shrinkage=bool(self.shrinkage),
+            solver=self.solver,
+            max_iter=check_integer(self.max_iter, "max_iter"),
+            tol=check_number(self.tol, "tol"),
+        )
+
+    def _adopt(
+        self, recipe: Recipe, model: Model, n_iter: int, X: Data, stream: Stream | None = None
+    ) -> None:
+        self._store(Trend(model, self.scaling, recipe.shrinkage), stream, float_dtype(X), n_iter)
+        self._basis = recipe.basis
+        self.contrast_ = model.contrast

@@ -1,0 +1,93 @@
+"""From the arguments `basis`, `tau` and `period` to a basis."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from trendmf._shared.validation import check_integer, check_option
+from trendmf.bases import (
+    Basis,
+    Cosine,
+    Custom,
+    Fourier,
+    Identity,
+    Periodic,
+    SeasonalSmooth,
+    Spline,
+)
+
+KINDS: dict[str, type[Basis]] = {
+    "cosine": Cosine,
+    "fourier": Fourier,
+    "spline": Spline,
+    "periodic": Periodic,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """The bases of one kind and any τ, for series of length `n`. A `basis` of None is no basis."""
+
+    n: int
+    basis: Any = None
+    period: int | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.basis, str):
+            check_option(self.basis, "basis", KINDS)
+        if self.period is not None:
+            check_integer(self.period, "period", minimum=2)
+            if self.kind is Periodic:
+                raise ValueError(
+                    "With basis='periodic' the period is tau: pass tau=... and no period. "
+                    "To add a cycle to a smooth trend, use basis='cosine' with tau and period."
+                )
+
+    def __str__(self) -> str:
+        name = self.name or "none"
+        return name if self.period is None else f"{name} + period {self.period}"
+
+    @property
+    def name(self) -> str | None:
+        return self.basis if self.kind or self.basis is None else "custom"
+
+    @property
+    def kind(self) -> type[Basis] | None:
+        """The class of a named basis."""
+        return KINDS[self.basis] if isinstance(self.basis, str) else None
+
+    @property
+    def nested(self) -> bool:
+        return self.kind is not None and self.kind._nested
+
+    @property
+    def step(self) -> int:
+        return self.kind._step if self.kind else 1
+
+    def make(self, tau: int | None) -> Basis:
+        if self.basis is None or (self.kind and tau is None):
+            if self.period is not None:
+                raise ValueError(
+                    f"period={self.period} adds a cycle to a smooth basis, so it needs tau: "
+                    "the number of smooth functions. For a cycle alone use "
+                    f"basis='periodic', tau={self.period}."
+                )
+            return Identity(self.n)
+        part = self.kind(self.n, check_integer(tau, "tau")) if self.kind else self._given(tau)
+        return part if self.period is None else SeasonalSmooth(part, self.period)
+
+    def _given(self, tau: int | None) -> Basis:
+        shape = getattr(self.basis, "shape", ())
+        if len(shape) == 2 and shape[1] != self.n:
+            raise self._mismatch(shape[1])
+        given = self.basis if isinstance(self.basis, Basis) else Custom(self.basis)
+        if given.n_timestamps != self.n:
+            raise self._mismatch(given.n_timestamps)
+        if tau not in (None, given.tau):
+            raise ValueError(f"tau={tau}, but the basis has {given.tau} rows. Leave tau=None.")
+        return given
+
+    def _mismatch(self, length: int) -> ValueError:
+        return ValueError(
+            f"The basis has {length} columns, but the series have {self.n} timestamps. "
+            f"Give it the shape (tau, {self.n}), one function a row."
+        )

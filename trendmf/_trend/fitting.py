@@ -1,0 +1,75 @@
+"""From blocks of series to a model, with or without gaps."""
+
+import warnings
+from dataclasses import dataclass, replace
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from trendmf._shared.blocks import Blocks
+from trendmf._shared.interpolation import interpolate_gaps
+from trendmf._trend.gaps import Completion, complete
+from trendmf._trend.model import Model, fit_model
+from trendmf._trend.stream import Stream, View
+from trendmf.bases import Basis
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The checked arguments of a `TrendFactorizer`."""
+
+    basis: Basis
+    rank: int
+    shrinkage: bool
+    solver: str
+    max_iter: int
+    tol: float
+
+    def stream(self) -> Stream:
+        return Stream(self.basis, frozenset({self.shrinkage}))
+
+    def fit(self, stream: Stream) -> Model:
+        """`stream` may be on any basis that covers this one."""
+        view = stream.view(self.shrinkage)
+        if view.whole or stream.basis.tau > self.basis.tau:
+            view = view.on(self.basis)
+        return fit_model(view, self._checked_rank(view), self.solver, self.max_iter)
+
+    def complete(
+        self, blocks: Blocks, guess: Blocks, draft: bool = False
+    ) -> tuple[Completion, int]:
+        """Fit the observed entries of `blocks`, from the complete series `guess`."""
+        view = Stream(self.basis, frozenset({False})).add(guess).view(False)
+        model = fit_model(view, self._checked_rank(view))
+        start = Completion.of_model(model, own_noise=self.shrinkage)
+        # A model that fits the guess exactly would never leave it.
+        varying = float(start.factors.var(axis=1).sum())
+        start = replace(start, variance=max(start.variance, 1e-3 * varying))
+        limits = (30, max(self.tol, 1e-2)) if draft else (self.max_iter, self.tol)
+        completion, n_iter, converged = complete(blocks, view.frame, start, *limits)
+        if not (converged or draft):
+            warnings.warn(
+                f"The fit around the gaps did not converge in {n_iter} steps. Raise max_iter or "
+                "tol, or lower n_components.",
+                ConvergenceWarning,
+                stacklevel=4,
+            )
+        return completion, n_iter
+
+    def fit_with_gaps(self, blocks: Blocks, guess: Blocks | None = None) -> tuple[Model, int]:
+        completion, n_iter = self.complete(blocks, guess or blocks.map(interpolate_gaps))
+        model = self.fit(self.stream().add(blocks.map(completion.fill)))
+        # The filled entries have no noise, and must not lower its estimate.
+        variance = completion.variance * np.square(completion.scale)
+        return replace(model, noise_variance=float(variance)), n_iter
+
+    def _checked_rank(self, view: View) -> int:
+        if self.rank > view.frame.size:
+            n = self.basis.n_timestamps
+            limit = f"the length of the series (n_features={n})"
+            remedy = "Lower n_components."
+            if view.frame.size < n:
+                limit = f"the size of the basis (tau={view.frame.size})"
+                remedy = "Lower n_components or raise tau."
+            raise ValueError(f"n_components={self.rank} exceeds {limit}. {remedy}")
+        return self.rank

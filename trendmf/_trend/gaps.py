@@ -1,0 +1,190 @@
+"""Least squares on the observed entries, kept in bounds by priors that are learnt as well.
+
+A series is ``loadings @ factors`` plus noise of its own variance. The loadings are standard
+normal, and each factor is a stationary process within the span of the basis. Variational EM
+fits all this; every step is one pass of sums over blocks of series.
+"""
+
+from dataclasses import dataclass, fields, replace
+from functools import partial
+
+import numpy as np
+
+from trendmf._shared.blocks import Blocks
+from trendmf._shared.linalg import weighted_grams
+from trendmf._shared.types import Array
+from trendmf._trend.factors import update_factors
+from trendmf._trend.frame import Frame
+from trendmf._trend.model import Model
+from trendmf._trend.residuals import persistence
+from trendmf._trend.statistics import squared_norm
+
+# The common noise variance counts as this many observations of each series.
+_PRIOR_COUNT = 4
+_BATCH_ENTRIES = 2**22
+
+
+@dataclass(frozen=True)
+class Completion:
+    """Predicts the gaps of any series, in units of `scale`."""
+
+    scale: float
+    factors: Array
+    uncertainty: Array  # The posterior variance of each entry of `factors`.
+    variance: float
+    own_noise: bool
+
+    @classmethod
+    def of_model(cls, model: Model, own_noise: bool) -> "Completion":
+        entries = model.n_series * model.components.shape[1]
+        scale = float(np.sqrt(model.total / entries)) or 1.0
+        sizes = model.singular_values / (scale * np.sqrt(model.n_series))
+        factors = sizes[:, None] * model.components
+        variance = max(model.noise_variance / scale**2, 1e-26)
+        return cls(scale, factors, np.zeros_like(factors), variance, own_noise)
+
+    def fill(self, X: Array) -> Array:
+        gaps = np.isnan(X)
+        rows = np.flatnonzero(gaps.any(axis=1))
+        if not len(rows):
+            return X
+        filled = X.copy()
+        for batch in self._batches(rows):
+            trend = self._posterior(X[batch], wary=True).loadings @ self.factors * self.scale
+            filled[batch] = np.where(gaps[batch], trend, X[batch])
+        return filled
+
+    def surrogate(self, X: Array) -> Array:
+        """Complete series with the trend of X, and as much noise as the gaps make it worth.
+
+        Unlike filled series, they do not just echo the model that filled them.
+        """
+        filled, observed = X.copy(), ~np.isnan(X)
+        for batch in self._batches(np.flatnonzero(~observed.all(axis=1))):
+            posterior = self._posterior(X[batch])
+            shares = np.maximum(observed[batch].mean(axis=1, keepdims=True), 0.05)
+            filled[batch] = self.scale * (
+                posterior.loadings @ self.factors + posterior.residuals / shares
+            )
+        return filled
+
+    def _batches(self, rows: Array) -> list[Array]:
+        step = max(1, _BATCH_ENTRIES // len(self.factors) ** 2)
+        return [rows[start : start + step] for start in range(0, len(rows), step)]
+
+    def _posterior(self, X: Array, wary: bool = False) -> "_Posterior":
+        mask = (~np.isnan(X)).astype(float)
+        X = np.where(mask, X, 0.0) / self.scale
+        counts, k = mask.sum(axis=1), len(self.factors)
+        grams, moments = weighted_grams(mask, self.factors), X @ self.factors.T
+        doubts = mask @ self.uncertainty.T
+        grams[:, range(k), range(k)] += doubts
+        # A series larger than the others gets a wider prior to match.
+        typical = mask @ (self.factors**2).sum(axis=0) + counts * self.variance + 1e-300
+        widths = np.maximum(1, np.einsum("ij,ij->i", X, X) / (4 * typical))
+
+        def solve(variances: Array) -> _Posterior:
+            ridges = (variances / widths)[:, None] + 1e-15 * np.einsum("ijj->ij", grams)
+            inverses = np.linalg.inv(grams + ridges[:, :, None] * np.eye(k))
+            loadings = np.einsum("ijk,ik->ij", inverses, moments)
+            residuals = X - mask * (loadings @ self.factors)
+            errors = np.einsum("ij,ij->i", residuals, residuals) + (doubts * loadings**2).sum(
+                axis=1
+            )
+            errors += variances * np.maximum(k - np.einsum("ijj,ij->i", inverses, ridges), 0)
+            covariances = inverses * variances[:, None, None]
+            return _Posterior(mask, X, loadings, covariances, residuals, errors, variances)
+
+        posterior = solve(np.full(len(X), self.variance))
+        if self.own_noise:
+            posterior = solve(
+                (posterior.errors + _PRIOR_COUNT * self.variance) / (counts + _PRIOR_COUNT)
+            )
+        if wary:
+            # Residuals that persist are worth fewer observations than their number.
+            rho = persistence(posterior.residuals, mask)
+            posterior = solve(posterior.variances * (1 + rho) / (1 - rho))
+        return posterior
+
+    def _moments(self, X: Array) -> "_Moments":
+        parts = [self._batch_moments(X[batch]) for batch in self._batches(np.arange(len(X)))]
+        return sum(parts[1:], parts[0])
+
+    def _batch_moments(self, X: Array) -> "_Moments":
+        p = self._posterior(X)
+        k, counts = len(self.factors), p.mask.sum(axis=1)
+        second = p.covariances + p.loadings[:, :, None] * p.loadings[:, None, :]
+        weighted = (second / p.variances[:, None, None]).reshape(len(X), -1)
+        seen = counts > 0
+        return _Moments(
+            precisions=(p.mask.T @ weighted).reshape(-1, k, k),
+            targets=(p.loadings / p.variances[:, None]).T @ p.values,
+            second=second[seen].sum(axis=0),
+            n_series=int(seen.sum()),
+            errors=p.errors.sum(),
+            log_errors=counts[seen] @ np.log(p.errors[seen] / counts[seen] + 1e-26),
+            count=counts.sum(),
+        )
+
+
+@dataclass(frozen=True)
+class _Posterior:
+    mask: Array
+    values: Array
+    loadings: Array
+    covariances: Array
+    residuals: Array
+    errors: Array  # The expected sum of squared residuals of each series.
+    variances: Array
+
+
+@dataclass(frozen=True)
+class _Moments:
+    precisions: Array
+    targets: Array
+    second: Array
+    n_series: int
+    errors: float
+    log_errors: float
+    count: float
+
+    def __add__(self, other: "_Moments") -> "_Moments":
+        return _Moments(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
+
+
+def complete(
+    blocks: Blocks, frame: Frame, start: Completion, max_iter: int, tol: float
+) -> tuple[Completion, int, bool]:
+    """Improve `start` until the trend moves by less than `tol`; also the steps, and success."""
+    state = start
+    for step in range(1, max_iter + 1):
+        moments = blocks.sum(partial(Completion._moments, state))
+        factors, uncertainty = update_factors(
+            state.factors, state.uncertainty, moments.precisions, moments.targets, frame
+        )
+        # Moving the spread of the loadings into the factors saves EM most of its steps.
+        spread = np.linalg.cholesky(
+            moments.second / moments.n_series + 1e-12 * np.eye(len(factors))
+        ).T
+        mixing = np.linalg.svd(np.linalg.qr((spread @ factors).T, mode="r").T)[0].T @ spread
+        mean = moments.errors / moments.count
+        variance = np.exp(moments.log_errors / moments.count) if state.own_noise else mean
+        previous, state = state, replace(
+            state,
+            factors=mixing @ factors,
+            uncertainty=mixing**2 @ uncertainty,
+            variance=max(float(variance), 1e-26),
+        )
+        change = _distance(state.factors, previous.factors)
+        settled = change <= 1e-2 * tol * mean and variance > (1 - 10 * tol) * previous.variance
+        import os
+        if os.environ.get("DBG"): print(step, change/mean, variance/previous.variance-1)
+        if settled or mean <= 1e-16 * state.factors.var(axis=1).sum() + 1e-25:
+            return state, step, True
+    return state, max_iter, False
+
+
+def _distance(factors: Array, others: Array) -> float:
+    """The mean squared difference of the trends, which a rotation of the factors leaves alone."""
+    left, _, right = np.linalg.svd(factors @ others.T)
+    return squared_norm(factors - left @ right @ others) / factors.shape[1]

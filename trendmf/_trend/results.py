@@ -1,0 +1,112 @@
+"""What a selection reports: its tables, and the warning at the edge of the grid."""
+
+import warnings
+
+import numpy as np
+
+from trendmf._shared.types import Array
+from trendmf._trend.grid import Choice, Curve
+from trendmf._trend.risk import risks
+from trendmf._trend.search import Search
+from trendmf._trend.two_stage import PAPER_RANK, penalty
+from trendmf.bases import Periodic
+
+
+def shown_ranks(search: Search, choices: list[Choice]) -> Array:
+    if search.ranks is not None:
+        return np.array(search.ranks)
+    top = max(curve.max_rank for curve in choices[0].grid.curves.values())
+    return np.arange(1, min(top, max(PAPER_RANK, 2 * choices[0].rank)) + 1)
+
+
+def contrast_table(choice: Choice, ranks: Array) -> tuple[Array, Array]:
+    """The sizes of the chosen family, and its contrasts as (ranks, sizes)."""
+    curves = _sorted_curves(choice)
+    table = np.full((len(ranks), len(curves)), np.nan)
+    for column, (_, curve) in enumerate(curves):
+        valid = ranks <= curve.max_rank
+        table[valid, column] = curve.contrasts[ranks[valid]]
+    return np.array([tau for tau, _ in curves]), table * choice.grid.view.unit
+
+
+def result_columns(search: Search, choices: list[Choice], ranks: Array) -> dict[str, Array]:
+    """One row for each cell that was tried."""
+    cells = [(choice.grid, *item) for choice in choices for item in _sorted_curves(choice)]
+    ks = [ranks[ranks <= curve.max_rank] for _, _, curve in cells]
+    view, counts = choices[0].grid.view, [len(k) for k in ks]
+    curves = list(zip(ks, (curve for _, _, curve in cells), strict=True))
+
+    def repeated(values: list[object], dtype: type) -> Array:
+        return np.repeat(np.array(values, dtype=dtype), counts)
+
+    rank = np.concatenate(ks)
+    columns = {
+        "basis": repeated([grid.family.name for grid, _, _ in cells], object),
+        "period": repeated([grid.family.period for grid, _, _ in cells], object),
+        "tau": repeated([tau for _, tau, _ in cells], int),
+        "n_components": rank,
+        "contrast": view.unit * np.concatenate([curve.contrasts[k] for k, curve in curves]),
+        "penalty": penalty(
+            view.statistics.n_series, rank, repeated([c.size for _, c in curves], int), search.s
+        ),
+    }
+    if search.whitened:
+        values = [risks(curve, view, search.shrinkage)[k] for k, curve in curves]
+        columns["risk"] = view.unit * np.concatenate(values)
+    return columns
+
+
+def runner_up(search: Search, choices: list[Choice]) -> str:
+    """The best of another family, or else the closest other cell, and how far behind it is."""
+    best, view = choices[0], choices[0].grid.view
+    d, n = view.statistics.n_series, best.grid.family.n
+    count = best.rank * (d + best.curve.size - best.rank)
+    variance = 1.0 if view.noise else best.curve.contrasts[best.rank] / max(d * n - count, 1)
+    others = [(other.risk - best.risk, other) for other in choices[1:]]
+    if not others:
+
+        def values(curve: Curve) -> Array:
+            if search.whitened:
+                return risks(curve, view, search.shrinkage)
+            k = np.arange(len(curve.contrasts))
+            return curve.contrasts + 2 * variance * k * (d + curve.size - k)
+
+        own = values(best.curve)[best.rank]
+        for tau, curve in best.grid.curves.items():
+            ranks = curve.allowed(search.ranks)
+            gaps = values(curve)[ranks] - own
+            # A rank that only adds components shrunk to nothing is the same model.
+            for index in [i for i in np.argsort(gaps, kind="stable") if gaps[i] != 0][:1]:
+                others.append((gaps[index], Choice(best.grid, tau, int(ranks[index]))))
+    if not others or not variance > 0:
+        return "none"
+    gap, other = min(others, key=lambda pair: pair[0])
+    return f"{other} (estimated error {gap / (variance * count):+.0%})"
+
+
+def warn_at_edge(search: Search, choice: Choice) -> None:
+    """Warn if the user's candidates stop at the choice, where they could have gone on."""
+    family, rank, tau = choice.grid.family, choice.rank, choice.tau
+    edges = []
+    if search.ranks is not None and len(search.ranks) > 1:
+        if rank == search.ranks[-1] and rank < choice.curve.max_rank:
+            edges.append(f"n_components={rank} is the largest of ranks")
+        elif rank == search.ranks[0] > 1:
+            edges.append(f"n_components={rank} is the smallest of ranks")
+    taus = [size for size in choice.grid.curves if size]
+    if search.taus is not None and tau and len(taus) > 1 and family.kind is not Periodic:
+        if tau == max(taus) and tau + family.step <= family.n:
+            edges.append(f"tau={tau} is the largest of taus")
+        elif tau == min(taus) and tau - family.step > rank:
+            edges.append(f"tau={tau} is the smallest of taus")
+    if edges:
+        warnings.warn(
+            f"The choice lies at the edge of the grid: {' and '.join(edges)}. A better model "
+            "may lie beyond it. Widen the candidates, or set them to 'auto'.",
+            stacklevel=4,
+        )
+
+
+def _sorted_curves(choice: Choice) -> list[tuple[int, Curve]]:
+    items = [(tau or curve.size, curve) for tau, curve in choice.grid.curves.items()]
+    return sorted(items, key=lambda item: item[0])

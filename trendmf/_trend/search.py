@@ -1,0 +1,111 @@
+"""Which families to try, and which of them wins."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from trendmf._trend.cycles import candidate_periods
+from trendmf._trend.family import Family
+from trendmf._trend.grid import Choice, Grid
+from trendmf._trend.risk import choose_by_risk, lowest
+from trendmf._trend.stream import View
+from trendmf._trend.two_stage import choose_in_two_stages, on_one_footing
+from trendmf.bases import Basis, Identity, Periodic
+
+# A cycle joined to a smooth basis has to be orthogonalised, at a cubic cost.
+_MAX_JOINED_PERIOD = 2048
+
+
+@dataclass(frozen=True)
+class Search:
+    """A checked request for a selection. `ranks` and `taus` are None where automatic."""
+
+    families: tuple[Family, ...]
+    add_cycles: bool
+    ranks: Sequence[int] | None
+    taus: Sequence[int | None] | None
+    heuristic: str
+    s: float
+    shrinkage: bool
+    n_jobs: int | None
+    verbose: int
+    growing: bool  # More series will come, so too few for the smallest rank is no error.
+
+    @property
+    def whitened(self) -> bool:
+        return self.heuristic == "auto"
+
+    def widest_basis(self) -> Basis:
+        """The smallest basis whose statistics serve every candidate."""
+        family = self.families[0]
+        if family.kind and self.taus:
+            # Refuses a τ beyond the series, or only even ones for Fourier, before any reading.
+            family.make((self._taus(family, []) or self.taus)[-1])
+        taus = self._taus(family, []) if self.taus or not family.kind else None
+        if len(self.families) == 1 and taus and (family.nested or len(taus) == 1):
+            return family.make(taus[-1])
+        return Identity(family.n)
+
+    def run(self, view: View) -> list[Choice]:
+        """The best cell of each family, the winner first."""
+        if self.growing and self.ranks and self.ranks[0] > view.statistics.n_series:
+            return replace(self, ranks=[view.statistics.n_series]).run(view)
+        cyclic = self.taus is None and any(family.kind is Periodic for family in self.families)
+        periods = candidate_periods(view) if cyclic or self.add_cycles else []
+        choices = self._choose(view, self.families, periods)
+        if self.add_cycles:
+            joined = [period for period in periods if period <= _MAX_JOINED_PERIOD]
+            smooth = [family for family in self.families if family.kind not in (None, Periodic)]
+            # The first smooth basis settles the period for the others.
+            trials = self._choose(
+                view, [Family(f.n, f.basis, p) for f in smooth[:1] for p in joined], []
+            )
+            if trials:
+                period = self._ranked(trials)[0].grid.family.period
+                trials += self._choose(view, [Family(f.n, f.basis, period) for f in smooth[1:]], [])
+            choices += trials
+        if not choices:
+            d, n = view.statistics.n_series, self.families[0].n
+            raise ValueError(
+                "No candidate is left: a rank must be below tau and at most the number of series "
+                f"(n_samples={d}, n_features={n}). Give smaller ranks or larger taus."
+            )
+        return self._ranked(choices)
+
+    def _ranked(self, choices: list[Choice]) -> list[Choice]:
+        choices = choices if self.whitened else on_one_footing(choices)
+        best = lowest(choices)
+        return sorted(choices, key=lambda choice: (choice is not best, choice.risk))
+
+    def _choose(self, view: View, families: Sequence[Family], periods: list[int]) -> list[Choice]:
+        choices = []
+        for family in families:
+            taus = self._taus(family, periods)
+            if taus is not None and not taus:
+                continue
+            grid = Grid(view, family, self.n_jobs, max(self.ranks or [1]))
+            if self.whitened:
+                choice = choose_by_risk(grid, self.ranks, taus, self.shrinkage, len(self.families) == 1)
+            else:
+                choice = choose_in_two_stages(grid, self.ranks, taus, self.heuristic, self.s)
+            if choice:
+                choices.append(choice)
+                if self.verbose:
+                    print(
+                        f"[RankTauSelector] best of {len(grid.curves)} sizes: {choice}", flush=True
+                    )
+        return choices
+
+    def _taus(self, family: Family, periods: list[int]) -> Sequence[int | None] | None:
+        if family.kind is None:
+            return [None]
+        if self.taus is not None:
+            return [tau for tau in self.taus if tau is None or (tau - 1) % family.step == 0]
+        if family.kind is not Periodic:
+            return None
+        if len(self.families) == 1:
+            # The user asked for cycles, so there must be an answer even if none stands out.
+            periods = [*periods, min(2, family.n)]
+        # Multiples leave room for a high rank, and give the paper's rules a slope to read.
+        multiples = range(1, 3 if self.whitened else 13)
+        sizes = {m * p for m in multiples for p in periods[: None if self.whitened else 1]}
+        return sorted(p for p in {*sizes, *periods} if p in periods or 2 * p <= family.n)

@@ -1,0 +1,285 @@
+"""The choice of the basis, its size and the rank."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from sklearn.base import clone
+from sklearn.utils.validation import check_is_fitted
+
+from trendmf._shared.base import format_summary, unchanged_on_error
+from trendmf._shared.types import Data
+from trendmf._shared.validation import (
+    check_integer,
+    check_layout,
+    check_number,
+    check_option,
+    float_dtype,
+)
+from trendmf._trend.base import TrendEstimator, read, worth_keeping
+from trendmf._trend.factorizer import TrendFactorizer
+from trendmf._trend.family import KINDS, Family
+from trendmf._trend.gap_search import search_with_gaps
+from trendmf._trend.grid import Choice
+from trendmf._trend.results import (
+    contrast_table,
+    result_columns,
+    runner_up,
+    shown_ranks,
+    warn_at_edge,
+)
+from trendmf._trend.search import Search
+from trendmf._trend.stream import Stream
+from trendmf._trend.two_stage import RULES
+
+
+class RankTauSelector(TrendEstimator):
+    """Choose the basis, its size τ and the rank k of a `TrendFactorizer`, and fit it.
+
+    With no arguments, it compares every kind of basis, finds periods, allows for
+    autocorrelated and unequal noise, and shrinks the result. With explicit arguments, it is
+    the two-stage procedure of the paper. Complete data are read once, whatever the grid.
+
+    Parameters
+    ----------
+    estimator : TrendFactorizer, default=None
+        Gives the arguments that are not selected. None is ``TrendFactorizer(shrinkage=True)``.
+    ranks : "auto", sequence of int or None, default="auto"
+        The candidates for k. "auto" reaches as far as needed; None keeps the estimator's.
+    taus : "auto", sequence of int or None, default="auto"
+        The same for τ. The Fourier basis skips even values.
+    bases : "auto", "all" or sequence, default="auto"
+        "all" compares the cosine, Fourier, spline and periodic bases, a cycle joined to each
+        smooth one, and no structure. A sequence holds names, or None for no structure.
+        "auto" is the basis of `estimator` if one is given, and otherwise "all".
+    heuristic : {"auto", "slope", "jump", "lavielle"}, default="auto"
+        "auto" minimises an estimate of the error of the trend. The others are the paper's.
+    s : float, default=4.0
+        The constant in the paper's penalty, ``k (n_series + τ + s)``.
+    scaling : {"standard", "robust", "range"}, default=None
+        Centre and scale each series, for sensors in different units. None keeps the
+        estimator's.
+    n_jobs : int, default=None
+        The joblib workers for the grid. The result does not depend on it.
+    verbose : int, default=0
+        Print the best cell of each family as it is found.
+
+    Attributes
+    ----------
+    n_components_ : int
+        The chosen rank.
+    tau_ : int or None
+        The chosen size. None with no time structure, or with a basis given as a matrix.
+    basis_ : str, array or None
+        The chosen basis: None for no time structure.
+    period_ : int or None
+        The period of the cycle joined to a smooth basis. That of "periodic" is `tau_`.
+    best_params_ : dict
+        The chosen arguments of `TrendFactorizer`.
+    best_estimator_ : TrendFactorizer
+        The fitted model. Its `components_`, `singular_values_`, `explained_variance_ratio_`,
+        `noise_variance_`, `n_series_seen_` and `n_iter_` are also attributes here.
+    ranks_, taus_ : ndarray
+        The candidates that were tried on the chosen basis.
+    contrast_ : ndarray of shape (n_ranks, n_taus)
+        Their residual sums of squares: NaN where τ <= k, or k exceeds the number of series.
+        With ``heuristic="auto"`` the residuals are weighted by the noise.
+    results_ : dict of ndarray
+        A row for each cell of every basis: "basis", "period", "tau", "n_components",
+        "contrast", "penalty" and, with ``heuristic="auto"``, "risk".
+    n_features_in_ : int
+        The length of a series.
+
+    Examples
+    --------
+    >>> from trendmf import RankTauSelector
+    >>> from trendmf.datasets import make_trends
+    >>> X, _ = make_trends(n_components=3, tau=25, random_state=0)
+    >>> selector = RankTauSelector().fit(X)
+    >>> selector.basis_, selector.tau_, selector.n_components_
+    ('fourier', 25, 3)
+    >>> selector.denoise(X).shape
+    (100, 600)
+    """
+
+    def __init__(
+        self,
+        estimator: TrendFactorizer | None = None,
+        *,
+        ranks: str | Iterable[int] | None = "auto",
+        taus: str | Iterable[int] | None = "auto",
+        bases: str | Iterable[str | None] = "auto",
+        heuristic: str = "auto",
+        s: float = 4.0,
+        scaling: str | None = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.estimator = estimator
+        self.ranks = ranks
+        self.taus = taus
+        self.bases = bases
+        self.heuristic = heuristic
+        self.s = s
+        self.scaling = scaling
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Data, y: None = None) -> "RankTauSelector":
+        """Choose a model for X and fit it.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_series, n_timestamps)
+            One series a row. NaN is a gap. A memory map or a Dask array is read by blocks.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+        """
+        return self._fit(X, partly=False)
+
+    def partial_fit(self, X: Data, y: None = None) -> "RankTauSelector":
+        """Add series to those seen so far. The result is that of `fit` on all of them.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_series, n_timestamps)
+            More series, without gaps. A block that is refused changes nothing.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+        """
+        return self._fit(X, partly=True)
+
+    def summary(self) -> str:
+        """Describe the choice, the noise, the variance explained and the runner-up.
+
+        Returns
+        -------
+        str
+        """
+        check_is_fitted(self)
+        rows = {"chosen": self._chosen, **self._describe_fit(), "runner-up": self._runner_up}
+        return format_summary(type(self).__name__, rows)
+
+    def _fit(self, data: Data, *, partly: bool) -> "RankTauSelector":
+        with unchanged_on_error(self):
+            X = check_layout(self, data, reset=not (partly and self.__sklearn_is_fitted__()))
+            n, best = X.shape[1], self._template()
+            search = self._search(best, n, partly)
+            stream = Stream(search.widest_basis(), frozenset({search.whitened, search.shrinkage}))
+            stream = self._resume(stream, best.scaling) if partly else stream
+            blocks, result = read(stream, X, data, best.scaling, partly=partly)
+
+            def recipe_of(choice: Choice) -> Any:
+                return best.set_params(**_params(choice, search, best))._recipe(n)
+
+            if isinstance(result, Stream):
+                choices = search.run(result.view(search.whitened))
+                recipe, kept = recipe_of(choices[0]), worth_keeping(result, partly)
+                best._adopt(recipe, recipe.fit(result), 1, X)
+            else:
+                choices, guess = search_with_gaps(search, blocks, result, recipe_of)
+                recipe, kept = recipe_of(choices[0]), None
+                best._adopt(recipe, *recipe.fit_with_gaps(blocks, guess), X)
+            self._store(best._trend, kept, float_dtype(X), best.n_iter_)
+            self._report(search, choices, best)
+            warn_at_edge(search, choices[0])
+        return self
+
+    def _template(self) -> TrendFactorizer:
+        if self.estimator is None:
+            return TrendFactorizer(shrinkage=True, scaling=self.scaling)
+        if not isinstance(self.estimator, TrendFactorizer):
+            raise TypeError(f"estimator must be a TrendFactorizer or None, got {self.estimator!r}.")
+        template = clone(self.estimator)
+        return template if self.scaling is None else template.set_params(scaling=self.scaling)
+
+    def _search(self, template: TrendFactorizer, n: int, partly: bool) -> Search:
+        check_option(self.heuristic, "heuristic", ("auto", *RULES))
+        taus = _candidates(self.taus, "taus", template.tau)
+        names, everything = self._basis_names(template)
+        if (
+            taus == [None]
+            and template.period is None
+            and all(isinstance(b, str | None) for b in names)
+        ):
+            for name in names:
+                Family(n, name)
+            names, everything = [None], False
+        period = template.period
+        smooth = [name for name in names if name is not None and not _is(name, "periodic")]
+        if period is not None and len(names) > 1:
+            names = smooth
+        return Search(
+            families=tuple(Family(n, name, period) for name in names),
+            add_cycles=everything and period is None,
+            ranks=_candidates(self.ranks, "ranks", template.n_components),
+            taus=taus,
+            heuristic=self.heuristic,
+            s=check_number(self.s, "s"),
+            shrinkage=bool(template.shrinkage),
+            n_jobs=self.n_jobs,
+            verbose=self.verbose,
+            growing=partly,
+        )
+
+    def _basis_names(self, template: TrendFactorizer) -> tuple[list[Any], bool]:
+        if _is(self.bases, "auto") and self.estimator is not None:
+            return [template.basis], False
+        if _is(self.bases, "auto") or _is(self.bases, "all"):
+            return [*KINDS, None], True
+        listed = isinstance(self.bases, Iterable) and not isinstance(self.bases, str)
+        names = list(self.bases) if listed else [self.bases]
+        for name in names or [()]:
+            check_option(name, "Unless bases is 'auto' or 'all', each of them", (*KINDS, None))
+        return names, False
+
+    def _report(self, search: Search, choices: list[Choice], best: TrendFactorizer) -> None:
+        choice = choices[0]
+        for name in ("n_features_in_", "feature_names_in_"):
+            if hasattr(self, name):
+                setattr(best, name, getattr(self, name))
+        self.best_estimator_ = best
+        self.best_params_ = _params(choice, search, best)
+        self.basis_, self.period_ = choice.grid.family.basis, choice.grid.family.period
+        self.tau_ = choice.tau
+        self.ranks_ = shown_ranks(search, choices)
+        self.taus_, self.contrast_ = contrast_table(choice, self.ranks_)
+        self.results_ = result_columns(search, choices, self.ranks_)
+        self._chosen, self._runner_up = str(choice), runner_up(search, choices)
+
+
+def _params(choice: Choice, search: Search, template: TrendFactorizer) -> dict[str, Any]:
+    family = choice.grid.family
+    params: dict[str, Any] = {"n_components": choice.rank, "tau": choice.tau}
+    if len(search.families) > 1 or (family.kind and not _is(template.basis, family.basis)):
+        params |= {"basis": family.basis or "cosine", "period": family.period}
+    return params
+
+
+def _is(value: object, word: str) -> bool:
+    return isinstance(value, str) and value == word
+
+
+def _candidates(values: Any, name: str, kept: int | None) -> Any:
+    """Sorted candidates, or None for "auto"."""
+    if _is(values, "auto"):
+        return None
+    if values is None:
+        return [
+            kept
+            if kept is None
+            else check_integer(kept, f"With {name}=None, the estimator's value")
+        ]
+    if isinstance(values, str) or not isinstance(values, Iterable) or not (listed := list(values)):
+        raise ValueError(
+            f"{name} must be 'auto', None, or a sequence of candidates such as range(1, 16). "
+            f"Got {values!r}."
+        )
+    return sorted({check_integer(value, f"Each of {name}") for value in listed})

@@ -1,0 +1,112 @@
+"""One pass over the data, shared by `fit`, `partial_fit`, memory maps and Dask."""
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from trendmf._shared.blocks import Blocks
+from trendmf._shared.types import Array
+from trendmf._trend.frame import Frame
+from trendmf._trend.noise import Noise, estimate_noise, pilot_size
+from trendmf._trend.statistics import Statistics, measure
+from trendmf.bases import Basis, Identity
+from trendmf.bases._filters import WHITE
+
+MAX_ENTRIES = 2**24
+
+
+@dataclass(frozen=True)
+class View:
+    """Statistics with their frame. With a noise model, each series was divided by its noise."""
+
+    frame: Frame
+    statistics: Statistics
+    noise: Noise | None = None
+
+    @property
+    def whole(self) -> bool:
+        """Whether the statistics serve any basis, and not only the first rows of this one."""
+        return isinstance(self.frame.basis, Identity)
+
+    @property
+    def unit(self) -> float:
+        """Turns a sum of squares into the units of the data."""
+        return self.noise.variance if self.noise else 1.0
+
+    @property
+    def taps(self) -> Array:
+        return self.noise.taps if self.noise else WHITE
+
+    def on(self, basis: Basis) -> "View":
+        """The same data on a basis that this view covers."""
+        frame = Frame(basis, self.taps)
+        if self.whole:
+            return View(frame, self.statistics.within(frame), self.noise)
+        return View(frame, self.statistics.first(frame.size), self.noise)
+
+
+@dataclass(frozen=True)
+class _Sums:
+    parts: dict[bool, Statistics] = field(default_factory=dict)
+
+    def __add__(self, other: "_Sums") -> "_Sums":
+        return _Sums({key: part + other.parts[key] for key, part in self.parts.items()})
+
+
+@dataclass(frozen=True)
+class Stream:
+    """The series seen so far. Adding more gives a new stream, so a failure changes nothing."""
+
+    basis: Basis
+    kinds: frozenset[bool]  # The views to keep: True is the one with a noise model.
+    pilot: Array | None = None  # The first series, while they are too few to fix the noise.
+    noise: Noise | None = None
+    sums: _Sums | None = None
+
+    def add(self, blocks: Blocks) -> "Stream":
+        if True not in self.kinds or (self.noise and self.pilot is None):
+            return self._measure(blocks)
+        size = pilot_size(self.basis.n_timestamps)
+        head, rest = blocks.split(size - (0 if self.pilot is None else len(self.pilot)))
+        head = head if self.pilot is None else np.vstack([self.pilot, head])
+        stream = replace(self, pilot=None, noise=estimate_noise(head[:size]), sums=None)
+        stream = stream._measure(Blocks(head))
+        if len(head) < size:
+            return replace(stream, pilot=head.copy())
+        return stream._measure(rest) if rest.shape[0] else stream
+
+    def view(self, whitened: bool) -> View:
+        assert self.sums is not None
+        return View(
+            self._frame(whitened), self.sums.parts[whitened], self.noise if whitened else None
+        )
+
+    @property
+    def n_series(self) -> int:
+        return next(iter(self.sums.parts.values())).n_series if self.sums else 0
+
+    def entries(self, more_series: int = 0) -> int:
+        """The size of the statistics, once `more_series` are added."""
+        return min(self.n_series + more_series, self.basis.tau) * self.basis.tau
+
+    def _frame(self, whitened: bool) -> Frame:
+        # Whole series can be filtered later, for each basis in turn.
+        if whitened and self.noise and not isinstance(self.basis, Identity):
+            return Frame(self.basis, self.noise.taps)
+        return Frame(self.basis)
+
+    def _measure(self, blocks: Blocks) -> "Stream":
+        frames = {kind: self._frame(kind) for kind in self.kinds}
+        sums = blocks.sum(partial(_measure_block, frames=frames, noise=self.noise))
+        sums = self.sums + sums if self.sums else sums
+        return replace(self, sums=_Sums({key: part.compact() for key, part in sums.parts.items()}))
+
+
+def _measure_block(X: Array, frames: dict[bool, Frame], noise: Noise | None) -> _Sums:
+    return _Sums(
+        {
+            whitened: measure(noise.whiten(X) if whitened and noise else X, frame)
+            for whitened, frame in frames.items()
+        }
+    )

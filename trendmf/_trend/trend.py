@@ -1,0 +1,67 @@
+"""What a fitted model does to a block of series, whatever their units and gaps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trendmf._shared.linalg import weighted_grams
+from trendmf._shared.scaling import fit_scaler
+from trendmf._shared.types import Array
+from trendmf._trend.gaps import Completion
+from trendmf._trend.model import Model
+from trendmf._trend.residuals import bridge
+from trendmf._trend.statistics import NotFinite
+
+
+def rescale(X: Array, scaling: str | None) -> Array:
+    if scaling is None:
+        return X
+    if np.isinf(X).any():
+        raise NotFinite
+    return fit_scaler(X, scaling).apply(X)
+
+
+@dataclass(frozen=True)
+class Trend:
+    """Each method treats every series on its own."""
+
+    model: Model
+    scaling: str | None
+    shrinkage: bool
+
+    def scores(self, X: Array) -> Array:
+        return self._scores(rescale(X, self.scaling))
+
+    def denoise(self, X: Array) -> Array:
+        if self.scaling is None:
+            return self._scores(X) @ self.model.components
+        scaler = fit_scaler(X, self.scaling)
+        return scaler.undo(self._scores(scaler.apply(X)) @ self.model.components)
+
+    def impute(self, X: Array) -> Array:
+        trend = self.denoise(X)
+        if self.shrinkage:
+            trend += bridge(X - trend)
+        return np.where(np.isnan(X), trend, X)
+
+    def log_likelihood(self, X: Array) -> Array:
+        """Of the observed entries, as the components times Gaussian scores plus white noise."""
+        completion = Completion.of_model(self.model, own_noise=False)
+        scaler = fit_scaler(X, self.scaling)
+        units = scaler.scale * completion.scale
+        mask = (~np.isnan(X)).astype(float)
+        X = np.where(mask, X - scaler.center, 0.0) / units
+        # In units of the noise, the covariance is F.T @ F + I.
+        variance = max(completion.variance, 1e-20)
+        F, X = completion.factors / np.sqrt(variance), X / np.sqrt(variance)
+        grams = weighted_grams(mask, F)
+        k = np.arange(len(F))
+        grams[:, k, k] = grams[:, k, k] * (1 + 1e-14) + 1
+        loadings = np.linalg.solve(grams, (X @ F.T)[:, :, None])[:, :, 0]
+        distances = ((X - mask * (loadings @ F)) ** 2).sum(axis=1) + (loadings**2).sum(axis=1)
+        constants = mask.sum(axis=1) * (np.log(2 * np.pi * variance) + 2 * np.log(units[:, 0]))
+        return -0.5 * (distances + np.linalg.slogdet(grams)[1] + constants)
+
+    def _scores(self, X: Array) -> Array:
+        filled = Completion.of_model(self.model, own_noise=True).fill(X)
+        return filled @ self.model.filters.T
