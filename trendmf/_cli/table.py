@@ -1,7 +1,7 @@
 """Series with everything needed to write them as they came."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,7 @@ class Table:
     # The times and labels of any positions on the grid, such as those of a forecast.
     label_slots: Callable[[Array], tuple[Array, Array]]
     step: str | None = None
-    dialect: Dialect = Dialect()
+    dialect: Dialect = field(default_factory=Dialect)
     transposed: bool = False
     newest_first: bool = False
 

@@ -10,6 +10,7 @@ def require(module: str, *, extra: str) -> ModuleType:
         return import_module(module)
     except ModuleNotFoundError as error:
         raise ModuleNotFoundError(
-            f'{module} is not installed. In the source folder of trendmf, run: pip install ".[{extra}]"',
+            f"{module} is not installed. In the source folder of trendmf, run: "
+            f'pip install ".[{extra}]"',
             name=module,
         ) from error

@@ -4,8 +4,8 @@ import re
 from enum import IntEnum
 
 GAPS = frozenset(
-    """na n/a n.a. n.a nan -nan +nan null none nil missing <na> nat \\n - -- --- – — − . .. ... … : ?
-    #n/a #na #div/0! #value! #ref! #num! #name? #null! #nv""".split()  # noqa: SIM905
+    """na n/a n.a. n.a nan -nan +nan null none nil missing <na> nat \\n - -- --- – — − . .. ... …
+    : ? #n/a #na #div/0! #value! #ref! #num! #name? #null! #nv""".split()  # noqa: SIM905
 ) | {""}
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
@@ -35,7 +35,8 @@ _MAX_LENGTH = 80
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _NUMBER = re.compile(
     rf"""(?:'|=")?(?P<open>\()?(?P<sign>[-+−–]?)\s?{_UNIT}?\s?(?P<inner_sign>[-−–]?)
-    (?P<digits>\d{{1,3}}(?:[\s'’.,]\d{{2,3}})*[\s'’.,]\d{{3}}(?:[.,]\d+)? | \d+(?:[.,]\d*)? | [.,]\d+)
+    (?P<digits>\d{{1,3}}(?:[\s'’.,]\d{{2,3}})*[\s'’.,]\d{{3}}(?:[.,]\d+)?
+        | \d+(?:[.,]\d*)? | [.,]\d+)
     (?P<exponent>[eE][-+]?\d+)?(?P<last_sign>-?)\s?{_UNIT}?(?(open)\))"?""",
     re.VERBOSE,
 )

@@ -15,7 +15,8 @@ _OTHER = {".": ",", ",": "."}
 # Spellings in which a mark can only be the decimal one: 1.5, 0.123, 1234.567, 1,234.567, 1,234,567.
 _PROOF = {
     mark: re.compile(
-        r"M(?:\d\d?(?![\dMO])|\d{4}|\d+[eE])|M(?<![1-9]M)(?<!\d0M)\d|M(?<=\d{4}M)\d|M(?<=[ '’O]\d{3}M)\d|O\d{2,3}O\d{3}"
+        r"M(?:\d\d?(?![\dMO])|\d{4}|\d+[eE])|M(?<![1-9]M)(?<!\d0M)\d|M(?<=\d{4}M)\d"
+        r"|M(?<=[ '’O]\d{3}M)\d|O\d{2,3}O\d{3}"
         .replace("M", re.escape(mark)).replace("O", re.escape(other))
     )
     for mark, other in _OTHER.items()
@@ -101,8 +102,9 @@ def _check_unread(grid: Grid, values: Array, gaps: frozenset[str], ignore: bool)
         row, column = rows[unread[0]], columns[unread[0]]
         more = f", nor are {len(unread) - 1:,} more cells" if len(unread) > 1 else ""
         raise ValueError(
-            f"{grid.quote(row, column)} is not a finite number like the others{more}. Make it a gap "
-            "with --missing TEXT, make all text gaps with --ignore-text, or --drop the column."
+            f"{grid.quote(row, column)} is not a finite number like the others{more}. "
+            "Make it a gap with --missing TEXT, make all text gaps with --ignore-text, "
+            "or --drop the column."
         )
 
 

@@ -35,9 +35,9 @@ def place_rows(index: Index, body: Grid, options: ReadOptions) -> Timeline:
         return _as_they_come(stamps.utc, stamps.local, timeline)
     if timeline.stray is not None and not options.uneven:
         raise ValueError(
-            f"The timestamps in {body.name_column(column)} are uneven: {quote(timeline.stray)} is off "
-            f"the usual step of {timeline.step}. Use --uneven snap to round them to that step, "
-            "or --uneven keep to take each row as one step."
+            f"The timestamps in {body.name_column(column)} are uneven: {quote(timeline.stray)} "
+            f"is off the usual step of {timeline.step}. Use --uneven snap to round them to that "
+            "step, or --uneven keep to take each row as one step."
         )
     if timeline.length > _MAX_SLOTS_PER_ROW * len(stamps.utc) and not options.uneven:
         order = np.argsort(timeline.slots)
