@@ -100,8 +100,10 @@ class Analysis:
 
     def _solve(self, series: Array) -> tuple[Filling, Spectrum]:
         filling = fill_gaps(series, self._span, self._together, self.max_iter, self.tol)
-        return filling, self.learned or self.recipe(filling.series)
+        return filling, self.learned or self.recipe(
+            filling.series, np.sum(~np.isnan(series), axis=1)
+        )
 
-    def _span(self, series: Array) -> Array:
-        filters = (self.learned or self.recipe(series)).filters
+    def _span(self, series: Array, n_observed: Array) -> Array:
+        filters = (self.learned or self.recipe(series, n_observed)).filters
         return self.recipe.method(series, self.recipe.window).span(filters)

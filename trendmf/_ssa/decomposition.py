@@ -11,7 +11,7 @@ from trendmf._shared.validation import float_dtype
 from trendmf._ssa.gaps import Filling
 from trendmf._ssa.grouping import find_trend
 from trendmf._ssa.recurrence import FORECASTS, esprit_periods, has_recurrence
-from trendmf._ssa.selection import Recipe, significance
+from trendmf._ssa.selection import Recipe, significant
 from trendmf._ssa.solvers import Spectrum, resize
 from trendmf._ssa.trajectory import Trajectory
 
@@ -87,8 +87,9 @@ class Decomposition:
         slow = find_trend(trajectory.series, filters)
         cyclic = ~slow
         if self.recipe.n_components is not None:
-            own = Spectrum(self.spectrum.eigenvalues, trajectory.lengths(filters), filters)
-            cyclic &= significance(trajectory, own) > 1
+            own = np.broadcast_to(filters, (len(self), *filters.shape[1:]))
+            lengths = trajectory.lengths(filters)
+            cyclic &= significant(trajectory, Spectrum(lengths, lengths, own))
         trend = trajectory.baseline() + trajectory.reconstruct(filters * slow[..., None])
         oscillations = trajectory.reconstruct(filters * cyclic[..., None])
         rest = trajectory.series - trend - oscillations

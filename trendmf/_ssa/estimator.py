@@ -70,7 +70,7 @@ class SSA(OneToOneFeatureMixin, SeriesEstimator):
         "auto" takes the faster for the shape.
     max_iter : int, default=100
         The most sweeps of gap filling.
-    tol : float, default=0.01
+    tol : float, default=0.02
         Gap filling stops when a sweep moves the filled values by less than `tol` times the noise.
     n_jobs : int, default=None
         How many joblib workers share the series. The result does not depend on it.
@@ -125,7 +125,7 @@ class SSA(OneToOneFeatureMixin, SeriesEstimator):
         scaling: str | None = None,
         solver: str = "auto",
         max_iter: int = 100,
-        tol: float = 0.01,
+        tol: float = 0.02,
         n_jobs: int | None = None,
     ) -> None:
         self.window = window
@@ -155,9 +155,9 @@ class SSA(OneToOneFeatureMixin, SeriesEstimator):
             values = check_layout(self, X, reset=True)
             self._analysis = self._plan(values)
             self.window_ = self._analysis.recipe.window
-            self._fitted = None
+            self._fitted: Decomposition | None = None
             for name in ("n_components_", "singular_values_", "eigenvalues_", "filters_"):
-                vars(self).pop(name, None)
+                self.__dict__.pop(name, None)
             self.n_iter_ = 1
             if not _is_streamed(values):
                 self._store(self._decompose(values, X), float_dtype(values))
@@ -358,9 +358,9 @@ class SSA(OneToOneFeatureMixin, SeriesEstimator):
         self._fitted = fitted
         rows = 0 if self.shared else slice(None)
         singular_values, eigenvalues = fitted.values()
-        self.singular_values_ = singular_values[rows].astype(dtype)
+        self.singular_values_: Array = singular_values[rows].astype(dtype)
         self.eigenvalues_ = eigenvalues[rows]
-        self.filters_ = fitted.spectrum.filters[rows].astype(dtype, copy=False)
+        self.filters_: Array = fitted.spectrum.filters[rows].astype(dtype, copy=False)
         self.n_components_ = fitted.spectrum.filters.shape[1]
         self.n_iter_ = int(fitted.filling.n_iter.max())
         if self.shared:

@@ -12,6 +12,7 @@ from trendmf._ssa.trajectory import Trajectory
 
 _MAX_STEPS = 40
 _REDUCTION = 0.03
+_LONGEST_STEP = 4.0
 
 
 @dataclass(frozen=True)
@@ -35,28 +36,50 @@ def first_guess(series: Array) -> Array:
 
 
 def fill_gaps(
-    series: Array, find_span: Callable[[Array], Array], pooled: bool, max_iter: int, tol: float
+    series: Array,
+    find_span: Callable[[Array, Array], Array],
+    pooled: bool,
+    max_iter: int,
+    tol: float,
 ) -> Filling:
     """Fill the NaN of each row with its signal, plus what nearby residuals add to it.
 
-    `find_span` gives the span of the filters of complete series. A row is finished when its
-    filled values move by less than `tol` times its noise; with `pooled`, all finish together.
+    `find_span` gives the span of the filters from complete series and their counts of observed
+    values. A row is finished when its filled values move by less than `tol` times its noise;
+    with `pooled`, all finish together.
     """
     gaps = np.isnan(series)
-    active = gaps.any(axis=1) & ~gaps.all(axis=1)
-    filled = first_guess(series) if gaps.any() else series
+    active: Array = gaps.any(axis=1) & ~gaps.all(axis=1)
     n_iter = np.ones(len(series), dtype=int)
+    if not gaps.any():
+        return Filling(series, n_iter, ~active)
+    filled = first_guess(series)
+    moves, steps = np.zeros_like(filled), np.ones((len(series), 1))
     for sweep in range(1, max_iter + 1):
         if not active.any():
             break
         rows = np.arange(len(series)) if pooled else np.flatnonzero(active)
         before = filled[rows]
-        after, noise = _sweep(before, gaps[rows], find_span(before))
-        change = np.sqrt(_mean((after - before) ** 2, gaps[rows]))[:, 0]
+        after, noise = _sweep(before, gaps[rows], find_span(before, np.sum(~gaps[rows], axis=1)))
+        move = after - before
+        if sweep > 2:
+            steps[rows] = _next_step(steps[rows], moves[rows], move)
+        filled[rows], moves[rows], n_iter[rows] = before + steps[rows] * move, move, sweep
+        change = (steps[rows] * np.sqrt(_mean(move**2, gaps[rows])))[:, 0]
         exact = 1e-8 * after.std(axis=1) + 1e-13 * np.abs(after).max(axis=1)
-        filled[rows], n_iter[rows] = after, sweep
         active[rows] = change > tol * noise + exact
     return Filling(filled, n_iter, ~active)
+
+
+def _next_step(step: Array, previous: Array, move: Array) -> Array:
+    """The secant rule: lengthen the steps of a slow creep, shorten those that swing back.
+
+    A component at the edge of significance would otherwise come and go for ever.
+    """
+    turn = previous - move
+    size = np.sum(turn**2, axis=1, keepdims=True) + np.finfo(float).tiny
+    factor = np.sum(previous * turn, axis=1, keepdims=True) / size
+    return np.minimum(step * np.where(factor > 0, np.clip(factor, 0.25, 2), 1), _LONGEST_STEP)
 
 
 def _sweep(series: Array, gaps: Array, span: Array) -> tuple[Array, Array]:

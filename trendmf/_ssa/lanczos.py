@@ -22,11 +22,12 @@ def basis_size(k: int) -> int:
 
 
 def lanczos(
-    product: Callable[[Array], Array], k: int, known: Array, negligible: float = 0.0
+    product: Callable[[Array], Array], k: int, known: Array, dominant: float, resolution: float
 ) -> tuple[Array, Array]:
     """The k largest eigenvalues and their vectors (k, size), orthogonal to the rows of `known`.
 
-    `product` multiplies rows by the operator. An error below `negligible` counts as none.
+    `product` multiplies rows by the operator. Its rounding errors grow with the `dominant`
+    eigenvalue of the known rows; `resolution` times that counts as zero.
     """
     start, size = known.shape
     capacity = min(basis_size(k), size - start)
@@ -39,7 +40,7 @@ def lanczos(
     # The operator has been applied to basis[:done]; basis[done:end] comes next.
     done, end = 0, min(_BLOCK, capacity)
     for row in range(end):
-        _append(store, start + row, rng.random(size) - 0.5, rng)
+        _append(store, start + row, rng.uniform(-1, 1, (size,)), rng)
     next_check, restarts = k, 0
     while True:
         block = slice(done, end)
@@ -62,7 +63,8 @@ def lanczos(
         values, rotation = np.linalg.eigh(projected[:done, :done])
         values, rotation = values[::-1], rotation[:, ::-1].T
         errors = np.linalg.norm(rotation[:k, block] @ coupling.T, axis=1)
-        allowed = _TOLERANCE * np.abs(values[:k]) + _ROUNDING * abs(values[0]) + negligible
+        rounding = _ROUNDING * np.sqrt(abs(values[0]) * max(abs(values[0]), dominant))
+        allowed = _TOLERANCE * np.abs(values[:k]) + 4 * rounding + resolution * dominant
         if (errors <= allowed).all():
             return values[:k], rotation[:k] @ basis[:done]
         if full:
@@ -90,4 +92,4 @@ def _append(store: Array, row: int, vector: Array, rng: np.random.Generator) -> 
             if remaining > 0.5 * length:
                 np.divide(vector, remaining, out=store[row])
                 return
-        vector = rng.random(len(vector)) - 0.5
+        vector = rng.uniform(-1, 1, vector.shape)

@@ -28,7 +28,8 @@ def shift_matrix(span: Array) -> Array:
 def esprit_periods(span: Array) -> Array:
     """The periods of the roots of the shift matrix, longest first; NaN for each zero row."""
     periods = np.full(span.shape[:2], np.nan)
-    for row, (shift, used) in enumerate(zip(shift_matrix(span), span.any(axis=2), strict=True)):
+    for row, shift in enumerate(shift_matrix(span)):
+        used = np.flatnonzero(span[row].any(axis=1))
         angles = np.sort(np.abs(np.angle(np.linalg.eigvals(shift[np.ix_(used, used)]))))
         with np.errstate(divide="ignore"):
             periods[row, : len(angles)] = 2 * np.pi / angles

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from trendmf._shared.types import Array
-from trendmf._ssa.noise import fit_noise, noise_ceiling
-from trendmf._ssa.solvers import ZERO, Spectrum, leading, stack
+from trendmf._ssa.noise import fit_noise, noise_ceilings
+from trendmf._ssa.solvers import Spectrum, leading, stack
 from trendmf._ssa.trajectory import Trajectory
 
 FIRST_BATCH = 12
-_MAX_COMPONENTS = 96
+# The search stops at these; the second is for windows too long for the dense solver.
+_MAX_COMPONENTS = 300
+_MAX_LONG_COMPONENTS = 120
+_LONG_WINDOW = 1024
 
 
 @dataclass(frozen=True)
@@ -23,55 +26,59 @@ class Recipe:
     pooled: bool
     solver: str
 
-    def __call__(self, series: Array) -> Spectrum:
+    def __call__(self, series: Array, n_observed: Array) -> Spectrum:
+        """`n_observed` counts the values of each series that are not filled in."""
         trajectory = self.method(series, self.window)
         if self.n_components is not None:
             return leading(trajectory, self.n_components, self.pooled, self.solver)
-        return self._signal(trajectory, FIRST_BATCH)
+        n_values = n_observed.sum(keepdims=True) if self.pooled else n_observed
+        return self._signal(trajectory, FIRST_BATCH, n_values)
 
-    def _signal(self, trajectory: Trajectory, k: int) -> Spectrum:
+    def _signal(self, trajectory: Trajectory, k: int, n_values: Array) -> Spectrum:
         """The significant components among the k leading ones, or among more if need be."""
-        rank = min(self.window, trajectory.n_lagged)
-        most = min(rank, _MAX_COMPONENTS)
+        long = self.window > _LONG_WINDOW
+        most = min(trajectory.rank, _MAX_LONG_COMPONENTS if long else _MAX_COMPONENTS)
         k = min(k, most)
         spectrum = leading(trajectory, k, self.pooled, self.solver)
-        wanted = significance(trajectory, spectrum) > 1
-        wanted[:, max(1, 2 * rank // 3) :] = False
+        wanted = significant(trajectory, spectrum)
+        # A component has two parameters, and each needs a few values to rest on.
+        supported = np.maximum(1, np.minimum(2 * trajectory.rank // 3, n_values // 4))
+        wanted &= np.cumsum(wanted, axis=1) <= supported[:, None]
 
         # A series of low rank has no noise to measure.
         nonzero = _nonzero(trajectory, spectrum)
-        exact = ~nonzero[:, -1]
+        exact = ~nonzero[:, -1] & (2 * nonzero.sum(axis=1) <= np.maximum(n_values, 2))
         wanted[exact] = nonzero[exact]
 
         unfinished = wanted[:, -4:].any(axis=1) & ~exact & (k < most)
         if not unfinished.any():
             return spectrum.keep(wanted)
-        rest = (
-            trajectory if self.pooled else self.method(trajectory.series[unfinished], self.window)
-        )
-        both = stack([spectrum.keep(wanted), self._signal(rest, 3 * k)])
+        if not self.pooled:
+            trajectory = self.method(trajectory.series[unfinished], self.window)
+        both = stack([spectrum.keep(wanted), self._signal(trajectory, 5 * k, n_values[unfinished])])
         rows = np.arange(len(wanted))
         return both[np.where(unfinished, len(rows) + np.cumsum(unfinished) - 1, rows)]
 
 
-def significance(trajectory: Trajectory, spectrum: Spectrum) -> Array:
-    """The energy of each component over the least that tells it from noise: (rows, k)."""
-    series = trajectory.standardised
+def significant(trajectory: Trajectory, spectrum: Spectrum) -> Array:
+    """Mark the components whose energy is too large for noise: (rows, k)."""
+    series, k = trajectory.standardised, spectrum.filters.shape[1]
     pooled = len(spectrum.filters) < len(series)
     n_series = 1.0
     if pooled:
         # A few loud series average out less noise than many equal ones.
         variances = fit_noise(series, pooled=False).innovation
         n_series = variances.sum() ** 2 / (variances @ variances)
-    ceiling = noise_ceiling(series.shape[1], trajectory.window, n_series)
+    expected = trajectory.n_lagged * fit_noise(series, pooled).along(spectrum.filters)
+    ratios = spectrum.energies / np.maximum(expected, 1e-200)
     # Below twice the noise, a component would bring in more noise than signal.
-    threshold = max(ceiling, 2.0) * trajectory.n_lagged
-    expected = fit_noise(series, pooled).along(spectrum.filters)
-    return spectrum.energies / np.maximum(threshold * expected, 1e-200)
+    ceilings = np.maximum(noise_ceilings(series.shape[1], trajectory.window, k, n_series), 2.0)
+    n_found = np.cumprod(-np.sort(-ratios, axis=1) > ceilings, axis=1).sum(axis=1)
+    return ratios > ceilings[np.maximum(n_found - 1, 0), None]
 
 
 def _nonzero(trajectory: Trajectory, spectrum: Spectrum) -> Array:
     """The components above the rounding errors of float32 on the variation of the series."""
     variances = trajectory.standardised.var(axis=1).reshape(len(spectrum.energies), -1)
     variation = variances.sum(axis=1, keepdims=True) * trajectory.window * trajectory.n_lagged
-    return spectrum.energies > np.maximum(1e-13 * variation, 1e2 * ZERO * spectrum.energies[:, :1])
+    return spectrum.energies > np.maximum(1e-13 * variation, 1e-26 * spectrum.energies[:, :1])

@@ -14,8 +14,6 @@ SOLVERS = ("auto", "dense", "lanczos")
 
 # Eigenvalues this far below the largest are blurred by rounding, and are computed again.
 _RELIABLE = 1e-8
-# Below this, the singular values themselves are rounding errors.
-ZERO = 1e-28
 
 
 @dataclass(frozen=True)
@@ -116,9 +114,9 @@ def _complete(trajectory: Trajectory, values: Array, filters: Array, found: int)
     factors do not, once the components already found are projected out.
     """
     while found < len(values):
-        negligible = ZERO * values[0]
-        rest = lanczos(trajectory.gram_product, len(values) - found, filters[:found], negligible)
+        k, resolution = len(values) - found, trajectory.resolution
+        rest = lanczos(trajectory.gram_product, k, filters[:found], values[0], resolution)
         values[found:], filters[found:] = rest
-        if values[found] <= negligible:
+        if values[found] <= resolution * values[0]:
             return
         found += _count_reliable(values[found:])

@@ -13,6 +13,7 @@ from trendmf._shared.types import Array
 from trendmf._ssa.fourier import fourier_for
 
 _WORK_ENTRIES = 2**20
+_LONG_RATIO = 8
 
 
 class Trajectory:
@@ -20,6 +21,8 @@ class Trajectory:
 
     # Whether the singular values are in the units of the series.
     has_units = True
+    # An eigenvalue this far below the largest is a rounding error.
+    resolution = 1e-28
 
     def __init__(self, series: Array, window: int) -> None:
         self.series = series
@@ -39,6 +42,11 @@ class Trajectory:
         """How many entries of the matrix hold each timestamp."""
         rising = np.arange(1.0, self.series.shape[1] + 1)
         return np.minimum(np.minimum(rising, rising[::-1]), min(self.window, self.n_lagged))
+
+    @property
+    def rank(self) -> int:
+        """The most components that one series can have."""
+        return min(self.window, self.n_lagged)
 
     @property
     def standardised(self) -> Array:
@@ -69,10 +77,9 @@ class Trajectory:
 
     def reconstruct(self, filters: Array) -> Array:
         """The sum of the elementary series of these filters, without `baseline`."""
-        total = np.zeros_like(self._spectrum[:, 0])
-        for part in self._slices(filters):
-            total += self._elementary_spectra(filters[:, part]).sum(axis=1)
-        return self._fourier.inverse(total, len(self.counts)) / self.counts
+        if len(self.counts) >= _LONG_RATIO * self.window and filters.shape[1] > 1:
+            return self._reconstruct_long(filters)
+        return self._reconstruct(filters)
 
     def average(self, left: Array, right: Array) -> Array:
         """The anti-diagonal means of the outer products of `left` and `right`."""
@@ -101,6 +108,27 @@ class Trajectory:
         np.conjugate(spectra, out=spectra)
         reusable = spectra if len(spectra) == len(self) else None
         return self._fourier.inverse(np.multiply(spectra, self._spectrum, out=reusable), length)
+
+    def _reconstruct(self, filters: Array) -> Array:
+        total = np.zeros_like(self._spectrum[:, 0])
+        for part in self._slices(filters):
+            total += self._elementary_spectra(filters[:, part]).sum(axis=1)
+        return self._fourier.inverse(total, len(self.counts)) / self.counts
+
+    def _reconstruct_long(self, filters: Array) -> Array:
+        """Away from the two ends, all the components together are one moving average."""
+        window, reach = self.window, 2 * self.window - 1
+        head = Trajectory(self.series[:, :reach], window)
+        tail = Trajectory(self.series[:, -reach:], window)
+        gain = sum(
+            np.sum(np.abs(head._fourier.forward(filters[:, part])) ** 2, axis=1)
+            for part in head._slices(filters)
+        )
+        half = head._fourier.inverse(np.asarray(gain, complex), window) / window
+        kernel = np.hstack([half[:, :0:-1], half])[:, None]
+        middle = self._correlate(kernel, self.n_lagged - window + 1)[:, 0]
+        first, last = head._reconstruct(filters), tail._reconstruct(filters)
+        return np.hstack([first[:, : window - 1], middle, last[:, window:]])
 
     def _elementary_spectra(self, filters: Array) -> Array:
         spectra = self._fourier.forward(filters)
@@ -134,6 +162,10 @@ class CorrelationTrajectory(Trajectory):
         self._scales = np.sqrt(np.where(variances > 1e-12 * typical, variances, typical))
 
     @property
+    def rank(self) -> int:
+        return max(1, min(self.window, self.n_lagged - 1))
+
+    @property
     def standardised(self) -> Array:
         return self._centred / self._scales.mean(axis=2)
 
@@ -156,6 +188,10 @@ class CorrelationTrajectory(Trajectory):
     def project(self, filters: Array) -> Array:
         lagged = self._correlate(filters / self._scales, self.n_lagged)
         return lagged - lagged.mean(axis=2, keepdims=True)
+
+    def reconstruct(self, filters: Array) -> Array:
+        # The means and scales differ along the window, so this is no moving average.
+        return self._reconstruct(filters)
 
     def baseline(self) -> Array:
         return self._level + self.average(self._means, np.ones(self.n_lagged))[:, 0]
@@ -183,6 +219,9 @@ class CorrelationTrajectory(Trajectory):
 
 class ToeplitzTrajectory(Trajectory):
     """The Toeplitz method: the filters come from the lag covariances of a stationary series."""
+
+    # This matrix has no two factors to keep what squaring loses.
+    resolution = 1e-14
 
     def gram(self, pooled: bool) -> Array:
         lags = np.arange(self.window)

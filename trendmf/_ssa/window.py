@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from trendmf._shared.periods import find_periods
 from trendmf._shared.types import Array, Data
 from trendmf._ssa.analysis import Analysis
 from trendmf._ssa.gaps import first_guess
@@ -22,31 +23,41 @@ def sample_rows(n_series: int, n_timestamps: int) -> Array:
     return (np.arange(count) * 2 + 1) * n_series // (2 * count)
 
 
-def candidate_windows(n_timestamps: int) -> list[int]:
-    """About half the series, then ever shorter."""
-    windows = [min((n_timestamps + 1) // 2, _LONGEST)]
-    while windows[-1] // 3 >= _SHORTEST:
-        windows.append(windows[-1] // 3)
+def candidate_windows(n_timestamps: int, least: int) -> list[int]:
+    """About half the series, then ever shorter, down to `least`."""
+    half = n_timestamps // 2 + 1
+    least = max(least, _SHORTEST)
+    windows = [min(half, max(_LONGEST, least))]
+    while windows[-1] >= 1.5 * least:
+        windows.append(windows[-1] // 3 if windows[-1] >= 4.5 * least else least)
     return windows
 
 
 def choose_window(X: Data, analysis: Analysis) -> int:
     """The candidate with the least estimated error on a sample of the series."""
-    recipe = analysis.recipe
-    least = recipe.n_components or 0
-    windows = [w for w in candidate_windows(X.shape[1]) if w > 2 * least]
-    if len(windows) <= 1:
-        return max(candidate_windows(X.shape[1])[0], least)
-    sample = np.asarray(X[sample_rows(*X.shape)], dtype=np.float64)
+    recipe, n = analysis.recipe, X.shape[1]
+    k = recipe.n_components or 0
+    if len(candidate_windows(n, 2 * k + 1)) == 1:
+        return max(candidate_windows(n, 2 * k + 1)[0], min(k + 2, n) if k else 0)
+    sample = np.array(X[sample_rows(*X.shape)], dtype=np.float64)
     sample[np.isinf(sample)] = np.nan
-    series = first_guess(analysis.scaler(sample)[0].apply(sample))
-    risks = [risk(series, replace(recipe, window=window)) for window in windows]
+    sample = analysis.scaler(sample)[0].apply(sample)
+    series = first_guess(sample)
+    # A shorter window might denoise as well, but could not carry a cycle over a gap or forward.
+    main, *others = find_periods(series, max_periods=2) or [0]
+    cycles = max(2 * main, min(2 * max(others, default=0), _LONGEST))
+    windows = candidate_windows(n, max(2 * k + 1, cycles))
+    if len(windows) == 1:
+        return windows[0]
+    n_observed = np.sum(~np.isnan(sample), axis=1)
+    risks = [risk(series, n_observed, replace(recipe, window=window)) for window in windows]
     return windows[int(np.argmin(risks))]
 
 
-def risk(series: Array, recipe: Recipe) -> float:
+def risk(series: Array, n_observed: Array, recipe: Recipe) -> float:
+    """Mallows' estimate of the error, as a mean logarithm so that every series has one vote."""
     n = series.shape[1]
-    filters = recipe(series).filters
+    filters = recipe(series, n_observed).filters
     trajectory = recipe.method(series, recipe.window)
     residual = series - trajectory.baseline() - trajectory.reconstruct(filters)
     misfit = np.sum(fit_noise(series, pooled=False).whiten(residual) ** 2, axis=1)
