@@ -7,7 +7,10 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from trendmf._cli import writing
-from trendmf._cli.writing import write_table
+
+
+def write_table(table, path):
+    writing.write_rows(writing.rows_of(table), writing.numbers_of(table), table.dialect, path)
 
 
 @pytest.mark.parametrize(

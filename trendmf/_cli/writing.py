@@ -25,10 +25,10 @@ _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 _SHEET_SHAPE = (1_048_576, 16_384)
 
 
-def write_table(table: Table, path: Path) -> None:
-    """Write the series under their labels, in the format that the suffix names."""
+def numbers_of(table: Table) -> Array:
+    """The values as they lay in the file."""
     values = table.values[:, ::-1] if table.newest_first else table.values
-    write_rows(rows_of(table), values if table.transposed else values.T, table.dialect, path)
+    return values if table.transposed else values.T
 
 
 def write_rows(rows: Iterable[Row], numbers: Array, dialect: Dialect, path: Path) -> None:
@@ -52,6 +52,7 @@ def write_rows(rows: Iterable[Row], numbers: Array, dialect: Dialect, path: Path
 
 
 def rows_of(table: Table) -> Iterator[Row]:
+    """The labels and values as they lay in the file."""
     order = slice(None, None, -1 if table.newest_first else 1)
     labels, values = table.labels[order], table.values[:, order]
     if table.times.dtype.kind != "M" and table.step:

@@ -1,0 +1,172 @@
+"""The commands and their flags."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from trendmf import __version__
+from trendmf._cli.options import MAX_BYTES, MAX_VALUES
+
+_COMMANDS = {
+    "trend": "find the common trends and write the denoised series",
+    "impute": "fill the gaps and keep the observed values",
+    "forecast": "continue every series",
+    "decompose": "split each series into trend, oscillations and rest",
+    "cluster": "group the series that move alike",
+}
+_METHODS = {"impute": ("trmf", "trend", "ssa"), "forecast": ("trmf", "ssa")}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"trendmf: error: {message}. See '{self.prog} --help'.\n")
+
+
+def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
+    parser = _Parser(
+        prog="trendmf",
+        description="Find the common trends of many noisy time series.",
+        epilog="example: trendmf trend sensors.csv --missing -200 -o trend.csv --plot trend.png",
+    )
+    parser.add_argument("--version", action="version", version=f"trendmf {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    text = "denoise simulated series and save a picture"
+    demo = commands.add_parser("demo", help=text, description=text)
+    demo.add_argument(
+        "--plot", type=Path, metavar="PICTURE", help="default: a new trendmf-demo.png"
+    )
+    demo.set_defaults(file=None, output=None)
+    for name, text in _COMMANDS.items():
+        command = commands.add_parser(
+            name,
+            help=text,
+            description=text,
+            usage=f"trendmf {name} FILE [-o OUT.csv] [--plot OUT.png] [options]",
+            prog=f"trendmf {name}",
+            epilog=f"FILE may hold up to {MAX_BYTES // 10**6} MB and {MAX_VALUES:,} values.",
+        )
+        command.add_argument(
+            "file", type=Path, metavar="FILE", help="CSV, TSV, xlsx or npy; - for standard input"
+        )
+        command.add_argument(
+            "-o",
+            "--output",
+            type=Path,
+            metavar="OUT",
+            help="csv, tsv, xlsx or npy; - for standard output",
+        )
+        command.add_argument("--plot", type=Path, metavar="PICTURE", help="png, svg, pdf or jpg")
+        _add_model_flags(name, command.add_argument_group("the model").add_argument)
+        _add_reading_flags(command.add_argument_group("reading the file").add_argument)
+    return parser.parse_args(_join_missing(argv) or ["--help"])
+
+
+def _add_model_flags(command: str, add: Any) -> None:
+    if command in _METHODS:
+        add(
+            "--method",
+            choices=_METHODS[command],
+            default=_METHODS[command][0],
+            help="default: %(default)s",
+        )
+    if command == "forecast":
+        add(
+            "--horizon",
+            type=_positive,
+            metavar="N",
+            help="steps ahead; default: a tenth of the length, at most 24",
+        )
+    if command == "cluster":
+        add("--groups", type=_positive, metavar="N", help="default: chosen from the data")
+    if command in ("trend", "cluster", "decompose"):
+        add(
+            "--rank",
+            type=_positive,
+            metavar="K",
+            help="the number of components; default: chosen from the data",
+        )
+    if command in ("trend", "cluster"):
+        add(
+            "--basis", choices=("cosine", "fourier", "spline", "periodic"), help="default: the best"
+        )
+        add("--tau", type=_positive, metavar="N", help="the size of the basis, or its period")
+    if command == "decompose":
+        add("--window", type=_positive, metavar="N", help="default: chosen from the data")
+    add(
+        "--scaling",
+        choices=("standard", "robust", "range", "none"),
+        default="none" if command == "decompose" else "standard",
+        help="put the series on one scale for the fit; default: %(default)s",
+    )
+
+
+def _add_reading_flags(add: Any) -> None:
+    add("--series-in", choices=("columns", "rows"), default="columns", help="default: columns")
+    add(
+        "--missing",
+        action="append",
+        default=[],
+        metavar="VALUE",
+        help="a number or text that marks a gap; repeatable",
+    )
+    add("--ignore-text", action="store_true", help="take any text among numbers for a gap")
+    add(
+        "--drop",
+        action="append",
+        default=[],
+        metavar="COLUMN",
+        help="leave out a column, by name or number; repeatable",
+    )
+    add("--time", metavar="COLUMN", help="the column of times, or none")
+    add("--header", type=_line, metavar="LINE", help="the line of the header, or none")
+    add("--dates", choices=("dmy", "mdy", "ymd"), help="the order of day, month and year")
+    add(
+        "--duplicates",
+        choices=("mean", "first", "last"),
+        help="what to keep of a repeated timestamp",
+    )
+    add(
+        "--uneven",
+        choices=("snap", "keep"),
+        help="round uneven timestamps to a grid, or take each row as one step",
+    )
+    add("--decimal", type=_decimal, metavar="{point,comma}", help="the decimal mark")
+    add("--separator", type=_separator, metavar="CHARACTER", help="such as ';', tab or space")
+    add("--encoding", metavar="NAME", help="such as cp1251")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+
+
+def _join_missing(argv: Sequence[str]) -> list[str]:
+    """argparse would take a value such as -1e30 or -99,9 for a flag."""
+    joined: list[str] = []
+    for word in argv:
+        if joined[-1:] == ["--missing"] and not word.startswith("--") and word != "-o":
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"expected a whole number of at least 1, got {text!r}")
+    return int(text)
+
+
+def _line(text: str) -> int:
+    return 0 if text == "none" else _positive(text)
+
+
+def _decimal(text: str) -> str:
+    mark = {"point": ".", "comma": ","}.get(text, text)
+    if mark not in (".", ","):
+        raise argparse.ArgumentTypeError(f"expected point or comma, got {text!r}")
+    return mark
+
+
+def _separator(text: str) -> str:
+    separator = {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
+    if len(separator) != 1:
+        raise argparse.ArgumentTypeError(f"expected one character, tab or space, got {text!r}")
+    return separator

@@ -1,0 +1,103 @@
+"""The names and times of a frame, and which of its series to show."""
+
+import sys
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from trendmf._shared.types import Array, Data
+from trendmf.plotting._canvas import Axes, matplotlib, plain
+
+
+def names_of(X: Data) -> list[Any]:
+    return list(X.index) if hasattr(X, "iloc") else list(range(np.shape(X)[0]))
+
+
+def times_of(X: Data) -> Array:
+    """The labels of the timestamps: dates, numbers or text."""
+    columns = getattr(X, "columns", None)
+    if columns is None:
+        return np.arange(np.shape(X)[1])
+    if hasattr(columns, "to_timestamp"):
+        columns = columns.to_timestamp()
+    if getattr(columns, "tz", None):
+        columns = columns.tz_localize(None)
+    times = np.asarray(columns)
+    return times.astype("datetime64[us]") if hasattr(times[0], "toordinal") else times
+
+
+def extend(times: Array, horizon: int) -> Array:
+    """Add the times of a forecast."""
+    if times.dtype.kind not in "Miuf":
+        return np.concatenate([times, [f"+{step + 1}" for step in range(horizon)]])
+    pandas = sys.modules.get("pandas")
+    if times.dtype.kind == "M" and pandas and len(times) > 2 and (freq := pandas.infer_freq(times)):
+        return np.concatenate(
+            [times, pandas.date_range(times[-1], periods=horizon + 1, freq=freq)[1:]]
+        )
+    step = (times[-1] - times[0]) / (len(times) - 1) if len(times) > 1 else 1
+    return np.concatenate([times, times[-1] + step * np.arange(1, horizon + 1)])
+
+
+def positions(times: Array) -> Array:
+    """Where each timestamp goes on the axis."""
+    return times if times.dtype.kind in "Miuf" else np.arange(len(times))
+
+
+def label_time_axis(ax: Axes, times: Array, ticks: int = 8) -> None:
+    if times.dtype.kind == "M":
+        dates = matplotlib("dates")
+        locator = dates.AutoDateLocator(minticks=max(2, ticks // 3), maxticks=ticks)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    elif times.dtype.kind in "iuf":
+        ax.locator_params(axis="x", nbins=ticks)
+    else:
+        ax.xaxis.set_major_locator(matplotlib("ticker").MaxNLocator(ticks - 2, integer=True))
+        ax.xaxis.set_major_formatter(
+            lambda x, _: plain(times[int(x)], 16) if 0 <= x < len(times) else ""
+        )
+    ax.margins(x=0)
+
+
+def choose_series(series: Any, names: Sequence[Any], most: int) -> list[int]:
+    """The rows asked for by label or position; by default all, or a spread if they are many."""
+    if series is None:
+        count = len(names) if len(names) <= most else (most + 1) // 2
+        return np.linspace(0, len(names) - 1, count).round().astype(int).tolist()
+    rows = []
+    for wanted in [series] if np.ndim(series) == 0 else series:
+        if wanted in names:
+            rows.append(names.index(wanted))
+        elif isinstance(wanted, Integral) and -len(names) <= int(wanted) < len(names):
+            rows.append(int(wanted) % len(names))
+        else:
+            raise ValueError(
+                f"There is no series {wanted!r}. "
+                f"Give a label of X, or a position below {len(names)}."
+            )
+    if not rows:
+        raise ValueError("series is empty. Name at least one, or leave it as None.")
+    return rows
+
+
+def title_of(name: object) -> str:
+    return f"series {name}" if isinstance(name, Integral) else str(name)
+
+
+def take_rows(X: Data, rows: list[int]) -> Data:
+    return (
+        X.iloc[rows]
+        if hasattr(X, "iloc")
+        else X[rows]
+        if hasattr(X, "shape")
+        else [X[r] for r in rows]
+    )
+
+
+def as_floats(X: Data) -> Array:
+    if hasattr(X, "iloc"):
+        return X.to_numpy(dtype=float, na_value=np.nan)
+    return X.astype(float).filled(np.nan) if np.ma.isMaskedArray(X) else np.asarray(X, dtype=float)
