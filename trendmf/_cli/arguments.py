@@ -88,7 +88,9 @@ def _add_model_flags(command: str, add: Any) -> None:
         )
     if command in ("trend", "cluster"):
         add(
-            "--basis", choices=("cosine", "fourier", "spline", "periodic"), help="default: the best"
+            "--basis",
+            choices=("cosine", "fourier", "spline", "periodic"),
+            help="default: the best, or cosine with --tau",
         )
         add("--tau", type=_positive, metavar="N", help="the size of the basis, or its period")
     if command == "decompose":

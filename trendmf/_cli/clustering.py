@@ -38,7 +38,8 @@ def cluster(scores: Array, n_groups: int | None) -> tuple[Array, str]:
     labels = fcluster(tree, n_groups, "maxclust") - 1
     if d > _MOST_POINTS:
         labels = pairwise_distances_argmin(scores, _centres(sample, labels))
-    return np.argsort(np.argsort(-np.bincount(labels), kind="stable"))[labels] + 1, reason
+    numbers = {label: rank + 1 for rank, (label, _) in enumerate(Counter(labels).most_common())}
+    return np.array([numbers[label] for label in labels]), reason
 
 
 def _centres(points: Array, labels: Array) -> Array:

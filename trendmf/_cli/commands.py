@@ -59,8 +59,7 @@ def run(arguments: Namespace, console: Console) -> None:
     else:
         console.say(f"\n{_preview(result.rows)}\n\nTo save the whole result, add -o OUT.csv.")
     if arguments.plot:
-        title = f"{arguments.file.name}: {len(table.names):,} series"
-        save_picture(result.draw, title, arguments.plot, console)
+        save_picture(result.draw, arguments.file.name, arguments.plot, console)
 
 
 def _model(method: str, arguments: Namespace) -> Any:
@@ -75,7 +74,7 @@ def _model(method: str, arguments: Namespace) -> Any:
     return trendmf.RankTauSelector(
         ranks=[rank] if rank else "auto",
         taus=[tau] if tau else "auto",
-        bases=[basis] if basis else "auto",
+        bases=[basis] if basis else ["cosine"] if tau else "auto",
         scaling=scaling,
     )
 
@@ -89,6 +88,9 @@ def _show(table: Table, trend: Array, **more: Any) -> Any:
 def _trend(model: Any, table: Table, arguments: Namespace) -> Result:
     trend = model.denoise(table.values)
     note = "The result is the trend of each series, in its own units."
+    if not arguments.tau and (model.tau_ is None or 2 * model.tau_ > trend.shape[1]):
+        tau = min(50, trend.shape[1] // 10 + 2)
+        note += f" It follows fast changes too; for slow ones alone, add --tau {tau}."
     return Result.of(replace(table, values=trend), note, partial(_show, table, trend))
 
 

@@ -34,7 +34,7 @@ def run(arguments: Namespace, console: Console) -> None:
         console.say(f"No picture: {error}")
         return
     draw = partial(TrendDisplay.from_estimator, model, X, series=range(4))
-    save_picture(draw, "4 of 100 simulated series", arguments.plot or _unused_name(), console)
+    save_picture(draw, "Simulated data", arguments.plot or _unused_name(), console)
 
 
 def _unused_name() -> Path:

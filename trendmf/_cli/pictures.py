@@ -15,7 +15,9 @@ def save_picture(draw: Callable[[], Any], title: str, path: Path, console: Conso
     with console.working("Drawing"):
         figure = draw().figure_
         try:
-            figure.suptitle(title, parse_math=False)
+            figure.suptitle(
+                ": ".join(filter(None, [title, figure.get_suptitle()])), parse_math=False
+            )
             with atomic_path(path) as draft:
                 figure.savefig(draft, dpi=130)
         finally:

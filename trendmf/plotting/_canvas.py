@@ -12,7 +12,7 @@ Axes: TypeAlias = Any
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-BLUE, VERMILION, GREEN, _, ORANGE, *_ = PALETTE
+BLUE, VERMILION, ORANGE = PALETTE[0], PALETTE[1], PALETTE[4]
 GREY = "#B4B4B4"
 
 
@@ -53,6 +53,11 @@ def plain(label: object, width: int = 40) -> str:
 
 def name_panel(ax: Axes, name: object) -> None:
     ax.set_title(plain(name, 60), loc="left", fontsize="medium", pad=3)
+
+
+def title_selection(figure: Any, shown: int, total: int) -> None:
+    if shown < total:
+        figure.suptitle(f"{shown:,} of {total:,} series")
 
 
 def whole_ticks(axis: Any) -> None:

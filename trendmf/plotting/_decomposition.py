@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from trendmf._shared.types import Array, Data
-from trendmf.plotting._canvas import BLUE, GREY, Axes, name_panel, panels, plain
+from trendmf.plotting._canvas import BLUE, Axes, name_panel, panels, plain, title_selection
 from trendmf.plotting._labels import (
     as_floats,
     choose_series,
@@ -101,16 +101,16 @@ class DecompositionDisplay:
             names=[names[row] for row in rows],
             times=times_of(X),
         )
-        return display._draw(ax, range(len(rows)))
+        return display._draw(ax, list(range(len(rows))), len(names))
 
     def plot(self, ax: Axes = None, *, series: Any = None) -> "DecompositionDisplay":
         """Draw the display; the arguments are those of `from_estimator`."""
-        return self._draw(ax, choose_series(series, self._names(), _MOST_SERIES))
+        return self._draw(ax, choose_series(series, self._names(), _MOST_SERIES), len(self.data))
 
     def _names(self) -> list[Any]:
         return list(range(len(self.data)) if self.names is None else self.names)
 
-    def _draw(self, ax: Axes, rows: Sequence[int]) -> "DecompositionDisplay":
+    def _draw(self, ax: Axes, rows: list[int], total: int) -> "DecompositionDisplay":
         times = np.arange(self.data.shape[1]) if self.times is None else np.asarray(self.times)
         labels = ["data", *self.part_names[:_MOST_PARTS]]
         size = (6 + 2.5 * len(rows), 1 + 1.4 * len(labels))
@@ -118,11 +118,13 @@ class DecompositionDisplay:
         self.figure_ = self.axes_[0, 0].figure
         for row, (top, *below) in zip(rows, self.axes_.T, strict=True):
             name_panel(top, title_of(self._names()[row]))
-            draw_series(top, positions(times), self.data[row], GREY, linewidth=0.8)
+            draw_series(top, positions(times), self.data[row], "0.4", linewidth=0.8)
             for panel, part in zip(below, self.parts[row], strict=False):
                 draw_series(panel, positions(times), part, BLUE, linewidth=1)
         for panel in self.axes_.flat:
             label_time_axis(panel, times, 8 if len(rows) == 1 else 6)
         for panel, label in zip(self.axes_[:, 0], labels, strict=True):
             panel.set_ylabel(plain(label, 16))
+        if ax is None:
+            title_selection(self.figure_, len(rows), total)
         return self

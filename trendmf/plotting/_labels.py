@@ -100,4 +100,4 @@ def take_rows(X: Data, rows: list[int]) -> Data:
 def as_floats(X: Data) -> Array:
     if hasattr(X, "iloc"):
         return X.to_numpy(dtype=float, na_value=np.nan)
-    return X.astype(float).filled(np.nan) if np.ma.isMaskedArray(X) else np.asarray(X, dtype=float)
+    return np.ma.filled(np.ma.asarray(X, dtype=float), np.nan)

@@ -8,7 +8,7 @@ import numpy as np
 from trendmf._shared.types import Array, Data
 from trendmf.plotting._canvas import PALETTE, Axes, plain, single
 
-_MARKERS = "os^DvP"
+_MARKERS = "os^DvX"
 _MOST_NAMES = 30
 _MOST_GROUPS = 12
 
@@ -99,7 +99,11 @@ class ScoresDisplay:
             texts = [
                 f"{plain(g, 20)} ({size:,} series)" for g, size in zip(groups, sizes, strict=True)
             ]
-            ax.legend(points, texts, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+            legend = ax.legend(
+                points, texts, loc="upper left", bbox_to_anchor=(1, 1), frameon=False
+            )
+            for handle in legend.legend_handles:
+                handle.set_sizes([40])
         if self.names is not None and d <= _MOST_NAMES:
             ax.margins(0.12)
             for name, *point in zip(self.names, x, y, strict=True):

@@ -15,6 +15,7 @@ from trendmf.plotting._canvas import (
     matplotlib,
     name_panel,
     panels,
+    title_selection,
 )
 from trendmf.plotting._labels import (
     as_floats,
@@ -124,16 +125,16 @@ class TrendDisplay:
             names=[names[row] for row in rows],
             times=times_of(X),
         )
-        return display._draw(ax, list(range(len(rows))))
+        return display._draw(ax, list(range(len(rows))), len(names))
 
     def plot(self, ax: Axes = None, *, series: Any = None) -> "TrendDisplay":
         """Draw the display; the arguments are those of `from_estimator`."""
-        return self._draw(ax, choose_series(series, self._names(), _MOST_SERIES))
+        return self._draw(ax, choose_series(series, self._names(), _MOST_SERIES), len(self.data))
 
     def _names(self) -> list[Any]:
         return list(range(len(self.data)) if self.names is None else self.names)
 
-    def _draw(self, ax: Axes, rows: list[int]) -> "TrendDisplay":
+    def _draw(self, ax: Axes, rows: list[int], total: int) -> "TrendDisplay":
         n, names = self.data.shape[1], self._names()
         horizon = 0 if self.forecast is None else self.forecast.shape[1]
         times = np.arange(n) if self.times is None else np.asarray(self.times)
@@ -164,9 +165,11 @@ class TrendDisplay:
                 axes[0].axvspan(
                     x[span.start], x[span.stop - 1], fill=False, color="0.3", linestyle=":"
                 )
-        if len(spans) > 1:
+        if len(spans) > 1 and ax is None:
             name_panel(self.axes_[0, 1], "close-up")
         self._add_legend(rows, own_figure=ax is None)
+        if ax is None:
+            title_selection(self.figure_, len(rows), total)
         return self
 
     def _close_up(self, rows: list[int], horizon: int) -> slice:
@@ -204,7 +207,9 @@ class TrendDisplay:
 
     def _add_legend(self, rows: list[int], own_figure: bool) -> None:
         line = matplotlib("lines").Line2D
-        handles = [line([], [], color=GREY, label="data"), line([], [], color=BLUE, label="trend")]
+        binned = own_figure and self.data.shape[1] > MAX_POINTS
+        trend = "trend (left: its local mean and range)" if binned else "trend"
+        handles = [line([], [], color=GREY, label="data"), line([], [], color=BLUE, label=trend)]
         if np.isnan(self.data[rows]).any():
             handles.append(line([], [], color=ORANGE, linewidth=4, label="gap"))
         if self.forecast is not None:
@@ -213,6 +218,11 @@ class TrendDisplay:
         if own_figure:
             self.figure_.legend(loc="outside lower center", **style)
         else:
-            self.axes_[0, 0].legend(
-                loc="lower right", bbox_to_anchor=(1, 1), borderpad=0, borderaxespad=0.2, **style
+            self.axes_[0, -1].legend(
+                loc="lower right",
+                bbox_to_anchor=(1, 1),
+                borderpad=0,
+                fontsize="small",
+                handlelength=1,
+                **style,
             )

@@ -140,8 +140,9 @@ def _find_header(grid: Grid, kinds: Array, classify: Callable[[Array], Array]) -
     cells = classify(top[:, numeric[:200]])
     numbers, gaps = (cells == Kind.NUMBER).sum(axis=1), (cells == Kind.GAP).sum(axis=1)
     words = cells.shape[1] - numbers - gaps
+    dated = (classify(top[:, timed]) == Kind.TIME).any(axis=1)
     if len(timed):
-        is_data = (classify(top[:, timed[0]]) == Kind.TIME) & ((numbers > 0) | (words == 0))
+        is_data = dated & ((numbers > 0) | (words == 0))
     else:
         is_data = (numbers > 0) & (numbers > words)
         is_data[0] &= not _is_numbering(top[:, numeric])
@@ -153,35 +154,19 @@ def _find_header(grid: Grid, kinds: Array, classify: Callable[[Array], Array]) -
         above = np.flatnonzero(is_data[:row])
         if len(above) > 5 or (numbers[above] > 1).any():
             break
-        if (
-            not numbers[row]
-            and (widths[above] < widths[row]).all()
-            and not _is_label(top, row, timed)
-        ):
+        if not numbers[row] and not dated[row] and (widths[above] < widths[row]).all():
             is_data[:row] = False
     start = int(is_data.argmax()) if is_data.any() else min(1, len(top))
     if not len(timed):
         # Rows of gaps alone belong to the data.
-        while (
-            start > 0
-            and not words[start - 1]
-            and not numbers[start - 1]
-            and _has_gap_marks(top[start - 1], numeric)
-        ):
+        only_gaps = (words == 0) & (numbers == 0) & (top[:, numeric] != "").any(axis=1)
+        while start > 0 and only_gaps[start - 1]:
             start -= 1
     variety = [len(set(row) - {""}) for row in top[:start]]
     named = [row for row in range(start) if 2 * (top[row, numeric] != "").sum() >= len(numeric)]
     if not named or (max(variety) == 1 and (widths[start:] > 1).any() and len(numeric) > 1):
         return start, start
     return max(named, key=lambda row: (variety[row], not _is_units(top[row]), row)), start
-
-
-def _is_label(top: Array, row: int, timed: Array) -> bool:
-    return bool(len(timed)) and kind_of(top[row, timed[0]]) is Kind.TIME
-
-
-def _has_gap_marks(row: Array, numeric: Array) -> bool:
-    return bool((row[numeric] != "").any())
 
 
 def _is_units(row: Array) -> bool:

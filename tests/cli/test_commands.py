@@ -1,0 +1,206 @@
+import io
+import os
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.datasets import make_blobs
+
+import trendmf
+from trendmf._cli import clustering, console, main
+from trendmf.metrics import correct_classification_rate
+
+T = np.arange(132)
+UNITS = np.array([1e-3, 1, 1, 10, 1e3, 1e6])[:, None]
+TRUTH = UNITS * (5 + T / 60 + np.sin(2 * np.pi * T / 12) * np.array([[1], [-1]] * 3))
+NAMES = ["$a_$", "b", "c", "d", "e", "f"]
+MONTHS = pd.date_range("2010-01-01", periods=132, freq="MS", name="month")
+
+
+@pytest.fixture(autouse=True)
+def data(tmp_path, monkeypatch):
+    """Ten years of six series in different units, with a gap, saved as in.csv."""
+    monkeypatch.chdir(tmp_path)
+    noisy = TRUTH + 0.2 * UNITS * np.random.default_rng(0).normal(size=TRUTH.shape)
+    frame = pd.DataFrame(noisy.T, MONTHS, NAMES).iloc[:120].copy()
+    frame.iloc[40:46, 1] = np.nan
+    frame.to_csv("in.csv")
+    return frame
+
+
+def result_of(*words):
+    assert main([words[0], "in.csv", "-o", "out.csv", *words[1:]]) == 0
+    return pd.read_csv("out.csv", index_col=0, float_precision="round_trip")
+
+
+def errors(frame, span):
+    return np.sqrt(np.mean(((frame.to_numpy().T - TRUTH[:, span]) / UNITS) ** 2, axis=1))
+
+
+def python(code):
+    environment = {**os.environ, "PYTHONPATH": str(Path(trendmf.__file__).parents[1])}
+    return subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, env=environment
+    )
+
+
+def test_trend_is_the_estimators_in_every_unit(data, capsys):
+    trend = result_of("trend", "--plot", "out.png")
+    model = trendmf.RankTauSelector(scaling="standard").fit(data.T)
+    assert_allclose(trend, model.denoise(data.T).T)
+    assert errors(trend, slice(120)).max() < 0.12
+    assert list(trend.columns) == NAMES
+    assert Path("out.png").read_bytes().startswith(b"\x89PNG")
+    report = capsys.readouterr().out
+    assert "6 series of 120 timestamps, 2010-01-01 to 2019-12-01 in steps of 1 month" in report
+    assert model.summary() in report
+
+
+def test_model_flags(capsys):
+    trend = result_of("trend", "--rank", "1", "--tau", "4", "--scaling", "none")
+    assert np.linalg.matrix_rank(trend / UNITS.T, tol=1e-6) == 1
+    assert "cosine, tau=4" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("method", ["trend", "trmf", "ssa"])
+def test_impute_changes_the_gaps_alone(data, method):
+    filled = result_of("impute", "--method", method).to_numpy()
+    assert_array_equal(filled[data.notna()], data.to_numpy()[data.notna()])
+    assert_allclose(filled[40:46, 1], TRUTH[1, 40:46], atol=0.4)
+
+
+@pytest.mark.parametrize("method", ["trmf", "ssa"])
+def test_forecast_continues_the_dates(method):
+    future = result_of("forecast", "--horizon", "12", "--method", method, "--plot", "out.svg")
+    assert list(future.index) == list(MONTHS[120:].astype(str))
+    assert errors(future, slice(120, None)).max() < 0.35
+
+
+def test_decompose_adds_up(data):
+    parts = result_of("decompose", "--plot", "out.pdf")
+    assert list(parts.columns[6:9]) == ["c trend", "c oscillations", "c rest"]
+    assert_allclose(parts.iloc[:, 6:9].sum(axis=1), data["c"])
+
+
+def test_cluster_finds_the_groups():
+    groups = result_of("cluster", "--plot", "out.png")["group"]
+    assert groups.to_dict() == dict(zip(NAMES, [1, 2] * 3, strict=True))
+    assert result_of("cluster", "--groups", "3")["group"].nunique() == 3
+
+
+@pytest.mark.parametrize("count", [2, 3, 5, 8])
+def test_the_vote_finds_separate_groups_also_from_a_sample(count, monkeypatch):
+    points, truth = make_blobs(300, centers=10 * np.eye(8)[:count], random_state=0)
+    monkeypatch.setattr(clustering, "_MOST_POINTS", 200)
+    assert correct_classification_rate(truth, clustering.cluster(points, None)[0]) == 1
+    assert clustering.cluster(np.ones((5, 2)), None)[0].tolist() == [1] * 5
+
+
+def test_pipes_and_preview(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(Path("in.csv").read_bytes())))
+    assert main(["trend", "-", "-o", "-"]) == 0
+    assert pd.read_csv(io.StringIO(capsys.readouterr().out)).shape == (120, 7)
+    assert main(["trend", "in.csv"]) == 0
+    assert "2010-02-01" in capsys.readouterr().out
+    assert os.listdir() == ["in.csv"]
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("trend absent.csv", "absent.csv: No such file"),
+        ("trend in.csv -o ./in.csv", "never overwritten"),
+        ("trend in.csv -o link.csv", "never overwritten"),
+        ("trend in.csv --plot in.csv", "never overwritten"),
+        ("trend in.csv -o absent/out.csv", "does not exist"),
+        ("trend in.csv -o out.csv --plot out.doc", "must end in"),
+        ("trend in.csv --drop z -o out.csv", "matches nothing"),
+        ("trend in.csv --rank 50 -o out.csv", "smaller ranks"),
+        ("cluster in.csv --groups 7", "too few"),
+        ("forecast in.csv --horizon 0", "at least 1"),
+        ("forecast in.csv --horizon 999999999 --method ssa", "limit"),
+        ("smooth in.csv", "invalid choice"),
+    ],
+)
+def test_an_error_is_one_line_and_changes_nothing(words, message, capsys):
+    os.link("in.csv", "link.csv")
+    before = Path("in.csv").read_bytes()
+    with pytest.raises(SystemExit, match=r"^[12]$"):
+        sys.exit(main(words.split()))
+    (line,) = [line for line in capsys.readouterr().err.splitlines() if "..." not in line]
+    assert line.startswith("trendmf: error: ")
+    assert message in line
+    assert Path("in.csv").read_bytes() == before
+    assert sorted(os.listdir()) == ["in.csv", "link.csv"]
+
+
+def test_a_missing_code_is_pointed_out_and_obeyed(data, capsys):
+    expected = result_of("trend")
+    data.fillna(-1e30).to_csv("in.csv")
+    result_of("trend")
+    assert "warning: -1e+30 looks like a code for missing values" in capsys.readouterr().err
+    assert_array_equal(result_of("trend", "--missing", "-1e+30"), expected)
+
+
+def test_long_work_shows_progress(monkeypatch):
+    shown = threading.Event()
+
+    class Screen(io.StringIO):
+        def flush(self):
+            shown.set()
+
+    monkeypatch.setattr(console, "_FIRST_SIGN_SECONDS", 0)
+    monkeypatch.setattr(sys, "stderr", Screen())
+    with console.Console(False).working("Fitting"):
+        assert shown.wait(30)
+    assert sys.stderr.getvalue().startswith("Fitting... ")
+
+
+def test_demo_saves_a_new_picture(capsys):
+    Path("trendmf-demo.png").write_text("mine")
+    assert main(["demo"]) == 0
+    assert "tau=25, n_components=3" in capsys.readouterr().out
+    assert Path("trendmf-demo.png").read_text() == "mine"
+    assert Path("trendmf-demo-2.png").stat().st_size > 10_000
+
+
+def test_without_extras_the_demo_runs_and_the_rest_says_what_to_install():
+    run = python(
+        """
+import sys
+class Absent:
+    def find_spec(self, name, *_):
+        if name in ("pandas", "matplotlib"):
+            raise ModuleNotFoundError(name)
+sys.meta_path.insert(0, Absent())
+from trendmf._cli import main
+print(main(["demo"]), main(["trend", "in.csv"]))
+"""
+    )
+    assert run.stdout.endswith('pip install ".[plot]"\n0 1\n')
+    assert run.stderr.endswith('pip install ".[cli]"\n')
+
+
+def test_help_loads_no_numpy():
+    run = python(
+        "import atexit, runpy, sys; atexit.register(lambda: print('numpy' in sys.modules)); "
+        "sys.argv[1:] = ['trend', '--help']; runpy.run_module('trendmf', run_name='__main__')"
+    )
+    assert "--missing" in run.stdout
+    assert run.stdout.endswith("False\n")
+
+
+def test_air_quality(data_home, capsys):
+    source = data_home / "AirQualityUCI.csv"
+    assert main(["trend", str(source), "--missing", "-200", "--tau", "50", "-o", "out.csv"]) == 0
+    assert "13 series of 9,357 timestamps" in capsys.readouterr().out
+    trend = pd.read_csv("out.csv", sep=";", decimal=",")
+    data = pd.read_csv(source, sep=";", decimal=",").iloc[:9357, :15].replace(-200, np.nan)
+    assert_array_equal(trend[["Date", "Time"]], data[["Date", "Time"]])
+    # The humidity is a thousandth of the other sensors.
+    assert trend["AH"].corr(data["AH"]) > 0.7
