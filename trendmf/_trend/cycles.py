@@ -5,8 +5,11 @@ from scipy import fft
 
 from trendmf._shared.types import Array
 from trendmf._trend.colour import spectrum_of
-from trendmf._trend.solvers import LARGE, alternate, leading
+from trendmf._trend.frame import Frame
+from trendmf._trend.shrinkage import noise_edge
+from trendmf._trend.solvers import LARGE, alternate, leading, squared_singular_values
 from trendmf._trend.stream import View
+from trendmf.bases import Periodic
 
 _PATTERNS = 10
 # A drift hides a cycle, so the search is repeated with more and more slow cosines removed.
@@ -33,6 +36,18 @@ def candidate_periods(view: View) -> list[int]:
                 if scores[period] < 1 - 2 / n:
                     found[period] = min(found.get(period, 1.0), scores[period])
     return sorted(found, key=found.__getitem__)[:4]
+
+
+def may_help(view: View, period: int, n_cosines: int, rank: int) -> bool:
+    """Whether a cycle could replace some of the first cosines, or fit something beyond them."""
+    if period < n_cosines or view.noise is None:
+        return period < max(n_cosines, 256)
+    cosines = fft.dct(view.statistics.rows, norm="ortho")
+    cosines[:, :n_cosines] = 0.0
+    frame = Frame(Periodic(cosines.shape[1], period), view.taps)
+    squares = squared_singular_values(frame.coordinates(fft.idct(cosines, norm="ortho")))[:rank]
+    # The cycle enlarges the basis of every component, and that must pay.
+    return bool(squares.sum() > noise_edge(view.statistics.n_series, period) + (rank - 1) * period)
 
 
 def _leading_cosines(view: View) -> Array:

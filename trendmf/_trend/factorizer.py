@@ -54,7 +54,7 @@ class TrendFactorizer(TrendEstimator):
         "auto" picks by shape. All give the same fit.
     max_iter : int, default=200
         The most steps of the fit around gaps, and of "als".
-    tol : float, default=1e-4
+    tol : float, default=1e-5
         The fit around gaps stops when a step changes the trend by less than this share of
         the noise variance.
 
@@ -104,7 +104,7 @@ class TrendFactorizer(TrendEstimator):
         scaling: str | None = None,
         solver: str = "auto",
         max_iter: int = 200,
-        tol: float = 1e-4,
+        tol: float = 1e-5,
     ) -> None:
         self.n_components = n_components
         self.basis = basis

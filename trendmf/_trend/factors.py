@@ -6,7 +6,7 @@ from scipy import fft, ndimage
 from trendmf._shared.types import Array
 from trendmf._trend.frame import Frame
 
-_STEPS = 8
+_STEPS = 5
 
 
 def update_factors(
@@ -42,7 +42,7 @@ def update_factors(
         smoothed = restrict(by_frequency(residual, gains))
         size = np.vdot(residual, smoothed)
         if step == 0:
-            enough = 1e-4 * size
+            enough = 1e-2 * size
         if not size > enough:
             break
         direction, previous = smoothed + size / previous * direction, size

@@ -45,7 +45,7 @@ class Recipe:
         # A model that fits the guess exactly would never leave it.
         varying = float(start.factors.var(axis=1).sum())
         start = replace(start, variance=max(start.variance, 1e-3 * varying))
-        limits = (30, max(self.tol, 1e-2)) if draft else (self.max_iter, self.tol)
+        limits = (12, max(self.tol, 1e-3)) if draft else (self.max_iter, self.tol)
         completion, n_iter, converged = complete(blocks, view.frame, start, *limits)
         if not (converged or draft):
             warnings.warn(

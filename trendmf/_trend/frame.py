@@ -7,18 +7,19 @@ from trendmf.bases import Basis
 from trendmf.bases._filters import WHITE, apply_filter
 
 MAX_DENSE_SIZE = 8192
+# A function that earlier ones span but for one part in this many adds nothing.
+_MAX_WEIGHT = 3e3
 
 
 class Frame:
     """The paper's Q, in the inner product that the noise filter `taps` defines.
 
-    In these coordinates least squares is a plain SVD, and the noise is white.
+    In these coordinates least squares is a plain SVD, and the noise is white. Each row of
+    the basis adds at most one coordinate, so the first rows span the first coordinates.
     """
 
     def __init__(self, basis: Basis, taps: Array = WHITE) -> None:
         self.basis, self.taps = basis._well_conditioned(taps), taps
-        # `ordered` is true if each row of the basis adds at most the next coordinate.
-        self.ordered = True
         if self.basis._orthogonal(taps):
             self._whitener = 1 / np.sqrt(self.basis._gram(taps))
             self._kept = np.ones(basis.tau, dtype=bool)
@@ -28,29 +29,11 @@ class Frame:
                 f"is {MAX_DENSE_SIZE}. Use fewer, or basis='cosine' alone, which has no limit."
             )
         else:
-            self._orthogonalise(self.basis._gram(taps))
+            self._whitener, self._kept = _orthogonalise(self.basis._gram(taps))
         self.size = self._whitener.shape[-1]
 
-    def _orthogonalise(self, gram: Array) -> None:
-        norms = np.sqrt(np.maximum(np.diag(gram), 1e-300))
-        gram = gram / np.outer(norms, norms)
-        # The nudge lets the factorisation pass over the rows that earlier ones already span.
-        self._kept = np.diag(np.linalg.cholesky(gram + 1e-11 * np.eye(len(gram)))) > 1e-3
-        try:
-            inverse = np.linalg.inv(np.linalg.cholesky(gram[self._kept][:, self._kept]))
-            self.ordered = np.abs(inverse).max() < 1e4
-        except np.linalg.LinAlgError:
-            self.ordered = False
-        if self.ordered:
-            whitener = np.zeros((len(gram), len(inverse)))
-            whitener[self._kept] = inverse.T
-        else:
-            values, vectors = np.linalg.eigh(gram)
-            whitener = vectors[:, values > 1e-9] / np.sqrt(values[values > 1e-9])
-        self._whitener = whitener / norms[:, None]
-
     def size_of_first(self, count: int) -> int:
-        """How many coordinates the first `count` rows of the basis span, if `ordered`."""
+        """How many coordinates the first `count` rows of the basis span."""
         return int(np.count_nonzero(self._kept[:count]))
 
     def coordinates(self, X: Array) -> Array:
@@ -70,3 +53,28 @@ class Frame:
     def series(self, coordinates: Array) -> Array:
         """Map back to time: (d, size) -> (d, n)."""
         return self.basis.expand(self.coefficients(coordinates))
+
+
+def _orthogonalise(gram: Array) -> tuple[Array, Array]:
+    """Gram-Schmidt: the weights of each new direction as columns, and the rows that gave one."""
+    tau = len(gram)
+    norms = np.sqrt(np.maximum(np.diag(gram), 1e-300))
+    gram = gram / np.outer(norms, norms)
+    # Cholesky does the same at full speed, up to the first redundant row.
+    factor = np.linalg.cholesky(gram + 1e-13 * np.eye(tau))
+    size = int(np.argmin(np.r_[np.diag(factor) > 1 / _MAX_WEIGHT, False]))
+    weights = np.zeros((tau, tau))
+    weights[:size, :size] = np.tril(np.linalg.inv(factor[:size, :size]))
+    size = int(np.argmin(np.r_[np.abs(weights[:size]).max(axis=1) < _MAX_WEIGHT, False]))
+    kept = np.arange(tau) < size
+    for row in range(size, tau):
+        earlier = weights[:size, : row + 1]
+        overlaps = earlier @ gram[row, : row + 1]
+        new = -overlaps @ earlier
+        new[row] = 1.0
+        left = gram[row, row] - overlaps @ overlaps
+        if left * _MAX_WEIGHT**2 > np.abs(new).max() ** 2:
+            weights[size], kept[row] = 0.0, True
+            weights[size, : row + 1] = new / np.sqrt(left)
+            size += 1
+    return weights[:size].T / norms[:, None], kept

@@ -169,16 +169,17 @@ def complete(
         mixing = np.linalg.svd(np.linalg.qr((spread @ factors).T, mode="r").T)[0].T @ spread
         mean = moments.errors / moments.count
         variance = np.exp(moments.log_errors / moments.count) if state.own_noise else mean
-        previous, state = state, replace(
+        previous, state = (
             state,
-            factors=mixing @ factors,
-            uncertainty=mixing**2 @ uncertainty,
-            variance=max(float(variance), 1e-26),
+            replace(
+                state,
+                factors=mixing @ factors,
+                uncertainty=mixing**2 @ uncertainty,
+                variance=max(float(variance), 1e-26),
+            ),
         )
         change = _distance(state.factors, previous.factors)
-        settled = change <= 1e-2 * tol * mean and variance > (1 - 10 * tol) * previous.variance
-        import os
-        if os.environ.get("DBG"): print(step, change/mean, variance/previous.variance-1)
+        settled = change <= tol * mean and variance > (1 - np.sqrt(tol)) * previous.variance
         if settled or mean <= 1e-16 * state.factors.var(axis=1).sum() + 1e-25:
             return state, step, True
     return state, max_iter, False

@@ -80,7 +80,7 @@ class Grid:
         """For nested bases, one projection serves every smaller τ."""
         if tau and self.family.nested and (self._widest is None or self._widest[0] < tau):
             view = self.view.on(self.family.make(tau)) if self.view.whole else self.view
-            self._widest = (tau, view) if view.frame.ordered else None
+            self._widest = (tau, view)
 
     def _part(self, tau: int | None) -> tuple[View, Basis | int | None]:
         if self._widest and tau:

@@ -18,6 +18,7 @@ from trendmf.bases._filters import WHITE
 _MEDIAN_OF_CHI2 = 0.455
 # Early rounds remove only clear components: with a rough model, noise would pass for one.
 _MARGINS = (2.0, 2.0, 1.5, 1.2, 1.0, 1.0)
+_BANDS = (128, 64, 32, 16, 8)
 
 
 def pilot_size(n_timestamps: int) -> int:
@@ -90,10 +91,9 @@ def estimate_noise(pilot: Array) -> Noise:
     def bounded(variances: Array) -> Array:
         return np.maximum(variances, floors)
 
-    power = cosines**2
-    rough = bounded(np.median(power, axis=1))
-    taps = colour.first_guess((power / rough[:, None]).mean(axis=0))
-    variances = bounded(np.median(power / colour.spectrum_of(taps, n), axis=1) / _MEDIAN_OF_CHI2)
+    rough = bounded(_first_variances(cosines))
+    taps = colour.first_guess(_unexplained((cosines / np.sqrt(rough)[:, None]).T))
+    variances = bounded(_first_variances(cosines / np.sqrt(colour.spectrum_of(taps, n))))
     for margin in _MARGINS:
         noise = _improve(cosines / np.sqrt(variances)[:, None], taps, margin)
         taps, variances = noise.taps, bounded(noise.own_variances(cosines))
@@ -110,22 +110,53 @@ def estimate_noise(pilot: Array) -> Noise:
     )
 
 
+def _first_variances(white: Array) -> Array:
+    # Each guess is too high where the other is right: for rough trends, and for few series.
+    return np.minimum(np.median(white**2, axis=1) / _MEDIAN_OF_CHI2, _unexplained(white))
+
+
+def _unexplained(rows: Array) -> Array:
+    """The variance of each row that a regression on its neighbours leaves."""
+    m, width = rows.shape
+    size = min(m, 32, max(1, width // 2))
+    # The last group overlaps the one before, so that all have one size.
+    groups = np.minimum(np.arange(0, m, size), m - size)[:, None] + np.arange(size)
+    norms = np.maximum(np.linalg.norm(rows, axis=1), 1e-150)[groups]
+    unit = rows[groups] / norms[:, :, None]
+    precisions = np.linalg.pinv(unit @ unit.transpose(0, 2, 1), 1e-12, hermitian=True)
+    variances = np.empty(m)
+    variances[groups] = norms**2 / np.maximum(np.einsum("ijj->ij", precisions), 1)
+    return variances / (width - size + 1)
+
+
 def _improve(cosines: Array, taps: Array, margin: float) -> Noise:
     """One round, on series whose noise has a variance near 1."""
     m, n = len(cosines), cosines.shape[1] + 1
     spectrum = colour.spectrum_of(taps, n)
     white = cosines / np.sqrt(spectrum)
-    patterns, _, scale = _signal(white, margin)
-    residual = white - white @ patterns.T @ patterns
-    dof = m - len(patterns)
-    ratio = np.einsum("ij,ij->j", residual, residual) / dof + scale * (patterns**2).sum(axis=0)
+    ratio, rank = _noise_power(white, margin)
+    dof, clean = m - rank, np.ones(n - 1, dtype=bool)
+    # A weak, slow trend shows only among the slow cosines, and would pass for red noise.
+    for band in (size for size in _BANDS if 3 * size <= n):
+        band_ratio, band_rank = _noise_power(white[:, :band], margin)
+        if band_rank > rank:
+            ratio[:band], rank, clean[:band] = band_ratio, band_rank, False
     ratio /= max(np.median(ratio) / (1 - 2 / (9 * dof)) ** 3, 1e-300)
     quiet = colour.quiet_bins(ratio, dof)
     power = spectrum * np.where(quiet, ratio, ratio[quiet].mean())
     taps = colour.fit_filter(power, dof * quiet.sum())
+    quiet = quiet & clean if (quiet & clean).any() else quiet
     gains = quiet / np.sqrt(colour.spectrum_of(taps, n))
     patterns, squares, scale = _signal(cosines * gains, margin, quiet.sum())
     return Noise(taps, 1.0, gains, patterns, squares / scale)
+
+
+def _noise_power(white: Array, margin: float) -> tuple[Array, int]:
+    """The variance of each column without the common signal, and the rank of that signal."""
+    patterns, _, scale = _signal(white, margin)
+    residual = white - white @ patterns.T @ patterns
+    left = np.einsum("ij,ij->j", residual, residual) / (len(white) - len(patterns))
+    return left + scale * (patterns**2).sum(axis=0), len(patterns)
 
 
 def _signal(white: Array, margin: float, width: int | None = None) -> tuple[Array, Array, float]:

@@ -62,7 +62,11 @@ def runner_up(search: Search, choices: list[Choice]) -> str:
     d, n = view.statistics.n_series, best.grid.family.n
     count = best.rank * (d + best.curve.size - best.rank)
     variance = 1.0 if view.noise else best.curve.contrasts[best.rank] / max(d * n - count, 1)
-    others = [(other.risk - best.risk, other) for other in choices[1:]]
+    others = [
+        (other.risk - best.risk, other)
+        for other in choices[1:]
+        if other.curve.size < n or best.curve.size < n
+    ]
     if not others:
 
         def values(curve: Curve) -> Array:

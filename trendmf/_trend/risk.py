@@ -35,7 +35,11 @@ def risks(curve: Curve, view: View, shrinkage: bool) -> Array:
 
 
 def choose_by_risk(
-    grid: Grid, ranks: Sequence[int] | None, taus: Sequence[int | None] | None, shrinkage: bool, alone: bool
+    grid: Grid,
+    ranks: Sequence[int] | None,
+    taus: Sequence[int | None] | None,
+    shrinkage: bool,
+    alone: bool,
 ) -> Choice | None:
     """The best cell. With `taus` None, climb a ladder of sizes, then look between its rungs."""
     cells: dict[int | None, Choice] = {}
@@ -52,7 +56,8 @@ def choose_by_risk(
         best = best_of(taus)
     else:
         limit = _limit(grid, alone)
-        reach = limit if grid.family.nested and limit == grid.family.n else _FIRST_REACH
+        reach = _FIRST_REACH if grid.family.period is None else _FIRST_REACH // 4
+        reach = limit if grid.family.nested and limit == grid.family.n else reach
         while True:
             best = best_of(_ladder(min(reach, limit), grid.family.step))
             if reach >= limit or (best and 2 * (best.tau or 0) <= reach):
@@ -69,7 +74,7 @@ def lowest(choices: list[Choice]) -> Choice:
     """The lowest risk; of those equal up to rounding, the first of the smallest basis."""
     bound = min(choice.risk for choice in choices)
     tied = [choice for choice in choices if choice.risk <= bound + 1e-10 * abs(bound)]
-    return min(tied, key=lambda choice: choice.curve.size)
+    return min(tied, key=lambda choice: (choice.curve.size, choice.tau is not None))
 
 
 def _cautious(best: Choice, cells: list[Choice]) -> Choice:

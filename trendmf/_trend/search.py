@@ -3,16 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from trendmf._trend.cycles import candidate_periods
+from trendmf._trend.cycles import candidate_periods, may_help
 from trendmf._trend.family import Family
 from trendmf._trend.grid import Choice, Grid
 from trendmf._trend.risk import choose_by_risk, lowest
 from trendmf._trend.stream import View
 from trendmf._trend.two_stage import choose_in_two_stages, on_one_footing
 from trendmf.bases import Basis, Identity, Periodic
+from trendmf.bases._filters import is_white
 
-# A cycle joined to a smooth basis has to be orthogonalised, at a cubic cost.
-_MAX_JOINED_PERIOD = 2048
+# In coloured noise or joined to a smooth basis, a cycle is orthogonalised at a cubic cost.
+_MAX_DENSE_PERIOD = 2048
 
 
 @dataclass(frozen=True)
@@ -51,18 +52,10 @@ class Search:
             return replace(self, ranks=[view.statistics.n_series]).run(view)
         cyclic = self.taus is None and any(family.kind is Periodic for family in self.families)
         periods = candidate_periods(view) if cyclic or self.add_cycles else []
+        periods = [p for p in periods if p <= _MAX_DENSE_PERIOD or is_white(view.taps)]
         choices = self._choose(view, self.families, periods)
-        if self.add_cycles:
-            joined = [period for period in periods if period <= _MAX_JOINED_PERIOD]
-            smooth = [family for family in self.families if family.kind not in (None, Periodic)]
-            # The first smooth basis settles the period for the others.
-            trials = self._choose(
-                view, [Family(f.n, f.basis, p) for f in smooth[:1] for p in joined], []
-            )
-            if trials:
-                period = self._ranked(trials)[0].grid.family.period
-                trials += self._choose(view, [Family(f.n, f.basis, period) for f in smooth[1:]], [])
-            choices += trials
+        if self.add_cycles and choices:
+            choices += self._join_cycles(view, choices[0], periods)
         if not choices:
             d, n = view.statistics.n_series, self.families[0].n
             raise ValueError(
@@ -70,6 +63,20 @@ class Search:
                 f"(n_samples={d}, n_features={n}). Give smaller ranks or larger taus."
             )
         return self._ranked(choices)
+
+    def _join_cycles(self, view: View, smooth: Choice, periods: list[int]) -> list[Choice]:
+        """Join each period to the basis of `smooth`, and the best one to the other bases."""
+        n, first = smooth.grid.family.n, smooth.grid.family.basis
+        size = smooth.curve.size
+        periods = [
+            p for p in periods if p <= _MAX_DENSE_PERIOD and may_help(view, p, size, smooth.rank)
+        ]
+        trials = self._choose(view, [Family(n, first, period) for period in periods], [])
+        best = self._ranked([smooth, *trials])[0].grid.family.period
+        if best is None:
+            return trials
+        others = [f for f in self.families if f.kind not in (None, Periodic) and f.basis != first]
+        return trials + self._choose(view, [Family(n, f.basis, best) for f in others], [])
 
     def _ranked(self, choices: list[Choice]) -> list[Choice]:
         choices = choices if self.whitened else on_one_footing(choices)
@@ -84,7 +91,9 @@ class Search:
                 continue
             grid = Grid(view, family, self.n_jobs, max(self.ranks or [1]))
             if self.whitened:
-                choice = choose_by_risk(grid, self.ranks, taus, self.shrinkage, len(self.families) == 1)
+                choice = choose_by_risk(
+                    grid, self.ranks, taus, self.shrinkage, len(self.families) == 1
+                )
             else:
                 choice = choose_in_two_stages(grid, self.ranks, taus, self.heuristic, self.s)
             if choice:
@@ -105,7 +114,10 @@ class Search:
         if len(self.families) == 1:
             # The user asked for cycles, so there must be an answer even if none stands out.
             periods = [*periods, min(2, family.n)]
-        # Multiples leave room for a high rank, and give the paper's rules a slope to read.
-        multiples = range(1, 3 if self.whitened else 13)
-        sizes = {m * p for m in multiples for p in periods[: None if self.whitened else 1]}
-        return sorted(p for p in {*sizes, *periods} if p in periods or 2 * p <= family.n)
+        if self.whitened:
+            # The rank must be below τ, so a short period comes with its double.
+            multiples = [2 * period for period in periods if period <= 16]
+        else:
+            # The paper's rules need larger models to read a slope from.
+            multiples = [count * period for period in periods[:1] for count in range(2, 13)]
+        return sorted({*periods, *(size for size in multiples if 2 * size <= family.n)})
