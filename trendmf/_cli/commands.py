@@ -1,5 +1,6 @@
 """The commands that read a file: each fits one estimator and shapes its result."""
 
+import textwrap
 from argparse import Namespace
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields, replace
@@ -41,6 +42,7 @@ def run(arguments: Namespace, console: Console) -> None:
     with console.working("Reading"):
         table = read_table(arguments.file, options, console.say)
     console.say(f"Read {table.describe()}.")
+    console.say(f"Series: {textwrap.shorten(', '.join(table.names[:50]), 200, placeholder=' ...')}")
     if table.values.shape[1] < 2:
         other = "columns" if table.transposed else "rows"
         raise ValueError(

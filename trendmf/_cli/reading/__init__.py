@@ -115,7 +115,10 @@ def _from_grid(grid: Grid, dialect: Dialect, options: ReadOptions, say: Say) -> 
     time_columns = index.columns if index else []
     values, is_series, decimal = _read_series(layout, time_columns, dialect, options)
     if index:
-        say(f"Took the time from {layout.name_columns(time_columns)}.")
+        doubt = (
+            "" if index.stamps.local.dtype.kind == "M" else " If it is a series, add --time none."
+        )
+        say(f"Took the time from {layout.name_columns(time_columns)}.{doubt}")
         timeline = place_rows(index, body, options)
     else:
         _warn_of_empty_rows(body)
@@ -175,20 +178,31 @@ def _read_series(
 ) -> tuple[Array, Array, str]:
     is_series = layout.kinds == Kind.NUMBER
     is_series[time_columns] = False
+    numbered = bool(time_columns) and _numbers_the_rows(layout)
+    is_series[0] &= not numbered
     values, decimal = read_numbers(layout.body.take(columns=is_series), dialect.separator, options)
     observed = ~np.isnan(values).all(axis=0)
     is_series[is_series] = observed
     if not is_series.any():
         raise ValueError("Found no series of numbers. Check --separator, --missing and --drop.")
     others = np.setdiff1d(np.flatnonzero(~is_series & (layout.kinds != Kind.TIME)), time_columns)
-    # Text in the first column is the ordinary way to label rows.
-    others = others[(others > 0) | (layout.kinds[others] != Kind.TEXT)]
+    if numbered or layout.kinds[0] == Kind.TEXT:
+        # This is the ordinary way to label rows.
+        others = others[others > 0]
     if len(others):
         warnings.warn(
             f"No numbers in {layout.name_columns(others)}: copied to the result, but not fitted.",
             stacklevel=2,
         )
     return values[:, observed], is_series, decimal
+
+
+def _numbers_the_rows(layout: Layout) -> bool:
+    cells = layout.body.cells[:, 0]
+    is_id = layout.names[0].lower() in ("", "id", "no", "no.", "#", "index", "row", "unnamed: 0")
+    if not (is_id and len(cells) > 2 and all(map(str.isdecimal, cells))):
+        return False
+    return bool((np.abs(np.diff(cells.astype(float))) == 1).mean() > 0.8)
 
 
 def _warn_of_empty_rows(body: Grid) -> None:

@@ -61,7 +61,7 @@ def kind_of(cell: str) -> Kind:
         return Kind.GAP
     if len(cell) > _MAX_LENGTH:
         return Kind.TEXT
-    if match_number(cell):
+    if cell.lstrip("-").replace(".", "", 1).isdecimal() or match_number(cell):
         return Kind.NUMBER
     if STAMP.fullmatch(cell):
         return Kind.TIME

@@ -140,16 +140,19 @@ def _find_header(grid: Grid, kinds: Array, classify: Callable[[Array], Array]) -
     cells = classify(top[:, numeric[:200]])
     numbers, gaps = (cells == Kind.NUMBER).sum(axis=1), (cells == Kind.GAP).sum(axis=1)
     words = cells.shape[1] - numbers - gaps
+    widths = (top != "").sum(axis=1)
     dated = (classify(top[:, timed]) == Kind.TIME).any(axis=1)
     if len(timed):
-        is_data = dated & ((numbers > 0) | (words == 0))
+        is_data = dated.copy()
     else:
         is_data = (numbers > 0) & (numbers > words)
         is_data[0] &= not _is_numbering(top[:, numeric])
         # Text above the time, or above a series, starts a header whose other names are numbers.
         is_data[0] &= bool(cells[0, 0] != Kind.TEXT) and not (words[0] and numbers[0] < 3)
+        # Under a full row of names, text among numbers is a fault to report, not more header.
+        under_names = np.cumsum(words == cells.shape[1]) > 0
+        is_data |= under_names & (numbers > 0)
     # A title may hold a date or a number, but it is narrower than the header under it.
-    widths = (top != "").sum(axis=1)
     for row in np.flatnonzero(~is_data & (words > 0)):
         above = np.flatnonzero(is_data[:row])
         if len(above) > 5 or (numbers[above] > 1).any():

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -21,6 +21,9 @@ _PROOF = {
     )
     for mark, other in _OTHER.items()
 }  # fmt: skip
+_GROUPED = {
+    mark: re.compile(rf"\{other}\d{{2,3}}\{other}\d{{3}}") for mark, other in _OTHER.items()
+}
 _DIGITS = {
     mark: re.compile(
         rf"(\d*|[1-9]\d{{0,2}}(?:[\s'’{other}]\d{{2,3}})*[\s'’{other}]\d{{3}})(?:[{mark}](\d*))?"
@@ -60,8 +63,14 @@ def to_number(cell: str, mark: str) -> float:
     return -value if signs.strip("+") else value
 
 
+def _proves(mark: str, text: str) -> bool:
+    if mark in text:
+        return bool(_PROOF[mark].search(text))
+    return bool(_GROUPED[mark].search(text))
+
+
 def _proven_mark(text: str, preferred: str | None) -> str | None:
-    marks = [mark for mark in _OTHER if ("," in text or mark == ".") and _PROOF[mark].search(text)]
+    marks = [mark for mark in _OTHER if _proves(mark, text)]
     if len(marks) == 2:
         return preferred or max(marks, key=lambda mark: len(_PROOF[mark].findall(text)))
     return marks[0] if marks else None
@@ -81,12 +90,14 @@ def _conventional_mark(grid: Grid, column: int, separator: str) -> str:
     return "."
 
 
-def _convert(cells: Sequence[str] | Array, text: str, mark: str) -> list[float]:
+def _convert(cells: Array, text: str, mark: str) -> list[float]:
     if _OTHER[mark] in text or "_" in text:
         return [to_number(cell, mark) for cell in cells]
+    # Plain numbers are the rule, and float() reads them ten times faster.
+    with suppress(ValueError):
+        return list(map(float, cells if mark == "." else (c.replace(",", ".") for c in cells)))
     values = []
     for cell in cells:
-        # Plain numbers are the rule, and float() reads them ten times faster.
         try:
             values.append(float(cell.replace(mark, ".") or "nan"))
         except ValueError:
@@ -114,7 +125,7 @@ def warn_of_missing_codes(values: Array) -> None:
     for series in values:
         observed = series[~np.isnan(series)]
         for code in (observed.min(), observed.max()):
-            nines = re.fullmatch(r"-?999+(\.9+|\.0)|-99\.[09]+", str(code))
+            nines = abs(code) >= 99 and re.fullmatch(r"-?999+(\.9+|\.0)|-99\.[09]+", str(code))
             if not (nines or (code < 0 and code == round(code))):
                 continue
             rest = observed[observed != code]

@@ -23,6 +23,7 @@ _MARKS = {
 }
 # In order of preference: a comma or a space may also stand within a number.
 _SEPARATORS = "\t;|, "
+_SAMPLE = 200_000
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
 
 
@@ -39,11 +40,16 @@ def read_text(content: bytes, options: ReadOptions) -> tuple[Grid, Dialect]:
     if hint:
         text = text[hint.end() :]
     separator = options.separator or (hint[1] if hint else _find_separator(text))
-    check_size(text.count(separator) if separator != " " else text.count("\n"), "The file")
+    # A run of spaces is one separator, so those are counted on a sample.
+    sample = text[:_SAMPLE]
+    spaced = len(sample.split()) * len(text) // max(1, len(sample))
+    check_size(spaced if separator == " " else text.count(separator) + text.count("\n"), "The file")
     rows, lines = [], []
     for line, row in _split(text, separator, strict=True):
         rows.append(row)
         lines.append(line)
+    if separator == " " and rows and rows[0][:1] == ["#"] and len(rows[0]) == len(rows[-1]) + 1:
+        del rows[0][0]  # The header of numpy.savetxt.
     if all(len(row) <= 1 for row in rows):
         # In a file of one column, "" is a gap and an empty line is nothing.
         rows = [["NA"] if row == [""] else row for row in rows]
@@ -105,7 +111,7 @@ def _split(text: str, separator: str, *, strict: bool) -> Iterator[tuple[int, li
 
 def _find_separator(text: str) -> str:
     """The separator that leaves the most cells readable as numbers or dates."""
-    start = text[: max(200_000, text.find("\n", 200_000))]
+    start = text[: max(_SAMPLE, text.find("\n", _SAMPLE, 20 * _SAMPLE))]
 
     def merit(separator: str) -> tuple[float, bool]:
         rows = [row for _, row in islice(_split(start, separator, strict=False), 200) if any(row)]
