@@ -1,0 +1,125 @@
+"""The loadings and the noise level of each series, when the factors are uncertain."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trendmf._shared.types import Array
+from trendmf._trmf._loading_step import normal_equations
+from trendmf._trmf._panel import Panel, Regressors
+
+# As a share of the variance of a series.
+_LEAST_NOISE = 1e-9
+# The noise of all series counts for this many observations of each.
+_POOLED_COUNT = 2.0
+_REGRESSOR_PRECISION = 0.01
+_NOISE_ITERATIONS = 8
+
+
+@dataclass(frozen=True)
+class Standardized:
+    """A panel whose series have mean 0 and variance 1, with the level as first regressor.
+
+    A constant series has `scale` 0 and no weight.
+    """
+
+    panel: Panel
+    center: Array
+    scale: Array
+    weight: Array
+
+    @classmethod
+    def of(cls, panel: Panel, origin: Array, spread: Array) -> "Standardized":
+        """`origin` and `spread` standardise the regressors."""
+        total = panel.precisions.sum(axis=1, keepdims=True)
+        shares = panel.precisions / np.where(total > 0, total, 1.0)
+        peak = np.abs(panel.values).max(axis=1, keepdims=True)
+        values = panel.values / np.where(peak > 0, peak, 1.0)
+        center = (shares * values).sum(axis=1, keepdims=True)
+        values -= center
+        scale = np.sqrt((shares * values**2).sum(axis=1, keepdims=True))
+        scale[scale < 1e-13] = 0.0
+        values /= np.where(scale > 0, scale, np.inf)
+        counts = np.count_nonzero(shares, axis=1, keepdims=True)
+
+        common, own = panel.regressors.common, panel.regressors.own
+        q = len(common)
+        common = np.vstack([np.ones(values.shape[1]), (common - origin[:q]) / spread[:q]])
+        regressors = Regressors(common, (own - origin[q:]) / spread[q:])
+        standard = Panel(values, shares * (counts * (scale > 0)), regressors)
+        return cls(standard, center * peak, scale * peak, total / np.maximum(counts, 1))
+
+
+def measure_regressors(regressors: Regressors) -> tuple[Array, Array]:
+    """The mean and the standard deviation of each, as columns; infinite if it is constant."""
+    rows = [*regressors.common, *regressors.own.transpose(1, 0, 2)]
+    origin, spread = np.array([(row.mean(), row.std()) for row in rows]).reshape(-1, 2).T
+    return origin[:, None], np.where(spread > 1e-13 * np.abs(origin), spread, np.inf)[:, None]
+
+
+@dataclass(frozen=True)
+class Regression:
+    """The expected normal equations of each series."""
+
+    grams: Array
+    targets: Array
+    energy: Array
+    counts: Array
+
+    @classmethod
+    def of(cls, panel: Panel, factors: Array, covariances: Array) -> "Regression":
+        """Timestamps beyond those of `covariances`, (n, k, k), get their mean."""
+        common = np.vstack([factors, panel.regressors.common])
+        precisions = panel.precisions
+        grams, targets = normal_equations(panel.values, precisions, common, panel.regressors.own)
+        n, k, _ = covariances.shape
+        grams[:, :k, :k] += np.tensordot(precisions[:, :n], covariances, 1)
+        if n < precisions.shape[1]:
+            grams[:, :k, :k] += precisions[:, n:].sum(axis=1)[:, None, None] * covariances.mean(0)
+        energy = np.einsum("dn,dn,dn->d", precisions, panel.values, panel.values)
+        return cls(grams, targets, energy, np.count_nonzero(precisions, axis=1))
+
+    def solve(self, variances: Array, noise: Array) -> tuple[Array, Array, Array]:
+        """Posterior means and covariances, and expected squared errors.
+
+        `variances` are those of the loadings' prior.
+        """
+        priors = np.full(self.targets.shape[1], _REGRESSOR_PRECISION)
+        priors[: len(variances) + 1] = np.append(1 / variances, 1.0)
+        covariances = np.linalg.inv(self.grams / noise[:, None, None] + np.diag(priors))
+        means = np.einsum("dij,dj->di", covariances, self.targets) / noise[:, None]
+        slack = np.einsum("dij,dj->di", self.grams, means) - 2 * self.targets
+        errors = self.energy + (means * slack).sum(axis=1)
+        errors += np.einsum("dij,dij->d", covariances, self.grams)
+        return means, covariances, np.maximum(errors, 0.0)
+
+    def noise(self, errors: Array, pooled: float) -> Array:
+        noise = (errors + _POOLED_COUNT * pooled) / (self.counts + _POOLED_COUNT)
+        return np.maximum(noise, _LEAST_NOISE)
+
+
+@dataclass(frozen=True)
+class BayesRule:
+    """Gives series their loadings, level and coefficients as posterior means."""
+
+    covariances: Array
+    variances: Array
+    pooled_noise: float
+    origin: Array
+    spread: Array
+
+    def regress(self, panel: Panel, factors: Array) -> Array:
+        return self.regress_with_noise(panel, factors)[0]
+
+    def regress_with_noise(self, panel: Panel, factors: Array) -> tuple[Array, Array]:
+        """Also the standard deviation of the noise of each series, at a weight of 1."""
+        standard = Standardized.of(panel, self.origin, self.spread)
+        regression = Regression.of(standard.panel, factors, self.covariances)
+        noise = np.full(len(panel.values), max(self.pooled_noise, _LEAST_NOISE))
+        for _ in range(_NOISE_ITERATIONS):
+            means, _, errors = regression.solve(self.variances, noise)
+            noise = regression.noise(errors, self.pooled_noise)
+        slopes, k = means * standard.scale, len(factors)
+        slopes[:, k + 1 :] /= self.spread.T
+        slopes[:, k : k + 1] += standard.center - slopes[:, k + 1 :] @ self.origin
+        return slopes, np.sqrt(noise * standard.weight[:, 0]) * standard.scale[:, 0]

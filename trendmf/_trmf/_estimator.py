@@ -1,0 +1,557 @@
+"""The TRMF estimator."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, clone
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_array, check_is_fitted
+
+from trendmf._shared.base import SeriesEstimator, format_summary, unchanged_on_error
+from trendmf._shared.frames import label_like
+from trendmf._shared.scaling import SCALINGS, Scaler
+from trendmf._shared.types import Array, Data
+from trendmf._shared.validation import (
+    check_integer,
+    check_number,
+    check_option,
+    report_empty_series,
+)
+from trendmf._trmf._fitting import Fit, Stopping, blocks_like, fit_automatic, fit_blocks
+from trendmf._trmf._inputs import (
+    check_blocks,
+    check_data,
+    check_regressors,
+    check_warm_start,
+    check_weights,
+    with_block_param,
+)
+from trendmf._trmf._loading_step import CONSTRAINTS
+from trendmf._trmf._panel import Panel
+from trendmf._trmf._penalty import block_rows
+from trendmf._trmf._report import describe, weighted_r2
+from trendmf._trmf._scaling import AXES, Scaling
+from trendmf._trmf._solution import Solution
+from trendmf.dynamics._block import Block
+
+# `extend` revises the factors this far back, which is as far as new data can matter.
+_REVISED = 64
+
+
+class TRMF(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
+    """Temporally regularised matrix factorisation: fills gaps in many series and forecasts them.
+
+    Each series is a mixture of a few latent series, the factors, which follow dynamics of
+    their own. With loadings L, factors F, regressors G and their coefficients B, given blocks
+    minimise::
+
+        ‖weights ∘ (X - L F - B G)‖² + ridge² (‖L‖² + ‖B‖²) + the penalty of each block
+
+    Parameters
+    ----------
+    factors : "auto", block or list of blocks, default="auto"
+        Blocks of :mod:`trendmf.dynamics`. `set_params` reaches those of a list by position, as
+        in `factors__0__strength`. "auto" learns autoregressive factors by variational Bayes:
+        their number, lags and strengths, and the level and the noise of each series.
+    constraint : {None, "nonnegative", "interval", "simplex"}, default=None
+        Keeps the loadings at least 0, within [0, 1], or at least 0 with a sum of 1.
+    ridge : "auto" or float, default="auto"
+        The penalty on the loadings and coefficients. "auto" follows the noise, so that the
+        units of X do not matter, and leaves the coefficients all but free.
+    scaling : {None, "standard", "robust", "range"}, default=None
+        Centres and scales X before the fit. Results in the units of X undo it.
+    scaling_axis : {"series", "timestamp", "global"}, default="series"
+        What gets a centre and a scale of its own.
+    max_iter : int, default=300
+        The most sweeps, each of which updates the factors and then the loadings.
+    tol : float, default=1e-5
+        Stop once a sweep lowers the objective by less than this share. For automatic factors:
+        once its mean squared change to the fit is less than this share of the noise variance.
+    warm_start : bool, default=False
+        Start from the last fit, which must have had the same shapes.
+    verbose : int, default=0
+        1 prints every tenth sweep, and 2 all.
+
+    Attributes
+    ----------
+    components_ : ndarray of shape (n_components, n_timestamps)
+        The factors, block after block. Automatic ones come strongest first, and are followed
+        by a row of ones, whose loading is the level of the series.
+    loadings_ : ndarray of shape (n_series, n_components)
+        The loadings of the fitted series.
+    coef_ : ndarray of shape (n_series, n_regressors)
+        The coefficients of `regressors`, then of `series_regressors`.
+    n_components_ : int
+        The number of rows of `components_`.
+    blocks_ : list of blocks
+        The blocks in use, with the coefficients that they learned.
+    ridge_ : float or None
+        The ridge in use. None for variational Bayes, which learns one for each factor.
+    objective_ : float
+        The final objective, on scaled data. For variational Bayes, -2 times its approximate
+        bound on the log-evidence.
+    objective_curve_ : ndarray of shape (n_iter_,)
+        The objective after each sweep. For given blocks it never rises.
+    n_iter_ : int
+        The number of sweeps.
+    n_features_in_ : int
+        The number of timestamps, those added by `extend` included.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X had names that are all strings.
+
+    References
+    ----------
+    H.-F. Yu, N. Rao and I. S. Dhillon, "High-dimensional time series prediction with missing
+    values", arXiv:1509.08333.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from trendmf import TRMF
+    >>> X = np.outer([1, 2, 3], np.tile([0.0, 1, 4, 2, 1, 3], 20))
+    >>> X[:, 50] = np.nan
+    >>> model = TRMF().fit(X)
+    >>> model.impute(X)[:, 50].round(1)
+    array([ 4.,  8., 12.])
+    >>> model.forecast(4)[:, 1:].round(1)
+    array([[ 1.,  4.,  2.],
+           [ 2.,  8.,  4.],
+           [ 3., 12.,  6.]])
+    """
+
+    def __init__(
+        self,
+        factors: str | Block | Sequence[Block] = "auto",
+        *,
+        constraint: str | None = None,
+        ridge: str | float = "auto",
+        scaling: str | None = None,
+        scaling_axis: str = "series",
+        max_iter: int = 300,
+        tol: float = 1e-5,
+        warm_start: bool = False,
+        verbose: int = 0,
+    ) -> None:
+        self.factors = factors
+        self.constraint = constraint
+        self.ridge = ridge
+        self.scaling = scaling
+        self.scaling_axis = scaling_axis
+        self.max_iter = max_iter
+        self.tol = tol
+        self.warm_start = warm_start
+        self.verbose = verbose
+
+    def fit(
+        self,
+        X: Data,
+        y: None = None,
+        *,
+        weights: Data = None,
+        regressors: Data = None,
+        series_regressors: Data = None,
+    ) -> "TRMF":
+        """Learn the factors and the loadings.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_series, n_timestamps)
+            The series, in memory. NaN is a gap.
+        y : None
+            Ignored.
+        weights : array-like of shape (n_series, n_timestamps), default=None
+            Multiplies the error of each entry before it is squared. Either size may be 1.
+        regressors : array-like of shape (n_regressors, n_timestamps), default=None
+            Known series that act on all of X. Each series gets its own coefficients.
+        series_regressors : array-like of shape (n_series, n_regressors, n_timestamps), default=None
+            Known series that differ from one series to the next.
+
+        Returns
+        -------
+        TRMF
+            This estimator.
+        """
+        check_option(self.scaling, "scaling", SCALINGS)
+        check_option(self.scaling_axis, "scaling_axis", AXES)
+        with unchanged_on_error(self):
+            data = check_data(self, X, reset=True)
+            known, precisions = check_weights(weights, data)
+            given = check_regressors(regressors, series_regressors, data.shape)
+            report_empty_series(np.flatnonzero(~precisions.any(axis=1)), len(data), X)
+            self._scaling = Scaling.of(known, self.scaling, self.scaling_axis)
+            panel = Panel.of(self._scaling.scaler.apply(known), precisions, given)
+            fit = self._solve(panel)
+            if not fit.converged:
+                warnings.warn(
+                    f"TRMF did not converge in {self.max_iter} sweeps. Raise max_iter or tol.",
+                    ConvergenceWarning,
+                    stacklevel=2,
+                )
+            self._dtype, self._counts = data.dtype, given.counts
+            self._store(fit)
+            self._recent = panel.latest(fit.solution.baseline(given), _REVISED)
+            fitted = self._scaling.scaler.undo(fit.solution.signal(given))
+            self._r2 = weighted_r2(known, fitted, precisions)
+        return self
+
+    def fit_transform(self, X: Data, y: None = None, **known: Data) -> Data:
+        """Fit, and give the loadings.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_series, n_timestamps)
+            The series. NaN is a gap.
+        y : None
+            Ignored.
+        **known : array-like
+            `weights`, `regressors` and `series_regressors`, as in `fit`.
+
+        Returns
+        -------
+        ndarray of shape (n_series, n_components)
+        """
+        return self.fit(X, **known).loadings_.copy()
+
+    def transform(self, X: Data, **known: Data) -> Data:
+        """Give the loadings of any series on the fitted factors.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_series, n_timestamps)
+            Any series of the fitted length. NaN is a gap.
+        **known : array-like
+            `weights`, `regressors` and `series_regressors`, as in `fit`.
+
+        Returns
+        -------
+        ndarray of shape (n_series, n_components)
+        """
+        data, solution, *_ = self._explain(X, **known)
+        return solution.slopes[:, : self.n_components_].astype(data.dtype)
+
+    def inverse_transform(self, X: Data) -> Array:
+        """Map loadings back to series.
+
+        Unlike `denoise`, this leaves out the regressors and cannot undo a scaling per series.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_series, n_components)
+            Loadings.
+
+        Returns
+        -------
+        ndarray of shape (n_series, n_timestamps)
+        """
+        check_is_fitted(self)
+        loadings = check_array(X, dtype=[np.float64, np.float32])
+        if loadings.shape[1] != self.n_components_:
+            raise ValueError(
+                f"The loadings have {loadings.shape[1]} columns, but the model has "
+                f"{self.n_components_}. Pass what transform gave; denoise takes series."
+            )
+        series = loadings @ self._fit.solution.components
+        if self._scaling.axis != "series":
+            series = self._scaling.scaler.undo(series)
+        return series.astype(loadings.dtype, copy=False)
+
+    def denoise(self, X: Data, **known: Data) -> Data:
+        """Give the fitted signal at every entry, in the units of X.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_series, n_timestamps)
+            Any series of the fitted length. NaN is a gap.
+        **known : array-like
+            `weights`, `regressors` and `series_regressors`, as in `fit`.
+
+        Returns
+        -------
+        array or data frame like X
+        """
+        return label_like(self._signal(X, known)[1], X)
+
+    def impute(self, X: Data, **known: Data) -> Data:
+        """Fill the gaps with the fitted signal, and keep the observed values.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_series, n_timestamps)
+            Any series of the fitted length. NaN is a gap.
+        **known : array-like
+            `weights`, `regressors` and `series_regressors`, as in `fit`.
+
+        Returns
+        -------
+        array or data frame like X
+        """
+        data, signal = self._signal(X, known)
+        return label_like(np.where(np.isnan(data), signal, data), X)
+
+    def residuals(self, X: Data, **known: Data) -> Data:
+        """Give X less its fitted signal, with NaN at the gaps.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_series, n_timestamps)
+            Any series of the fitted length. NaN is a gap.
+        **known : array-like
+            `weights`, `regressors` and `series_regressors`, as in `fit`.
+
+        Returns
+        -------
+        array or data frame like X
+        """
+        data, signal = self._signal(X, known)
+        return label_like(data - signal, X)
+
+    def decompose(self, X: Data, **known: Data) -> Array:
+        """Split the fitted signal into parts that add up to `denoise(X)`.
+
+        There is one part for each of `blocks_`, then one for the regressors if there are any,
+        then one for the level if the model has one or X is scaled.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_series, n_timestamps)
+            Any series of the fitted length. NaN is a gap.
+        **known : array-like
+            `weights`, `regressors` and `series_regressors`, as in `fit`.
+
+        Returns
+        -------
+        ndarray of shape (n_series, n_parts, n_timestamps)
+        """
+        data, solution, panel, scaler = self._explain(X, **known)
+        parts = [
+            solution.loadings[:, rows] @ solution.factors[rows] * scaler.scale
+            for _, rows in block_rows(solution.blocks)
+        ]
+        if solution.coef.size:
+            parts.append(panel.regressors.effect(solution.coef) * scaler.scale)
+        if solution.has_level or self._scaling.method:
+            parts.append(np.broadcast_to(scaler.undo(solution.level), data.shape))
+        return np.stack(parts, axis=1, dtype=data.dtype)
+
+    def score(self, X: Data, y: None = None, **known: Data) -> float:
+        """Give the weighted R² with which the factors predict hidden entries of X.
+
+        Each fifth of the entries is hidden in turn from the loadings. On series that were not
+        fitted, as in cross-validation, idle factors therefore lower the score.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_series, n_timestamps)
+            Any series of the fitted length. NaN is a gap.
+        y : None
+            Ignored.
+        **known : array-like
+            `weights`, `regressors` and `series_regressors`, as in `fit`.
+
+        Returns
+        -------
+        float
+        """
+        data, solution, panel, scaler = self._explain(X, **known)
+        folds = np.random.default_rng(0).permutation(data.shape[1]) % 5
+        predicted = np.empty(data.shape)
+        for fold in range(5):
+            shown = replace(panel, precisions=panel.precisions * (folds != fold))
+            solution = replace(solution, slopes=self._fit.rule.regress(shown, solution.factors))
+            predicted[:, folds == fold] = solution.signal(panel.regressors)[:, folds == fold]
+        return weighted_r2(data, scaler.undo(predicted), panel.precisions)
+
+    def forecast(
+        self, horizon: int, *, regressors: Data = None, series_regressors: Data = None
+    ) -> Array:
+        """Continue the fitted series, each block by its own dynamics.
+
+        Parameters
+        ----------
+        horizon : int
+            The number of timestamps ahead.
+        regressors : array-like of shape (n_regressors, horizon), default=None
+            Their future values, if the model has any.
+        series_regressors : array-like of shape (n_series, n_regressors, horizon), default=None
+            Likewise.
+
+        Returns
+        -------
+        ndarray of shape (n_series, horizon)
+        """
+        check_is_fitted(self)
+        shape = (len(self.loadings_), check_integer(horizon, "horizon"))
+        future = check_regressors(regressors, series_regressors, shape, self._counts)
+        scaler = self._scaling.for_future()
+        with np.errstate(over="ignore", invalid="ignore"):
+            forecast = scaler.undo(self._fit.solution.forecast(future, horizon)).astype(self._dtype)
+        if not np.isfinite(forecast).all():
+            raise ValueError(
+                "The forecast overflows, because the given dynamics explode. "
+                "Use a shorter horizon, or stable coefficients."
+            )
+        return forecast
+
+    def extend(
+        self,
+        X: Data,
+        *,
+        weights: Data = None,
+        regressors: Data = None,
+        series_regressors: Data = None,
+    ) -> "TRMF":
+        """Append timestamps to the fitted series, so that `forecast` starts after them.
+
+        The factors grow and their latest values are revised. The loadings and the dynamics
+        stay as they are.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_series, n_new_timestamps)
+            What followed, for the fitted series in their order. NaN is a gap.
+        weights, regressors, series_regressors : array-like, default=None
+            As in `fit`, for the new timestamps.
+
+        Returns
+        -------
+        TRMF
+            This estimator.
+        """
+        check_is_fitted(self)
+        scaler, reader = self._scaling.for_future(), TRMF()
+        data = check_data(reader, X, reset=True)
+        if len(data) != len(self.loadings_):
+            raise ValueError(
+                f"X must continue the {len(self.loadings_)} fitted series, one a row, but has "
+                f"{len(data)} rows. Pass NaN for a series with no new value."
+            )
+        known, precisions = check_weights(weights, data)
+        given = check_regressors(regressors, series_regressors, data.shape, self._counts)
+        fit, n_new = self._fit, data.shape[1]
+        new = Panel.of(scaler.apply(known), precisions, given)
+        latest = new.latest(fit.solution.baseline(given), n_new)
+        rest, precisions = map(np.hstack, zip(self._recent, latest, strict=True))
+        trust = np.sqrt(precisions) / np.where(fit.noise > 0, fit.noise, np.inf)[:, None]
+
+        self._store(replace(fit, solution=fit.solution.extended(rest, trust, n_new)))
+        self._recent = rest[:, -_REVISED:].copy(), precisions[:, -_REVISED:].copy()
+        self.n_features_in_: int = self.components_.shape[1]
+        names = vars(self).pop("feature_names_in_", None)
+        if names is not None and hasattr(reader, "feature_names_in_"):
+            self.feature_names_in_ = np.append(names, reader.feature_names_in_)
+        return self
+
+    def summary(self) -> str:
+        """Describe the model and how well it fits.
+
+        Returns
+        -------
+        str
+        """
+        check_is_fitted(self)
+        title = f"TRMF of {len(self.loadings_)} series and {self.n_features_in_} timestamps"
+        return format_summary(title, describe(self._fit, self._scaling, self._r2))
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Get the parameters, with those of each block as `factors__<position>__<name>`.
+
+        Parameters
+        ----------
+        deep : bool, default=True
+            Whether to include the blocks' parameters.
+
+        Returns
+        -------
+        dict
+        """
+        params = super().get_params(deep)
+        if deep and isinstance(self.factors, list | tuple):
+            for position, block in enumerate(self.factors):
+                inner = block.get_params() if isinstance(block, Block) else {}
+                params[f"factors__{position}"] = block
+                params |= {f"factors__{position}__{name}": value for name, value in inner.items()}
+        return params
+
+    def set_params(self, **params: Any) -> "TRMF":
+        """Set parameters, those of the blocks included.
+
+        Parameters
+        ----------
+        **params : dict
+            Keys as in `get_params`.
+
+        Returns
+        -------
+        TRMF
+            This estimator.
+        """
+        self.factors = params.pop("factors", self.factors)
+        if isinstance(self.factors, list | tuple):
+            for key in sorted(key for key in params if key.startswith("factors__")):
+                self.factors = with_block_param(self.factors, key, params.pop(key))
+        return super().set_params(**params)
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.n_components_
+
+    def _solve(self, panel: Panel) -> Fit:
+        check_option(self.constraint, "constraint", CONSTRAINTS)
+        check_option(self.warm_start, "warm_start", (False, True))
+        constraint = CONSTRAINTS[self.constraint]
+        automatic = isinstance(self.ridge, str) and self.ridge == "auto"
+        ridge = None if automatic else check_number(self.ridge, 'ridge, unless "auto",')
+        blocks = check_blocks(self.factors, panel.values.shape[1])
+        if not isinstance(self.verbose, bool):
+            check_integer(self.verbose, "verbose", minimum=0)
+        stopping = Stopping(
+            check_integer(self.max_iter, "max_iter"),
+            check_number(self.tol, "tol"),
+            self.verbose,
+        )
+        bayesian = blocks is None and constraint is None and ridge is None
+        previous = getattr(self, "_fit", None) if self.warm_start else None
+        if previous is not None:
+            check_warm_start(previous.solution, panel, blocks, bayesian)
+        if bayesian:
+            return fit_automatic(panel, stopping, previous)
+        if previous is not None:
+            blocks = blocks or [clone(block) for block in previous.solution.blocks]
+            return fit_blocks(panel, blocks, constraint, ridge, stopping, previous.solution)
+        blocks = blocks or blocks_like(fit_automatic(panel, stopping), panel, constraint)
+        return fit_blocks(panel, blocks, constraint, ridge, stopping)
+
+    def _store(self, fit: Fit) -> None:
+        self._fit, solution = fit, fit.solution
+        self.components_ = solution.components.astype(self._dtype, copy=False)
+        self.n_components_ = solution.n_components
+        self.loadings_ = solution.slopes[:, : self.n_components_].astype(self._dtype)
+        self.coef_ = solution.coef.astype(self._dtype)
+        self.blocks_, self.ridge_ = solution.blocks, fit.ridge
+        self.objective_, self.objective_curve_ = fit.curve[-1], np.array(fit.curve)
+        self.n_iter_ = len(fit.curve)
+
+    def _explain(
+        self,
+        X: Data,
+        *,
+        weights: Data = None,
+        regressors: Data = None,
+        series_regressors: Data = None,
+    ) -> tuple[Array, Solution, Panel, Scaler]:
+        """X as an array, the model with the loadings of X, and X as the model sees it."""
+        data = check_data(self, X, reset=False)
+        known, precisions = check_weights(weights, data)
+        given = check_regressors(regressors, series_regressors, data.shape, self._counts)
+        report_empty_series(np.flatnonzero(~precisions.any(axis=1)), len(data), X)
+        scaler = self._scaling.for_series(known)
+        panel, solution = Panel.of(scaler.apply(known), precisions, given), self._fit.solution
+        slopes = self._fit.rule.regress(panel, solution.factors)
+        return data, replace(solution, slopes=slopes), panel, scaler
+
+    def _signal(self, X: Data, known: dict[str, Data]) -> tuple[Array, Array]:
+        data, solution, panel, scaler = self._explain(X, **known)
+        return data, scaler.undo(solution.signal(panel.regressors)).astype(data.dtype, copy=False)

@@ -1,0 +1,144 @@
+"""A whole fit, of given blocks or of automatic ones, in the units of the data."""
+
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+
+from trendmf._shared.periods import find_periods
+from trendmf._shared.types import Array
+from trendmf._trmf._alternating import RidgeRule, alternate, first_guess, restart
+from trendmf._trmf._bayes_loadings import BayesRule, Standardized, measure_regressors
+from trendmf._trmf._loading_step import Constraint
+from trendmf._trmf._panel import Panel
+from trendmf._trmf._penalty import Penalty
+from trendmf._trmf._prior import choose_lags
+from trendmf._trmf._solution import Solution
+from trendmf._trmf._start import guess_noise, regress_out
+from trendmf._trmf._variational import Posterior, infer
+from trendmf.dynamics import AutoRegressive, Free
+from trendmf.dynamics._block import Block
+
+_MAX_STRENGTH = 100.0
+
+
+@dataclass(frozen=True)
+class Stopping:
+    """When the sweeps end, and whether they are reported."""
+
+    max_iter: int
+    tol: float
+    verbose: int
+
+    def ends(self, curve: list[float], change: float, n_factors: int) -> bool:
+        converged = change < self.tol
+        sweep = len(curve)
+        due = self.verbose > 1 or sweep == 1 or sweep % 10 == 0 or converged
+        if self.verbose and due:
+            print(
+                f"[TRMF] sweep {sweep}: {n_factors} factors, objective {curve[-1]:.8g}", flush=True
+            )
+        return converged
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`noise` is what the errors of each series are divided by in the objective."""
+
+    solution: Solution
+    rule: RidgeRule | BayesRule
+    noise: Array
+    curve: list[float]
+    converged: bool
+    ridge: float | None = None
+    periods: tuple[int, ...] = ()
+    posterior: Posterior | None = None
+
+
+def fit_blocks(
+    panel: Panel,
+    blocks: list[Block],
+    constraint: Constraint | None,
+    ridge: float | None,
+    stopping: Stopping,
+    previous: Solution | None = None,
+) -> Fit:
+    """Minimise the objective. Without a `ridge`, one is chosen in proportion to the noise."""
+    (d, n), k = panel.values.shape, sum(block.n_factors for block in blocks)
+    # In units of the largest value, squares neither overflow nor vanish.
+    unit = float(np.abs(panel.values).max()) or 1.0
+    panel = replace(panel, values=panel.values / unit)
+    if ridge is None:
+        ridge = unit * guess_noise(panel, k) * np.sqrt(n / d)
+        coef_ridges = 1e-6 * panel.precisions.mean() * panel.regressors.mean_squares()
+    else:
+        coef_ridges = np.full(sum(panel.regressors.counts), ridge**2)
+    rule = RidgeRule(np.append(np.full(k, (ridge / unit) ** 2), coef_ridges), constraint)
+    if previous is None:
+        start = first_guess(panel, blocks, constraint)
+    else:
+        start = restart(_rescaled(previous, 1 / unit), blocks, constraint)
+
+    curve: list[float] = []
+    last, negligible = np.inf, 1e-12 * np.vdot(panel.precisions, panel.values**2) + 1e-300
+    for solution in islice(alternate(panel, rule, start), stopping.max_iter):
+        curve.append(solution.objective * unit * unit)
+        change = (last - solution.objective) / (solution.objective + negligible)
+        last = solution.objective
+        if converged := stopping.ends(curve, change, k):
+            break
+    solution, rule = _rescaled(solution, unit), replace(rule, unit=unit)
+    return Fit(solution, rule, np.ones(d), curve, converged, float(ridge))
+
+
+def fit_automatic(panel: Panel, stopping: Stopping, previous: Fit | None = None) -> Fit:
+    """Learn the number of factors, their lags, coefficients and strengths, and the noise."""
+    origin, spread = measure_regressors(panel.regressors)
+    standard = Standardized.of(panel, origin, spread)
+    # Constant and empty series say nothing of the factors.
+    varied = standard.scale[:, 0] > 0
+    inner = standard.panel if varied.all() or not varied.any() else standard.panel[varied]
+    if previous and previous.posterior and len(previous.posterior.slopes) == len(inner.values):
+        periods, grow = previous.periods, not previous.converged
+        state = previous.posterior.with_factors(previous.solution.factors)
+    else:
+        periods, grow = tuple(find_periods(regress_out(inner)[1])) if varied.any() else (), True
+        state = Posterior.without_factors(inner, choose_lags(inner.values.shape[1], periods))
+
+    curve: list[float] = []
+    sweeps = islice(infer(inner, state, grow and varied.any()), stopping.max_iter)
+    for state, change in sweeps:
+        curve.append(state.objective)
+        if converged := stopping.ends(curve, change, len(state.factors)):
+            break
+    state = state.ordered()
+    rule = BayesRule(state.factor_covariances, state.variances, state.pooled_noise, origin, spread)
+    slopes, noise = rule.regress_with_noise(panel, state.factors)
+    blocks: list[Block] = [state.prior.block(state.factors)] if len(state.factors) else []
+    solution = Solution(blocks, state.factors, slopes, has_level=True)
+    return Fit(solution, rule, noise, curve, converged, periods=periods, posterior=state)
+
+
+def blocks_like(fit: Fit, panel: Panel, constraint: Constraint | None) -> list[Block]:
+    """Blocks for the objective, with the rank, lags and firmness of an automatic fit."""
+    solution = fit.solution
+    signal = solution.signal(panel.regressors)
+    unit = np.abs(signal).max() or 1.0
+    noise = np.sqrt(np.mean((fit.noise / unit) ** 2))
+    k = solution.n_components + (constraint is not None and constraint.sums_to_one)
+    k = min(k, *signal.shape)
+    clean = Panel(signal / unit, np.ones_like(signal), panel.regressors)
+    if not solution.blocks or not solution.blocks[0].lags:
+        return [Free(k)]
+    lags = solution.blocks[0].lags
+    start = first_guess(clean, [AutoRegressive(k, lags, ridge=0.0)], constraint)
+    n = signal.shape[1]
+    innovations = np.sqrt(Penalty.of(start.blocks, n).costs(start.factors) / n)
+    strength = noise / np.maximum(innovations, noise / _MAX_STRENGTH + 1e-300)
+    ridge = noise / max(np.sqrt(np.mean(start.factors**2)), noise, 1e-300)
+    return [AutoRegressive(k, lags, strength=strength, ridge=float(ridge))]
+
+
+def _rescaled(solution: Solution, gain: float) -> Solution:
+    slopes = np.hstack([solution.loadings, solution.coef * gain])
+    return Solution(solution.blocks, solution.factors * gain, slopes)

@@ -1,0 +1,170 @@
+"""The autoregressions of the automatic model, learned from uncertain factors.
+
+What the data leave unknown of a factor is taken as stationary: at each frequency its variance
+is 1 / (information + prior precision). That spares the inverse of the whole system.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from trendmf._shared.types import Array
+from trendmf.dynamics._autoregressive import AutoRegressive, lagged_moments
+from trendmf.dynamics._filters import Difference, Filter, recurrence
+
+_SHORT_LAGS = (1, 2, 3, 5, 8)
+_MULTIPLES = (1, 2)
+_AROUND = (-1, 0, 1)
+_LEAST_INNOVATION = 1e-10
+# EM crawls when the noise is large. These two lengthen its steps; 1 and 0 give plain EM.
+_DAMPING = 0.3
+_BOOST = 0.7
+
+
+def choose_lags(n_timestamps: int, periods: Sequence[int]) -> Array:
+    """A few recent lags, and those around one and two cycles of each period."""
+    recent = {lag for lag in _SHORT_LAGS if lag <= max(n_timestamps // 5, n_timestamps > 2)}
+    seasonal = {
+        multiple * period + offset
+        for period in periods
+        for multiple in _MULTIPLES
+        for offset in _AROUND
+        if (multiple + 1) * multiple * period <= n_timestamps
+    }
+    return np.array(sorted(recent | seasonal), dtype=int)
+
+
+class OpenedAutoRegressive(AutoRegressive):
+    """An autoregression whose first timestamps follow shorter ones, so that none is left free."""
+
+    _openings: list[Difference]
+
+    def _first_row(self) -> int:
+        return int(np.max(self.lags, initial=0))
+
+    def _differences(self, n_timestamps: int) -> list[Difference]:
+        return [*self._openings, *super()._differences(n_timestamps)]
+
+
+@dataclass(frozen=True)
+class Prior:
+    """For each factor, `coef` with its sampling variance, and the innovation variance.
+
+    `information` is the precision that the data give to one value of the factor.
+    """
+
+    lags: Array
+    n_timestamps: int
+    coef: Array
+    coef_variance: Array
+    innovation: Array
+    information: Array
+
+    @classmethod
+    def first(cls, lags: Array, factors: Array, information: Array) -> "Prior":
+        """From factors that have white errors."""
+        moments = _moments(factors, lags) + np.eye(len(lags) + 1) / information[:, None, None]
+        coef, innovation = _regress(moments)
+        return cls(lags, factors.shape[1], coef, np.ones_like(coef), innovation, information)
+
+    @property
+    def law(self) -> Filter:
+        return recurrence(self.lags, self.coef)
+
+    @cached_property
+    def _precision(self) -> Array:
+        size = 2 * fft.next_fast_len(self.n_timestamps // 2 + 1, real=True)
+        return np.abs(self.law.response(size)) ** 2 / self.innovation[:, None]
+
+    @cached_property
+    def uncertainty(self) -> Array:
+        """The posterior covariance of each factor and its lags: (k, 1 + p, 1 + p)."""
+        lags = self.law.lags
+        autocovariance = fft.irfft(1 / (self.information[:, None] + self._precision))
+        return autocovariance[:, np.abs(lags[:, None] - lags)]
+
+    @property
+    def freedom(self) -> Array:
+        """The share of the values of each factor that the data decide."""
+        return self.information * self.uncertainty[:, 0, 0]
+
+    @property
+    def local_precision(self) -> Array:
+        """The precision that the other timestamps give to one value of each factor."""
+        return np.maximum(1 / self.uncertainty[:, 0, 0] - self.information, 1e-6)
+
+    @property
+    def complexity(self) -> Array:
+        """The log-determinant of posterior over prior precision, for each factor."""
+        ratio = self.information[:, None] / np.maximum(self._precision, 1e-3 / self.n_timestamps)
+        return self.n_timestamps * fft.irfft(np.log1p(ratio))[:, 0]
+
+    def learn(self, factors: Array) -> "Prior":
+        """One step towards the autoregressions that make the data most likely."""
+        seen = _moments(factors, self.lags)
+        moments = seen + self.uncertainty
+        sampling = self.innovation[:, None] / (self.n_timestamps - self.lags.max(initial=0))
+        # Each coefficient past the second learns its own ridge, which removes the idle ones.
+        ridges = (self.lags > 2) * sampling / (self.coef**2 + self.coef_variance)
+        curvature = (seen + _DAMPING * self.uncertainty)[:, 1:, 1:]
+        inverse = np.linalg.inv(curvature + (ridges[:, None] + 1e-12) * np.eye(len(self.lags)))
+        slope = np.einsum("kij,kj->ki", moments[:, 1:], self.law.taps) - ridges * self.coef
+        coef = self.coef + np.einsum("kij,kj->ki", inverse, slope)
+        surprise = _error_variance(seen, self.coef) / (self.innovation * self.freedom)
+        innovation = _error_variance(moments, coef) * np.clip(surprise**_BOOST, 0.3, 3.0)
+        return replace(
+            self,
+            coef=coef,
+            coef_variance=sampling * np.einsum("kii->ki", inverse),
+            innovation=np.maximum(innovation, _LEAST_INNOVATION),
+        )
+
+    def block(self, factors: Array) -> OpenedAutoRegressive:
+        """The block whose penalty is this prior."""
+        strength = self.innovation**-0.5
+        block = OpenedAutoRegressive(len(factors), self.lags.tolist(), strength=strength, ridge=0.0)
+        block.coef_, block._openings = self.coef, []
+        moments = _moments(factors, self.lags) + self.uncertainty
+        reaches = self.law.lags
+        # A new opening starts at the end of each run of consecutive lags.
+        counts = sorted({0, *np.flatnonzero(np.diff(reaches) > 1), len(self.lags)})
+        for count, following in zip(counts, counts[1:], strict=False):
+            coef, innovation = _regress(moments[:, : count + 1, : count + 1])
+            weights = np.outer(1 / innovation, np.arange(reaches[following]) >= reaches[count])
+            block._openings.append(Difference([recurrence(self.lags[:count], coef)], weights))
+        return block
+
+    def scaled(self, gains: Array) -> "Prior":
+        """For factors multiplied by `gains`."""
+        return replace(
+            self, innovation=self.innovation * gains**2, information=self.information / gains**2
+        )
+
+    def __getitem__(self, rows: Array) -> "Prior":
+        return Prior(self.lags, self.n_timestamps, *(array[rows] for array in self._by_factor()))
+
+    def __add__(self, other: "Prior") -> "Prior":
+        pairs = zip(self._by_factor(), other._by_factor(), strict=True)
+        return Prior(self.lags, self.n_timestamps, *map(np.concatenate, pairs))
+
+    def _by_factor(self) -> tuple[Array, ...]:
+        return self.coef, self.coef_variance, self.innovation, self.information
+
+
+def _moments(factors: Array, lags: Array) -> Array:
+    n = factors.shape[1]
+    return lagged_moments(factors, lags, np.full(n, 1 / (n - lags.max(initial=0))))
+
+
+def _regress(moments: Array) -> tuple[Array, Array]:
+    grams = moments[:, 1:, 1:] + 1e-12 * np.eye(moments.shape[1] - 1)
+    coef = np.linalg.solve(grams, moments[:, 1:, :1])[:, :, 0]
+    return coef, np.maximum(_error_variance(moments, coef), _LEAST_INNOVATION)
+
+
+def _error_variance(moments: Array, coef: Array) -> Array:
+    taps = np.hstack([np.ones((len(coef), 1)), -coef])
+    return np.maximum(np.einsum("ki,kij,kj->k", taps, moments, taps), 0.0)

@@ -1,0 +1,58 @@
+"""The mixture of the factors that their autoregressions explain best.
+
+Mixing the factors and unmixing the loadings leaves the fit as it is, so sweeps find the best
+mixture only slowly (Luttinen, 2013). It is what parts a drift from a cycle.
+"""
+
+import numpy as np
+from scipy import optimize
+
+from trendmf._shared.types import Array
+from trendmf._trmf._prior import Prior
+
+_STEPS = 10
+
+
+def best_rotation(
+    factors: Array, covariance: Array, loading_moments: Array, prior: Prior, n_series: int
+) -> Array:
+    """The matrix to apply to `factors`, given their mean posterior `covariance`."""
+    k, n = factors.shape
+    errors = _error_moments(factors, covariance, prior)
+    share = n / (n + n_series)
+    # Steps that would swamp a weak factor with the loadings of a strong one are scaled down.
+    sizes = np.sqrt(np.diag(loading_moments))
+    scales = np.minimum(sizes / sizes[:, None], 1.0)
+
+    def cost(step: Array) -> tuple[float, Array]:
+        rotation = np.eye(k) + step.reshape(k, k) * scales
+        inverse = np.linalg.inv(rotation)
+        pulled, pushed = np.einsum("jxy,jy->jx", errors, rotation), loading_moments @ inverse
+        innovations, variances = (pulled * rotation).sum(axis=1), (pushed * inverse).sum(axis=0)
+        value = share * np.log(innovations).sum() + (1 - share) * np.log(variances).sum()
+        value -= 2 * (2 * share - 1) * np.linalg.slogdet(rotation)[1]
+        slope = share * pulled / innovations[:, None] - (2 * share - 1) * inverse.T
+        slope -= (1 - share) * inverse.T @ (pushed / variances) @ inverse.T
+        return value / 2, (slope * scales).ravel()
+
+    options = {"maxiter": _STEPS}
+    step = optimize.minimize(cost, np.zeros(k * k), jac=True, method="L-BFGS-B", options=options).x
+    return np.eye(k) + step.reshape(k, k) * scales
+
+
+def _error_moments(factors: Array, covariance: Array, prior: Prior) -> Array:
+    """For each autoregression, the expected Gram matrix of its errors on all the factors."""
+    k, n = factors.shape
+    lags, taps = prior.law.lags, prior.law.taps
+    products = np.zeros((len(lags) * k, len(lags) * k))
+    step = max(1, 2**20 // len(products))
+    for start in range(lags[-1], n, step):
+        stop = min(start + step, n)
+        shifted = np.vstack([factors[:, start - lag : stop - lag] for lag in lags])
+        products += shifted @ shifted.T
+    products = products.reshape(len(lags), k, len(lags), k).transpose(0, 2, 1, 3)
+    pairs = taps[:, :, None] * taps[:, None]
+    seen = np.tensordot(pairs, products) / (n - lags[-1])
+    hidden = np.einsum("jab,xab->jx", pairs, prior.uncertainty) / np.diag(covariance)
+    spread = np.sqrt(np.maximum(hidden, 0.0))
+    return seen + spread[:, :, None] * spread[:, None] * covariance + 1e-12 * np.eye(k)

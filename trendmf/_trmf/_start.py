@@ -1,0 +1,90 @@
+"""The factors that a fit starts from."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg
+from sklearn.utils.extmath import randomized_svd
+
+from trendmf._shared.interpolation import interpolate_gaps
+from trendmf._shared.linalg import peak_signs
+from trendmf._shared.types import Array
+from trendmf._trmf._loading_step import normal_equations, solve_loadings
+from trendmf._trmf._panel import Panel
+from trendmf._trmf._penalty import block_rows
+from trendmf.dynamics._block import Block
+
+
+def regress_out(panel: Panel) -> tuple[Array, Array]:
+    """The coefficients of the regressors alone, and what they leave, with NaN at gaps."""
+    regressors = panel.regressors
+    system = normal_equations(panel.values, panel.precisions, regressors.common, regressors.own)
+    ridges = 1e-6 * panel.precisions.mean() * regressors.mean_squares()
+    coef = solve_loadings(*system, ridges, None, 0)
+    return coef, np.where(panel.precisions > 0, panel.without_regressors(coef), np.nan)
+
+
+def principal_factors(X: Array, n_factors: int) -> tuple[Array, Array]:
+    """Loadings with columns of mean square 1, and factors, for X with its gaps bridged."""
+    d, n = X.shape
+    rank = min(n_factors, d, n)
+    left, values, right = randomized_svd(interpolate_gaps(X), rank, n_iter=2, random_state=0)
+    signs = peak_signs(right)
+    # Factors beyond the rank need loadings that are not zero, or they would stay unused.
+    spare = np.random.default_rng(0).normal(size=(d, n_factors - rank))
+    loadings = np.hstack([left * signs * np.sqrt(d), spare])
+    factors = (signs * values / np.sqrt(d))[:, None] * right
+    return loadings, np.pad(factors, ((0, n_factors - rank), (0, 0)))
+
+
+def guess_noise(panel: Panel, n_factors: int) -> float:
+    """The size of the weighted errors: the less of what low rank and what smoothness leave."""
+    rest = regress_out(panel)[1]
+    d, n = rest.shape
+    errors = [(rest, 1.0)]
+    if n > 2:
+        errors.append((np.pad(np.diff(rest, 2), ((0, 0), (1, 1)), constant_values=np.nan), 6.0))
+    if n_factors < min(d, n):
+        loadings, factors = principal_factors(rest, n_factors)
+        errors.append((rest - loadings @ factors, (1 - n_factors / d) * (1 - n_factors / n)))
+    variances = [
+        np.nanmean(panel.precisions * error**2) / share
+        for error, share in errors
+        if not np.isnan(error).all()
+    ]
+    return float(np.sqrt(max(min(variances), 1e-12 * variances[0]))) or 1.0
+
+
+def share_among_blocks(loadings: Array, factors: Array, blocks: Sequence[Block]) -> Array:
+    """Loadings for the mixtures of `factors` that suit each block best."""
+    k, n = factors.shape
+    sizes = np.linalg.norm(factors, axis=1)
+    if len(blocks) == 1 or sizes.min() <= 1e-10 * sizes.max():
+        return loadings
+    units, left, rotation = factors / sizes[:, None], np.eye(k), np.empty((k, k))
+
+    def turn(pair: tuple[Block, slice]) -> float:
+        # A trend passes for seasonal but not the reverse, so short memories choose first.
+        block, _ = pair
+        return block._first_row() if block._has_fixed_law() else np.inf
+
+    for block, rows in sorted(block_rows(blocks), key=turn):
+        if block._has_fixed_law():
+            law = block._learn(factors[rows])._differences(n)[0]
+            rough = np.vstack(
+                [law.apply(np.tile(f, (block.n_factors, 1)))[0] for f in left @ units]
+            )
+            left = np.linalg.eigh((rough * law.weights[0]) @ rough.T)[1].T @ left
+        rotation[rows], left = left[: block.n_factors], left[block.n_factors :]
+    mixed = (loadings * sizes) @ rotation.T
+    return mixed * peak_signs(rotation @ units) / np.sqrt(np.mean(mixed**2, axis=0))
+
+
+def extreme_mixtures(loadings: Array, factors: Array) -> Array:
+    """The loadings of every series on the most distinct series, which suit any constraint."""
+    scores = loadings * np.linalg.norm(factors, axis=1)
+    corners = linalg.qr(scores.T, mode="r", pivoting=True)[1][: len(factors)]
+    mixtures = scores @ np.linalg.pinv(scores[corners], 1e-8)
+    mixtures = np.pad(mixtures, ((0, 0), (0, len(factors) - len(corners))))
+    # A loading that starts at 0 in every series would stay there.
+    return mixtures + 0.05 * np.random.default_rng(0).random(mixtures.shape)

@@ -1,0 +1,234 @@
+"""The automatic model: autoregressive factors fitted by variational Bayes.
+
+The posterior means of loadings and factors take the place of the minimisers of the objective.
+Their covariances tell how noisy each series is, how firm each autoregression, and which
+factors earn their place.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from trendmf._shared.linalg import peak_signs
+from trendmf._shared.types import Array
+from trendmf._trmf._bayes_loadings import Regression
+from trendmf._trmf._factor_step import GramEvidence, solve_factors
+from trendmf._trmf._panel import Panel
+from trendmf._trmf._penalty import Penalty
+from trendmf._trmf._prior import Prior
+from trendmf._trmf._rotation import best_rotation
+from trendmf._trmf._start import principal_factors
+
+MAX_FACTORS = 50
+_MAX_COVARIANCE_ENTRIES = 2**24
+_FIRST_BATCH = 4
+# The sweeps that new factors get before they are judged.
+_TRIAL_SWEEPS = 6
+_COST_OF_A_LAG = 1.0
+_ROTATE = True
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """The state of the fit, for standardised series and factors of mean square 1.
+
+    `slopes` are the loadings, then the coefficients. `support` is the log-evidence for each
+    factor, and `objective` is -2 times the bound on that of the data.
+    """
+
+    factors: Array
+    factor_covariances: Array
+    prior: Prior
+    slopes: Array
+    loading_covariances: Array
+    noise: Array
+    support: Array
+    pooled_noise: float = 1.0
+    objective: float = np.inf
+
+    @classmethod
+    def without_factors(cls, panel: Panel, lags: Array) -> "Posterior":
+        d, n = panel.values.shape
+        factors, slopes = np.zeros((0, n)), np.zeros((d, sum(panel.regressors.counts)))
+        prior = Prior.first(lags, factors, np.zeros(0))
+        return cls(
+            factors,
+            np.zeros((n, 0, 0)),
+            prior,
+            slopes,
+            np.zeros((d, 0, 0)),
+            np.ones(d),
+            np.zeros(0),
+        )
+
+    @property
+    def loadings(self) -> Array:
+        return self.slopes[:, : len(self.factors)]
+
+    @property
+    def coef(self) -> Array:
+        return self.slopes[:, len(self.factors) :]
+
+    @property
+    def variances(self) -> Array:
+        """Of each column of the loadings."""
+        return (self.loadings**2 + np.einsum("dii->di", self.loading_covariances)).mean(axis=0)
+
+    def with_factors(self, factors: Array) -> "Posterior":
+        """With the factors of this fit after more timestamps were appended."""
+        k, n = factors.shape
+        prior = replace(self.prior, n_timestamps=n)
+        return replace(self, factors=factors, factor_covariances=np.zeros((n, k, k)), prior=prior)
+
+    def residuals(self, panel: Panel) -> Array:
+        return panel.without_regressors(self.coef) - self.loadings @ self.factors
+
+    def mixed(self, matrix: Array, inverse: Array, prior: Prior) -> "Posterior":
+        """With the factors `matrix @ factors` and the loadings `loadings @ inverse`."""
+        return replace(
+            self,
+            factors=matrix @ self.factors,
+            factor_covariances=_congruence(self.factor_covariances, matrix.T),
+            prior=prior,
+            slopes=np.hstack([self.loadings @ inverse, self.coef]),
+            loading_covariances=_congruence(self.loading_covariances, inverse),
+        )
+
+    def select(self, rows: Array, signs: Array | float = 1.0) -> "Posterior":
+        chosen = np.eye(len(self.factors))[:, rows] * signs
+        return replace(self.mixed(chosen.T, chosen, self.prior[rows]), support=self.support[rows])
+
+    def ordered(self) -> "Posterior":
+        """With the strongest factors first, and their peaks positive."""
+        order = np.argsort(-self.variances, kind="stable")
+        return self.select(order, peak_signs(self.factors[order]))
+
+
+def infer(panel: Panel, state: Posterior, grow: bool) -> Iterator[tuple[Posterior, float]]:
+    """The state after each sweep, without end, and how far the fit moved.
+
+    Factors join in batches for as long as some of each batch stay. Starting from few keeps
+    them from soaking up noise; ending on many finds the weak ones once the noise is known.
+    """
+    d, n = panel.values.shape
+    budget = max(_MAX_COVARIANCE_ENTRIES, 2 * d * n) // max(d, n)
+    most = min(MAX_FACTORS, d, n - 1, int(np.sqrt(budget)))
+    while grow and (k := len(state.factors)) < most:
+        state = _with_new_factors(panel, state, min(max(_FIRST_BATCH, k // 2), most - k))
+        for age in range(_TRIAL_SWEEPS):
+            state = _sweep(panel, state, settled=age > 1)
+            yield state, np.inf
+        while state.support.min(initial=0) < 0:
+            state = _sweep(panel, _without_weakest(state, keep=k))
+            yield state, np.inf
+        grow = len(state.factors) > k
+
+    residuals = state.residuals(panel)
+    while True:
+        state = _sweep(panel, _without_weakest(state))
+        previous, residuals = residuals, state.residuals(panel)
+        # In units of the noise, unless there is next to none.
+        change = np.mean(np.mean((residuals - previous) ** 2, axis=1) / (state.noise + 1e-4))
+        yield state, np.inf if state.support.min(initial=0) < 0 else float(change)
+
+
+def _with_new_factors(panel: Panel, state: Posterior, count: int) -> Posterior:
+    k, spread = len(state.factors), np.sqrt(state.noise)[:, None]
+    rest = np.where(panel.precisions > 0, state.residuals(panel) / spread, np.nan)
+    loadings, factors = principal_factors(rest, count)
+    sizes = np.maximum(np.sqrt(np.mean(factors**2, axis=1)), 1e-3)
+    loadings, factors = loadings * sizes * spread, factors / sizes[:, None]
+    information = (panel.precisions.mean(axis=1) / state.noise) @ loadings**2
+    padding = ((0, 0), (0, count), (0, count))
+    return replace(
+        state,
+        factors=np.vstack([state.factors, factors]),
+        prior=state.prior + Prior.first(state.prior.lags, factors, information + 1e-6),
+        slopes=np.hstack([state.slopes[:, :k], loadings, state.coef]),
+        loading_covariances=np.pad(state.loading_covariances, padding),
+    )
+
+
+def _without_weakest(state: Posterior, keep: int | None = None) -> Posterior:
+    """Drop the weakest factor if it lacks support, and any such past the first `keep`.
+
+    Two factors may each seem idle given the other, so the established ones go one at a time.
+    """
+    k = len(state.factors)
+    if state.support.min(initial=0) >= 0:
+        return state
+    rows = np.arange(k)
+    suspects = (rows == state.support.argmin()) | (rows >= (k if keep is None else keep))
+    return state.select(rows[~suspects | (state.support >= 0)])
+
+
+def _sweep(panel: Panel, state: Posterior, settled: bool = True) -> Posterior:
+    """Update the factors, then the loadings. The prior waits until new factors are `settled`."""
+    k = len(state.factors)
+    divergence = 0.0
+    if k:
+        state, divergence = _update_factors(panel, state, settled)
+    regression = Regression.of(panel, state.factors, state.factor_covariances)
+    variances = state.variances
+    slopes, covariances, errors = regression.solve(variances, state.noise)
+    pooled = float(errors.sum() / max(regression.counts.sum(), 1))
+    noise = regression.noise(errors, pooled)
+
+    covariances = covariances[:, :k, :k]
+    costs = np.log(variances / np.einsum("dii->di", covariances)).sum(axis=0)
+    misfit = np.sum(errors / noise + regression.counts * np.log(2 * np.pi * noise))
+    state = replace(
+        state,
+        slopes=slopes,
+        loading_covariances=covariances,
+        noise=noise,
+        pooled_noise=pooled,
+        support=state.support - costs / 2 - _COST_OF_A_LAG * (len(state.prior.lags) + 1),
+        objective=float(misfit + divergence + costs.sum()),
+    )
+    return _rotated(state) if k else state
+
+
+def _update_factors(panel: Panel, state: Posterior, settled: bool) -> tuple[Posterior, float]:
+    """Also twice the divergence of the factors from their prior."""
+    n, loadings = state.factors.shape[1], state.loadings
+    prior = state.prior.learn(state.factors) if settled else state.prior
+    penalty = Penalty.of([prior.block(state.factors)], n)
+    precisions = panel.precisions / state.noise[:, None]
+    moments = state.loading_covariances + loadings[:, :, None] * loadings[:, None]
+    evidence = GramEvidence(np.tensordot(precisions.T, moments, 1))
+    target = loadings.T @ (precisions * panel.without_regressors(state.coef))
+    factors = solve_factors(evidence, penalty, target, state.factors, reduction=0.1, max_steps=20)
+    explained = np.sum(evidence.diagonal * factors**2, axis=1)
+
+    # The normal matrices are not needed again, and their inverses take their memory.
+    covariances, local = evidence.grams, prior.local_precision
+    for start in range(0, n, 4096):
+        part = covariances[start : start + 4096]
+        part[:] = np.linalg.inv(part + np.diag(local))
+    information = 1 / np.einsum("tii->i", covariances) * n - local
+    prior = replace(prior, information=np.maximum(information, 1e-9 * local))
+
+    costs, complexity = penalty.costs(factors), prior.complexity
+    support = (explained + costs - complexity) / 2
+    state = replace(
+        state, factors=factors, factor_covariances=covariances, prior=prior, support=support
+    )
+    return state, float(np.sum(costs + complexity - n * prior.freedom))
+
+
+def _rotated(state: Posterior) -> Posterior:
+    (k, n), d = state.factors.shape, len(state.slopes)
+    covariance = state.factor_covariances.mean(axis=0)
+    rotation = np.eye(k)
+    if k > 1 and _ROTATE:
+        moments = state.loadings.T @ state.loadings / d + state.loading_covariances.mean(axis=0)
+        rotation = best_rotation(state.factors, covariance, moments, state.prior, d)
+    squares = state.factors @ state.factors.T / n + covariance
+    rotation /= np.sqrt(np.einsum("ij,jk,ik->i", rotation, squares, rotation))[:, None]
+    return state.mixed(rotation, np.linalg.inv(rotation), state.prior.scaled(np.diag(rotation)))
+
+
+def _congruence(matrices: Array, right: Array) -> Array:
+    return right.T @ np.tensordot(matrices, right, 1)

@@ -1,0 +1,133 @@
+"""The matrix D of a block, held as causal filters and never formed."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft
+
+from trendmf._shared.types import Array
+
+# With more taps than this, an FFT is cheaper than a shift for each.
+_MAX_SHIFTS = 24
+
+
+@dataclass(frozen=True)
+class Filter:
+    """`gain[t] * sum(taps[i] * f[t - lags[i]])`, where f is 0 before its start.
+
+    `lags` increase. `taps` has one row for all factors, or one for each.
+    """
+
+    lags: Array
+    taps: Array
+    gain: Array | None = None
+
+    def apply(self, factors: Array) -> Array:
+        result = self._convolve(factors)
+        return result if self.gain is None else result * self.gain
+
+    def adjoint(self, rows: Array) -> Array:
+        return self._convolve(rows if self.gain is None else rows * self.gain, backwards=True)
+
+    def taps_at(self, timestamp: int) -> Array:
+        return self.taps if self.gain is None else self.taps * self.gain[timestamp]
+
+    def response(self, size: int) -> Array:
+        """The transfer function of the last row, at the frequencies of an FFT of `size`."""
+        kernel = np.zeros((len(self.taps), size))
+        np.add.at(kernel, (slice(None), self.lags % size), self.taps_at(-1))
+        return fft.rfft(kernel)
+
+    def tail(self, start: int, length: int) -> "Filter":
+        count = np.searchsorted(self.lags, length)
+        gain = None if self.gain is None else self.gain[start:]
+        return Filter(self.lags[:count], self.taps[:, :count], gain)
+
+    def _convolve(self, values: Array, backwards: bool = False) -> Array:
+        n = values.shape[1]
+        if len(self.lags) > _MAX_SHIFTS:
+            size = fft.next_fast_len(n + int(self.lags[-1]), real=True)
+            response = replace(self, gain=None).response(size)
+            spectrum = fft.rfft(values, size) * (response.conj() if backwards else response)
+            return fft.irfft(spectrum, size)[:, :n]
+        result = np.zeros_like(values)
+        for lag, tap in zip(self.lags, self.taps.T[:, :, None], strict=True):
+            if backwards:
+                result[:, : n - lag] += tap * values[:, lag:]
+            else:
+                result[:, lag:] += tap * values[:, : n - lag]
+        return result
+
+
+def recurrence(lags: Array, coef: Array) -> Filter:
+    """The filter `f[t] - sum(coef[i] * f[t - lags[i]])`."""
+    coef = np.atleast_2d(coef)
+    return Filter(np.append(0, lags), np.hstack([np.ones((len(coef), 1)), -coef]))
+
+
+@dataclass(frozen=True)
+class Difference:
+    """The penalty `sum(weights * (D f) ** 2)`, where D is the sum of `filters`.
+
+    `weights` has one row for all factors or one for each, and is 0 where D has no row. If it
+    is shorter than the series, D ends there.
+    """
+
+    filters: list[Filter]
+    weights: Array
+
+    @property
+    def reach(self) -> int:
+        """The longest lag."""
+        return max(int(part.lags.max(initial=0)) for part in self.filters)
+
+    @property
+    def length(self) -> int:
+        return self.weights.shape[1]
+
+    def apply(self, factors: Array) -> Array:
+        first, *others = (part.apply(factors[:, : self.length]) for part in self.filters)
+        return sum(others, first)
+
+    def pull(self, rows: Array) -> Array:
+        """`D.T @ (weights * rows)`."""
+        weighted = self.weights * rows
+        first, *others = (part.adjoint(weighted) for part in self.filters)
+        return sum(others, first)
+
+    def bands(self, reach: int) -> Array:
+        """`bands[i, j, t]` is the entry (t + i, t) of the penalty's matrix for factor j.
+
+        Taps beyond `reach` count on the diagonal only, which keeps it positive definite.
+        """
+        n = self.length
+        height = max(len(self.weights), *(len(part.taps) for part in self.filters))
+        bands = np.zeros((reach + 1, height, n))
+        near: dict[int, Array] = {}
+        for part in self.filters:
+            gain = 1.0 if part.gain is None else part.gain
+            count = np.searchsorted(part.lags, reach, side="right")
+            for lag, tap in zip(part.lags[:count], part.taps.T[:count, :, None], strict=True):
+                near[lag] = near.get(lag, 0.0) + tap * gain
+            far = Filter(part.lags[count:], part.taps[:, count:] ** 2)
+            bands[0] += far.adjoint(np.broadcast_to(self.weights * gain**2, (height, n)).copy())
+        for lag, tap in near.items():
+            for other in (other for other in near if other <= lag):
+                bands[lag - other, :, : n - lag] += (self.weights * tap * near[other])[:, lag:]
+        return bands
+
+    def tail(self, start: int) -> "Difference":
+        """The rows and columns of D from `start` on."""
+        weights = self.weights[:, start:]
+        return Difference([part.tail(start, weights.shape[1]) for part in self.filters], weights)
+
+
+def continue_series(filters: list[Filter], factors: Array, horizon: int) -> Array:
+    """The next values that make the sum of `filters` vanish. Its tap at lag 0 must be 1."""
+    n = factors.shape[1]
+    series = np.pad(factors, ((0, 0), (0, horizon)))
+    for t in range(n, n + horizon):
+        for part in filters:
+            past = slice(*np.searchsorted(part.lags, [1, t + 1]))
+            series[:, t] -= (part.taps_at(t)[:, past] * series[:, t - part.lags[past]]).sum(axis=1)
+    return series[:, n:]
