@@ -11,10 +11,10 @@ from sklearn.utils.parallel import Parallel, delayed
 from trendmf._shared.scaling import Scaler, fit_scaler
 from trendmf._shared.types import Array
 from trendmf._ssa.decomposition import Decomposition
-from trendmf._ssa.gaps import Filling, fill_gaps
+from trendmf._ssa.gaps import Filling, extents, fill_gaps
 from trendmf._ssa.limits import check_fits
 from trendmf._ssa.selection import FIRST_BATCH, Recipe
-from trendmf._ssa.solvers import Spectrum, stack, working_entries
+from trendmf._ssa.solvers import Spectrum, resize, stack, working_entries
 
 _BATCH_ENTRIES = 2**21
 _MAX_BATCH = 256
@@ -99,11 +99,29 @@ class Analysis:
         return n_series if self._together else int(np.clip(_BATCH_ENTRIES // work, 1, _MAX_BATCH))
 
     def _solve(self, series: Array) -> tuple[Filling, Spectrum]:
-        filling = fill_gaps(series, self._span, self._together, self.max_iter, self.tol)
+        window = self.recipe.window
+        filling = fill_gaps(series, self._span, window, self._together, self.max_iter, self.tol)
         return filling, self.learned or self.recipe(
             filling.series, np.sum(~np.isnan(series), axis=1)
         )
 
-    def _span(self, series: Array, n_observed: Array) -> Array:
-        filters = (self.learned or self.recipe(series, n_observed)).filters
+    def _span(self, series: Array, gaps: Array) -> Array:
+        """The span of the filters, learned without the filled-in ends, which would only echo it."""
+        if self.recipe.pooled:
+            return self._whole_span(series, gaps)
+        n, window = series.shape[1], self.recipe.window
+        bounds = extents(gaps)
+        too_short = np.diff(bounds)[:, 0] < 1.5 * window
+        bounds[too_short | (bounds[:, 0] + n - bounds[:, 1] <= window // 10)] = 0, n
+        kinds, kind = np.unique(bounds, axis=0, return_inverse=True)
+        members = [np.flatnonzero(kind == index) for index in range(len(kinds))]
+        spans = [
+            self._whole_span(series[rows, start:stop], gaps[rows, start:stop])
+            for rows, (start, stop) in zip(members, kinds, strict=True)
+        ]
+        k = max(span.shape[1] for span in spans)
+        return np.concatenate([resize(span, k) for span in spans])[np.argsort(np.hstack(members))]
+
+    def _whole_span(self, series: Array, gaps: Array) -> Array:
+        filters = (self.learned or self.recipe(series, np.sum(~gaps, axis=1))).filters
         return self.recipe.method(series, self.recipe.window).span(filters)

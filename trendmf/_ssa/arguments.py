@@ -1,6 +1,6 @@
 """Checks of the arguments that only SSA has."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from numbers import Integral
 from typing import Any
 
@@ -46,4 +46,4 @@ def check_group(group: Any, n_components: int) -> list[int]:
 
 
 def _is_list(value: Any) -> bool:
-    return isinstance(value, Iterable) and not isinstance(value, str)
+    return isinstance(value, Iterable) and not isinstance(value, str | Mapping)

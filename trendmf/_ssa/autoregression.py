@@ -9,18 +9,18 @@ _MAX_ORDER = 32
 _MIN_TERMS = 8
 
 
-def fit_autoregression(series: Array, max_order: int = _MAX_ORDER) -> Array:
+def fit_autoregression(series: Array) -> Array:
     """The stable filter `[1, a1, ...]` that whitens each row, by Burg's method and the BIC.
 
     Only stretches without NaN are used. The filters are padded with zeros to one length.
     """
     valid = ~np.isnan(series)
     forward = backward = np.where(valid, series, 0.0)
-    current = np.zeros((len(series), max_order + 1))
+    current = np.zeros((len(series), _MAX_ORDER + 1))
     current[:, 0] = 1.0
     best, gain, best_gain = current.copy(), np.zeros(len(series)), np.zeros(len(series))
     unexplained = np.ones(len(series))
-    for order in range(1, min(max_order, series.shape[1] // 3) + 1):
+    for order in range(1, min(_MAX_ORDER, series.shape[1] // 3) + 1):
         valid = valid[:, 1:] & valid[:, :-1]
         n_terms = valid.sum(axis=1)
         if n_terms.max() < _MIN_TERMS:

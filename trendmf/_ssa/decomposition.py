@@ -119,7 +119,7 @@ class Decomposition:
         span = self._checked(trajectory.span(self.spectrum.filters))
         with np.errstate(over="ignore", invalid="ignore"):
             future = FORECASTS[method](trajectory.series, self._signal(trajectory), span, horizon)
-            future = self.scaler.undo(future)
+            future = self.scaler.undo(future).astype(self.X.dtype)
         if not np.isfinite(future).all():
             raise ValueError(
                 f"The recurrence grows beyond the range of floats within {horizon} steps. "

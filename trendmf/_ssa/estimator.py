@@ -155,13 +155,31 @@ class SSA(OneToOneFeatureMixin, SeriesEstimator):
             values = check_layout(self, X, reset=True)
             self._analysis = self._plan(values)
             self.window_ = self._analysis.recipe.window
-            self._fitted: Decomposition | None = None
-            for name in ("n_components_", "singular_values_", "eigenvalues_", "filters_"):
-                self.__dict__.pop(name, None)
-            self.n_iter_ = 1
-            if not _is_streamed(values):
-                self._store(self._decompose(values, X), float_dtype(values))
+            self._fitted = None if _is_streamed(values) else self._decompose(values, X)
+            if self._fitted is not None and self.shared:
+                self._analysis = replace(self._analysis, learned=self._fitted.spectrum)
         return self
+
+    @property
+    def n_components_(self) -> int:
+        check_is_fitted(self)
+        return self._analysis.n_components or self._count(self._kept())
+
+    @property
+    def singular_values_(self) -> Array:
+        return self._per_series(self._kept().values()[0]).astype(self._kept().X.dtype)
+
+    @property
+    def eigenvalues_(self) -> Array:
+        return self._per_series(self._kept().values()[1])
+
+    @property
+    def filters_(self) -> Array:
+        return self._per_series(self._kept().spectrum.filters).astype(self._kept().X.dtype)
+
+    @property
+    def n_iter_(self) -> int:
+        return int(self._kept().filling.n_iter.max())
 
     def transform(self, X: Data) -> Data:
         """Give the signal of each series, like `denoise` but without the labels of a frame.
@@ -354,17 +372,18 @@ class SSA(OneToOneFeatureMixin, SeriesEstimator):
             return replace(analysis, recipe=replace(recipe, window=choose_window(X, analysis)))
         return analysis
 
-    def _store(self, fitted: Decomposition, dtype: type) -> None:
-        self._fitted = fitted
-        rows = 0 if self.shared else slice(None)
-        singular_values, eigenvalues = fitted.values()
-        self.singular_values_: Array = singular_values[rows].astype(dtype)
-        self.eigenvalues_ = eigenvalues[rows]
-        self.filters_: Array = fitted.spectrum.filters[rows].astype(dtype, copy=False)
-        self.n_components_ = fitted.spectrum.filters.shape[1]
-        self.n_iter_ = int(fitted.filling.n_iter.max())
-        if self.shared:
-            self._analysis = replace(self._analysis, learned=fitted.spectrum)
+    def _kept(self) -> Decomposition:
+        """The decomposition of the series given to `fit`."""
+        check_is_fitted(self)
+        if self._fitted is None:
+            raise AttributeError(
+                "SSA keeps only the window of a Dask array or a large memory map. Fit on series "
+                "in memory to inspect them."
+            )
+        return self._fitted
+
+    def _per_series(self, values: Array) -> Array:
+        return values[0] if self._analysis.recipe.pooled else values
 
     def _source(self, X: Data) -> Data:
         """The decomposition of X, or X itself if it must be read block by block."""

@@ -13,6 +13,9 @@ from trendmf._ssa.trajectory import Trajectory
 _MAX_STEPS = 40
 _REDUCTION = 0.03
 _LONGEST_STEP = 4.0
+_FIRST_FLOOR = 0.01
+_FALL = 30
+_CLEAR_LINE = 0.8
 
 
 @dataclass(frozen=True)
@@ -24,28 +27,45 @@ class Filling:
     converged: Array
 
 
+def extents(gaps: Array) -> Array:
+    """Where the observed values of each row start and stop: (rows, 2)."""
+    return np.column_stack([gaps.argmin(axis=1), gaps.shape[1] - gaps[:, ::-1].argmin(axis=1)])
+
+
 def first_guess(series: Array) -> Array:
     """Fill the gaps from their neighbours alone. An empty series becomes zero."""
     observed = ~np.isnan(series)
-    mean = _mean(np.nan_to_num(series), observed)
-    guess = np.where(observed, series, mean + bridge(series - mean))
+    line = _line(np.nan_to_num(series), observed)
+    guess = np.where(observed, series, line + bridge(series - line))
     # Without enough adjacent values there is no autoregression to learn.
     sparse = np.sum(observed[:, 1:] & observed[:, :-1], axis=1) < 8
     guess[sparse] = interpolate_gaps(series[sparse])
     return guess
 
 
+def _line(series: Array, observed: Array) -> Array:
+    """The least-squares line of each row, flattened as far as it fails to explain the row."""
+    mean, time = _mean(series, observed), np.arange(series.shape[1])
+    time = time - _mean(time, observed)
+    centred, tiny = series - mean, np.finfo(float).tiny
+    covariance = _mean(centred * time, observed)
+    slope = covariance / (_mean(time**2, observed) + tiny)
+    explained = slope * covariance / (_mean(centred**2, observed) + tiny)
+    return mean + np.minimum(explained / _CLEAR_LINE, 1) ** 2 * slope * time
+
+
 def fill_gaps(
     series: Array,
     find_span: Callable[[Array, Array], Array],
+    window: int,
     pooled: bool,
     max_iter: int,
     tol: float,
 ) -> Filling:
     """Fill the NaN of each row with its signal, plus what nearby residuals add to it.
 
-    `find_span` gives the span of the filters from complete series and their counts of observed
-    values. A row is finished when its filled values move by less than `tol` times its noise;
+    `find_span` gives the span of the filters from complete series and the places of their
+    gaps. A row is finished when its filled values move by less than `tol` times its noise;
     with `pooled`, all finish together.
     """
     gaps = np.isnan(series)
@@ -55,19 +75,27 @@ def fill_gaps(
         return Filling(series, n_iter, ~active)
     filled = first_guess(series)
     moves, steps = np.zeros_like(filled), np.ones((len(series), 1))
+    counts = Trajectory(filled, window).counts
+    floors = _FIRST_FLOOR * filled.var(axis=1) * counts.sum()
     for sweep in range(1, max_iter + 1):
         if not active.any():
             break
         rows = np.arange(len(series)) if pooled else np.flatnonzero(active)
         before = filled[rows]
-        after, noise = _sweep(before, gaps[rows], find_span(before, np.sum(~gaps[rows], axis=1)))
+        span = find_span(before, gaps[rows])
+        lengths = Trajectory(before, window).lengths(span)
+        # A component waits while the error of the filled values could account for it. Once
+        # admitted, it would hold that error in place.
+        waiting = span.any(axis=2) & (lengths < floors[rows, None])
+        after, noise = _sweep(before, gaps[rows], span * ~waiting[..., None], lengths)
         move = after - before
         if sweep > 2:
             steps[rows] = _next_step(steps[rows], moves[rows], move)
         filled[rows], moves[rows], n_iter[rows] = before + steps[rows] * move, move, sweep
         change = (steps[rows] * np.sqrt(_mean(move**2, gaps[rows])))[:, 0]
         exact = 1e-8 * after.std(axis=1) + 1e-13 * np.abs(after).max(axis=1)
-        active[rows] = change > tol * noise + exact
+        floors[rows] = np.clip(move**2 @ counts, floors[rows] / _FALL, floors[rows] / 2)
+        active[rows] = (change > tol * noise + exact) | (waiting.any(axis=1) & (noise > exact))
     return Filling(filled, n_iter, ~active)
 
 
@@ -82,7 +110,7 @@ def _next_step(step: Array, previous: Array, move: Array) -> Array:
     return np.minimum(step * np.where(factor > 0, np.clip(factor, 0.25, 2), 1), _LONGEST_STEP)
 
 
-def _sweep(series: Array, gaps: Array, span: Array) -> tuple[Array, Array]:
+def _sweep(series: Array, gaps: Array, span: Array, lengths: Array) -> tuple[Array, Array]:
     """Better values for the gaps given the span, and the size of the residuals."""
     window = span.shape[2]
     trajectory = Trajectory(series, window)
@@ -90,14 +118,14 @@ def _sweep(series: Array, gaps: Array, span: Array) -> tuple[Array, Array]:
     variance = _mean(residual**2, ~gaps)
 
     # Each component is drawn to the mean by its share of noise, so a long gap cannot blow up.
-    lengths = np.maximum(trajectory.lengths(span), np.finfo(float).tiny)
+    lengths = np.maximum(lengths, np.finfo(float).tiny)
     doubt = (np.minimum(variance * trajectory.n_lagged, lengths) / lengths)[..., None]
     centred = Trajectory(series - _mean(series, ~gaps), window)
     pull = residual - centred.reconstruct(span * np.sqrt(doubt))
     series = series + _solve(pull * gaps, gaps, span * np.sqrt(1 - doubt), trajectory.counts)
 
-    residual = series - Trajectory(series, window).reconstruct(span)
-    series = series + gaps * bridge(np.where(gaps, np.nan, residual))
+    residual = np.where(gaps, np.nan, series - Trajectory(series, window).reconstruct(span))
+    series = series + gaps * bridge(residual)
     return series, np.sqrt(variance[:, 0])
 
 

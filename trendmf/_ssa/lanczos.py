@@ -64,7 +64,9 @@ def lanczos(
         values, rotation = values[::-1], rotation[:, ::-1].T
         errors = np.linalg.norm(rotation[:k, block] @ coupling.T, axis=1)
         rounding = _ROUNDING * np.sqrt(abs(values[0]) * max(abs(values[0]), dominant))
-        allowed = _TOLERANCE * np.abs(values[:k]) + 4 * rounding + resolution * dominant
+        # Errors that restarts do not bring down are rounding errors after all.
+        rounding *= (2 + restarts) ** 2
+        allowed = _TOLERANCE * np.abs(values[:k]) + rounding + resolution * dominant
         if (errors <= allowed).all():
             return values[:k], rotation[:k] @ basis[:done]
         if full:

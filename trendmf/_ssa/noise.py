@@ -62,7 +62,7 @@ def fit_noise(series: Array, pooled: bool) -> Noise:
     levels = 1.05 * _levels(power, n_bands)
     if pooled:
         levels = levels.sum(axis=0, keepdims=True)
-    frequencies = np.arange(1, power.shape[1] + 1) / series.shape[1]
+    frequencies = np.arange(1, power.shape[1] + 1) / max(series.shape[1], 2)
     wandering = 1 + _WALKS[:, None] * _shape(np.ones(1), frequencies)
     shapes = np.vstack([_shape(_CORRELATIONS, frequencies), wandering])
     correlations = np.concatenate([_CORRELATIONS, np.zeros(len(_WALKS))])

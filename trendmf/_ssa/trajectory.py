@@ -199,9 +199,8 @@ class CorrelationTrajectory(Trajectory):
     def span(self, filters: Array) -> Array:
         means = self._means + self._level[:, None]
         size = np.maximum(np.abs(means), self._scales).max(axis=2, keepdims=True)
-        rows = [filters * self._scales / self._scales.max(axis=2, keepdims=True), means / size]
-        _, values, span = np.linalg.svd(np.concatenate(rows, axis=1), full_matrices=False)
-        return span * (values > 1e-8)[..., None]
+        scaled = filters * self._scales / self._scales.max(axis=2, keepdims=True)
+        return _gram_schmidt(np.concatenate([means / size, scaled], axis=1))
 
     @property
     def _values(self) -> Array:
@@ -252,6 +251,17 @@ METHODS: dict[str, type[Trajectory]] = {
     "correlation": CorrelationTrajectory,
     "toeplitz": ToeplitzTrajectory,
 }
+
+
+def _gram_schmidt(rows: Array) -> Array:
+    """Make the rows of each matrix orthonormal in their order; zero if they add nothing."""
+    for index in range(rows.shape[1]):
+        row, before = rows[:, index : index + 1], rows[:, :index]
+        for _ in range(2):
+            row -= row @ before.swapaxes(1, 2) @ before
+        length = np.linalg.norm(row, axis=2, keepdims=True)
+        row /= np.where(length > 1e-8, length, np.inf)
+    return rows
 
 
 def _lag_products(series: Array, first_row: Array, pooled: bool) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from trendmf._shared.periods import find_periods
 from trendmf._shared.types import Array, Data
 from trendmf._ssa.analysis import Analysis
-from trendmf._ssa.gaps import first_guess
+from trendmf._ssa.gaps import extents, first_guess
 from trendmf._ssa.noise import fit_noise
 from trendmf._ssa.selection import Recipe
 
@@ -37,8 +37,8 @@ def choose_window(X: Data, analysis: Analysis) -> int:
     """The candidate with the least estimated error on a sample of the series."""
     recipe, n = analysis.recipe, X.shape[1]
     k = recipe.n_components or 0
-    if len(candidate_windows(n, 2 * k + 1)) == 1:
-        return max(candidate_windows(n, 2 * k + 1)[0], min(k + 2, n) if k else 0)
+    if n < 4 * k + _SHORTEST:
+        return min(max(n // 2 + 1, k + 2 if k else 0), n)
     sample = np.array(X[sample_rows(*X.shape)], dtype=np.float64)
     sample[np.isinf(sample)] = np.nan
     sample = analysis.scaler(sample)[0].apply(sample)
@@ -46,10 +46,14 @@ def choose_window(X: Data, analysis: Analysis) -> int:
     # A shorter window might denoise as well, but could not carry a cycle over a gap or forward.
     main, *others = find_periods(series, max_periods=2) or [0]
     cycles = max(2 * main, min(2 * max(others, default=0), _LONGEST))
-    windows = candidate_windows(n, max(2 * k + 1, cycles))
+    gaps = np.isnan(sample)
+    longest = [np.diff(np.flatnonzero(~row)).max(initial=0) for row in gaps]
+    gap = min(int(np.median(longest)), _LONGEST)
+    extent = min(max(int(np.median(np.diff(extents(gaps)))), 4 * k + _SHORTEST), n)
+    windows = candidate_windows(extent, max(2 * k + 1, cycles, gap))
     if len(windows) == 1:
         return windows[0]
-    n_observed = np.sum(~np.isnan(sample), axis=1)
+    n_observed = np.sum(~gaps, axis=1)
     risks = [risk(series, n_observed, replace(recipe, window=window)) for window in windows]
     return windows[int(np.argmin(risks))]
 
