@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trendmf._shared.types import Array
-from trendmf._trmf._factor_step import LoadingEvidence, solve_factors
+from trendmf._trmf._factor_step import FINE, ROUGH, Effort, LoadingEvidence, solve_factors
 from trendmf._trmf._loading_step import Constraint, normal_equations, solve_loadings
 from trendmf._trmf._panel import Panel
 from trendmf._trmf._penalty import Penalty, block_rows
@@ -18,10 +18,6 @@ from trendmf._trmf._start import (
     share_among_blocks,
 )
 from trendmf.dynamics._block import Block
-
-# The factor step need not be exact while the loadings still move.
-_REDUCTION = 0.2
-_MAX_STEPS = 30
 
 
 @dataclass(frozen=True)
@@ -65,22 +61,31 @@ def restart(previous: Solution, blocks: Sequence[Block], constraint: Constraint 
     return Solution(_learn(blocks, previous.factors), previous.factors, slopes)
 
 
-def alternate(panel: Panel, rule: RidgeRule, start: Solution) -> Iterator[Solution]:
-    """The solution after each sweep, without end. The objective never rises.
+def alternate(
+    panel: Panel, rule: RidgeRule, start: Solution, tol: float
+) -> Iterator[tuple[Solution, bool]]:
+    """The solution after each sweep, and whether it has converged. The objective never rises.
 
     A sweep starts from loadings carried on along their last move, as in Nesterov's method.
     """
     current = previous = start
-    streak = 0
+    streak, negligible = 0, 1e-12 * np.vdot(panel.precisions, panel.values**2) + 1e-300
+
+    def stalls(solution: Solution) -> bool:
+        return current.objective - solution.objective < tol * (solution.objective + negligible)
+
     while True:
         momentum = max(streak - 1, 0) / (streak + 2)
         solution = _sweep(panel, rule, _carry_on(current, previous, momentum, rule.constraint))
         if momentum and solution.objective > current.objective:
             solution, streak = _sweep(panel, rule, current), 0
+        if converged := stalls(solution) and tol > 0:
+            solution = _sweep(panel, rule, solution, FINE)
+            converged = stalls(solution)
         # Only rounding can make a plain sweep worse.
         previous, current = current, min(solution, current, key=lambda s: s.objective)
         streak += 1
-        yield current
+        yield current, converged
 
 
 def _carry_on(
@@ -93,15 +98,14 @@ def _carry_on(
     return Solution(current.blocks, factors, slopes)
 
 
-def _sweep(panel: Panel, rule: RidgeRule, start: Solution) -> Solution:
+def _sweep(panel: Panel, rule: RidgeRule, start: Solution, effort: Effort = ROUGH) -> Solution:
     k, n = start.factors.shape
     factors = solve_factors(
         LoadingEvidence(start.loadings, panel.precisions),
         Penalty.of(start.blocks, n),
         start.loadings.T @ (panel.precisions * panel.without_regressors(start.coef)),
         start.factors,
-        reduction=_REDUCTION,
-        max_steps=_MAX_STEPS,
+        effort,
     )
     blocks = _learn(start.blocks, factors)
     costs = Penalty.of(blocks, n).costs(factors)

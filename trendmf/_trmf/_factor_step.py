@@ -1,7 +1,7 @@
 """The best factors for given loadings: a banded or an iterative solve."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +21,21 @@ _JITTER = 1e-14
 
 
 @dataclass(frozen=True)
+class Effort:
+    """An iterative solve ends when its residual has shrunk by `reduction`, or after `steps`."""
+
+    reduction: float
+    steps: int
+
+
+# While the loadings still move, the factors need not be exact.
+ROUGH = Effort(0.25, 20)
+# Long gaps weigh too little in the objective to be settled by rough solves.
+FINE = Effort(1e-4, 300)
+EXACT = Effort(1e-12, 2000)
+
+
+@dataclass(frozen=True)
 class GramEvidence:
     """What the data say of the factors: a k x k normal matrix for each timestamp."""
 
@@ -30,8 +45,12 @@ class GramEvidence:
     def diagonal(self) -> Array:
         return np.einsum("tii->it", self.grams)
 
+    @property
+    def mean(self) -> Array:
+        return self.grams.mean(axis=0)
+
     def apply(self, factors: Array) -> Array:
-        return np.einsum("tij,tj->it", self.grams, np.ascontiguousarray(factors.T))
+        return (self.grams @ np.ascontiguousarray(factors.T)[:, :, None])[:, :, 0].T
 
 
 @dataclass(frozen=True)
@@ -48,6 +67,10 @@ class LoadingEvidence:
     @cached_property
     def diagonal(self) -> Array:
         return (self.loadings**2).T @ self.precisions
+
+    @property
+    def mean(self) -> Array:
+        return (self.loadings.T * self.precisions.mean(axis=1)) @ self.loadings
 
     def apply(self, factors: Array) -> Array:
         d, k = self.loadings.shape
@@ -66,14 +89,9 @@ def solve_factors(
     penalty: Penalty,
     target: Array,
     start: Array,
-    *,
-    reduction: float = 1e-12,
-    max_steps: int = 2000,
+    effort: Effort = EXACT,
 ) -> Array:
-    """Solve `(evidence + penalty) F = target`, with a result no worse than `start`.
-
-    An iterative solve stops once the residual of `start` has shrunk by `reduction`.
-    """
+    """Solve `(evidence + penalty) F = target`, with a result no worse than `start`."""
 
     def system(factors: Array) -> Array:
         return evidence.apply(factors) + penalty.apply(factors)
@@ -81,22 +99,22 @@ def solve_factors(
     k, n = start.shape
     width = k * max(penalty.reach, 1)
     if width <= _MAX_BANDWIDTH and (width + 1) * k * n <= _MAX_BAND_ENTRIES:
-        inverse, max_steps = _banded_inverse(evidence, penalty), min(max_steps, 3)
+        inverse, effort = _banded_inverse(evidence, penalty), replace(effort, steps=3)
     else:
         inverse = _approximate_inverse(evidence, penalty)
-    return _conjugate_gradients(system, inverse, target, start, reduction, max_steps)
+    return _conjugate_gradients(system, inverse, target, start, effort)
 
 
 def _conjugate_gradients(
-    system: Operator, inverse: Operator, target: Array, start: Array, reduction: float, steps: int
+    system: Operator, inverse: Operator, target: Array, start: Array, effort: Effort
 ) -> Array:
     """Unlike SciPy's, it stops on the preconditioned norm, which bounds the objective's excess."""
     solution = start.copy()
     residual = target - system(start)
     direction = inverse(residual)
     size = np.vdot(residual, direction)
-    enough = max(reduction**2 * size, 1e-28 * abs(np.vdot(target, start)))
-    for _ in range(steps):
+    enough = max(effort.reduction**2 * size, 1e-28 * abs(np.vdot(target, start)))
+    for _ in range(effort.steps):
         if size <= enough:
             break
         image = system(direction)
@@ -123,7 +141,15 @@ def _banded_inverse(evidence: Evidence, penalty: Penalty) -> Operator:
 
 
 def _approximate_inverse(evidence: Evidence, penalty: Penalty) -> Operator:
+    """Couples the factors but not the timestamps, or the reverse where the dynamics prevail."""
     k, n = penalty.ridges.shape
+    own = penalty.bands(0)[0]
+    diagonal = evidence.diagonal + own
+    if diagonal.min() > 0 and np.mean(own > 4 * evidence.diagonal) < 0.05:
+        spread = np.sqrt(diagonal.mean(axis=1))
+        typical = (evidence.mean + np.diag(own.mean(axis=1))) / np.outer(spread, spread)
+        inverse, scale = np.linalg.inv(typical + 1e-8 * np.eye(k)), 1 / np.sqrt(diagonal)
+        return lambda residual: scale * (inverse @ (scale * residual))
     bands = penalty.bands(_NEAR_LAGS)
     bands[0] += evidence.diagonal
     solve = _cholesky_solver(bands.reshape(len(bands), -1))

@@ -1,7 +1,8 @@
 """A whole fit, of given blocks or of automatic ones, in the units of the data."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
+from typing import TypeVar
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from trendmf._trmf._variational import Posterior, infer
 from trendmf.dynamics import AutoRegressive, Free
 from trendmf.dynamics._block import Block
 
+State = TypeVar("State", Solution, Posterior)
+
 _MAX_STRENGTH = 100.0
 
 
@@ -30,15 +33,20 @@ class Stopping:
     tol: float
     verbose: int
 
-    def ends(self, curve: list[float], change: float, n_factors: int) -> bool:
-        converged = change < self.tol
-        sweep = len(curve)
-        due = self.verbose > 1 or sweep == 1 or sweep % 10 == 0 or converged
-        if self.verbose and due:
-            print(
-                f"[TRMF] sweep {sweep}: {n_factors} factors, objective {curve[-1]:.8g}", flush=True
-            )
-        return converged
+    def run(
+        self, sweeps: Iterator[tuple[State, bool]], unit: float = 1.0
+    ) -> tuple[State, list[float], bool]:
+        """The last state, the objective after each sweep, and whether the fit converged."""
+        curve: list[float] = []
+        while True:
+            state, converged = next(sweeps)
+            curve.append(state.objective * unit * unit)
+            done = converged or len(curve) == self.max_iter
+            if self.verbose and (self.verbose > 1 or len(curve) % 10 == 1 or done):
+                report = f"{len(state.factors)} factors, objective {curve[-1]:.8g}"
+                print(f"[TRMF] sweep {len(curve)}: {report}", flush=True)
+            if done:
+                return state, curve, converged
 
 
 @dataclass(frozen=True)
@@ -79,14 +87,7 @@ def fit_blocks(
     else:
         start = restart(_rescaled(previous, 1 / unit), blocks, constraint)
 
-    curve: list[float] = []
-    last, negligible = np.inf, 1e-12 * np.vdot(panel.precisions, panel.values**2) + 1e-300
-    for solution in islice(alternate(panel, rule, start), stopping.max_iter):
-        curve.append(solution.objective * unit * unit)
-        change = (last - solution.objective) / (solution.objective + negligible)
-        last = solution.objective
-        if converged := stopping.ends(curve, change, k):
-            break
+    solution, curve, converged = stopping.run(alternate(panel, rule, start, stopping.tol), unit)
     solution, rule = _rescaled(solution, unit), replace(rule, unit=unit)
     return Fit(solution, rule, np.ones(d), curve, converged, float(ridge))
 
@@ -105,12 +106,7 @@ def fit_automatic(panel: Panel, stopping: Stopping, previous: Fit | None = None)
         periods, grow = tuple(find_periods(regress_out(inner)[1])) if varied.any() else (), True
         state = Posterior.without_factors(inner, choose_lags(inner.values.shape[1], periods))
 
-    curve: list[float] = []
-    sweeps = islice(infer(inner, state, grow and varied.any()), stopping.max_iter)
-    for state, change in sweeps:
-        curve.append(state.objective)
-        if converged := stopping.ends(curve, change, len(state.factors)):
-            break
+    state, curve, converged = stopping.run(infer(inner, state, grow and varied.any(), stopping.tol))
     state = state.ordered()
     rule = BayesRule(state.factor_covariances, state.variances, state.pooled_noise, origin, spread)
     slopes, noise = rule.regress_with_noise(panel, state.factors)

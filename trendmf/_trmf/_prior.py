@@ -7,6 +7,7 @@ is 1 / (information + prior precision). That spares the inverse of the whole sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy import fft
@@ -131,7 +132,7 @@ class Prior:
         reaches = self.law.lags
         # A new opening starts at the end of each run of consecutive lags.
         counts = sorted({0, *np.flatnonzero(np.diff(reaches) > 1), len(self.lags)})
-        for count, following in zip(counts, counts[1:], strict=False):
+        for count, following in pairwise(counts):
             coef, innovation = _regress(moments[:, : count + 1, : count + 1])
             weights = np.outer(1 / innovation, np.arange(reaches[following]) >= reaches[count])
             block._openings.append(Difference([recurrence(self.lags[:count], coef)], weights))

@@ -73,7 +73,5 @@ class Solution:
             loadings, weights = self.loadings * peak, weights / np.where(peak > 0, peak, 1.0)
             target = loadings.T @ (weights**2 * peak * rest) - penalty.apply(factors)[:, first:]
             evidence = LoadingEvidence(loadings, weights**2)
-            factors[:, first:] = solve_factors(
-                evidence, penalty.tail(first), target, start, reduction=1e-7
-            )
+            factors[:, first:] = solve_factors(evidence, penalty.tail(first), target, start)
         return replace(self, factors=factors)

@@ -13,7 +13,7 @@ import numpy as np
 from trendmf._shared.linalg import peak_signs
 from trendmf._shared.types import Array
 from trendmf._trmf._bayes_loadings import Regression
-from trendmf._trmf._factor_step import GramEvidence, solve_factors
+from trendmf._trmf._factor_step import FINE, ROUGH, Effort, GramEvidence, solve_factors
 from trendmf._trmf._panel import Panel
 from trendmf._trmf._penalty import Penalty
 from trendmf._trmf._prior import Prior
@@ -26,7 +26,6 @@ _FIRST_BATCH = 4
 # The sweeps that new factors get before they are judged.
 _TRIAL_SWEEPS = 6
 _COST_OF_A_LAG = 1.0
-_ROTATE = True
 
 
 @dataclass(frozen=True)
@@ -77,27 +76,28 @@ class Posterior:
 
     def with_factors(self, factors: Array) -> "Posterior":
         """With the factors of this fit after more timestamps were appended."""
-        k, n = factors.shape
-        prior = replace(self.prior, n_timestamps=n)
-        return replace(self, factors=factors, factor_covariances=np.zeros((n, k, k)), prior=prior)
+        return replace(self, factors=factors, prior=replace(self.prior, n_timestamps=factors.shape[1]))
+
+    @property
+    def supported(self) -> bool:
+        return bool(np.all(self.support >= 0))
 
     def residuals(self, panel: Panel) -> Array:
         return panel.without_regressors(self.coef) - self.loadings @ self.factors
 
-    def mixed(self, matrix: Array, inverse: Array, prior: Prior) -> "Posterior":
-        """With the factors `matrix @ factors` and the loadings `loadings @ inverse`."""
+    def select(self, rows: Array, signs: Array | None = None) -> "Posterior":
+        """With the factors `rows` alone, multiplied by `signs`."""
+        signs = np.ones(len(rows)) if signs is None else signs
+        pairs = np.outer(signs, signs)
         return replace(
             self,
-            factors=matrix @ self.factors,
-            factor_covariances=_congruence(self.factor_covariances, matrix.T),
-            prior=prior,
-            slopes=np.hstack([self.loadings @ inverse, self.coef]),
-            loading_covariances=_congruence(self.loading_covariances, inverse),
+            factors=self.factors[rows] * signs[:, None],
+            factor_covariances=self.factor_covariances[:, rows[:, None], rows] * pairs,
+            prior=self.prior[rows],
+            slopes=np.hstack([self.loadings[:, rows] * signs, self.coef]),
+            loading_covariances=self.loading_covariances[:, rows[:, None], rows] * pairs,
+            support=self.support[rows],
         )
-
-    def select(self, rows: Array, signs: Array | float = 1.0) -> "Posterior":
-        chosen = np.eye(len(self.factors))[:, rows] * signs
-        return replace(self.mixed(chosen.T, chosen, self.prior[rows]), support=self.support[rows])
 
     def ordered(self) -> "Posterior":
         """With the strongest factors first, and their peaks positive."""
@@ -105,8 +105,10 @@ class Posterior:
         return self.select(order, peak_signs(self.factors[order]))
 
 
-def infer(panel: Panel, state: Posterior, grow: bool) -> Iterator[tuple[Posterior, float]]:
-    """The state after each sweep, without end, and how far the fit moved.
+def infer(
+    panel: Panel, state: Posterior, grow: bool, tol: float
+) -> Iterator[tuple[Posterior, bool]]:
+    """The state after each sweep, and whether it has converged.
 
     Factors join in batches for as long as some of each batch stay. Starting from few keeps
     them from soaking up noise; ending on many finds the weak ones once the noise is known.
@@ -117,20 +119,22 @@ def infer(panel: Panel, state: Posterior, grow: bool) -> Iterator[tuple[Posterio
     while grow and (k := len(state.factors)) < most:
         state = _with_new_factors(panel, state, min(max(_FIRST_BATCH, k // 2), most - k))
         for age in range(_TRIAL_SWEEPS):
-            state = _sweep(panel, state, settled=age > 1)
-            yield state, np.inf
-        while state.support.min(initial=0) < 0:
-            state = _sweep(panel, _without_weakest(state, keep=k))
-            yield state, np.inf
+            state = _sweep(panel, _rotated(state) if age else state, settled=age > 1)
+            yield state, False
+        while not state.supported:
+            state = _sweep(panel, _rotated(_without_weakest(state, keep=k)))
+            yield state, False
         grow = len(state.factors) > k
 
-    residuals = state.residuals(panel)
+    residuals, effort = state.residuals(panel), ROUGH
     while True:
-        state = _sweep(panel, _without_weakest(state))
+        state = _sweep(panel, _rotated(_without_weakest(state)), effort=effort)
         previous, residuals = residuals, state.residuals(panel)
         # In units of the noise, unless there is next to none.
         change = np.mean(np.mean((residuals - previous) ** 2, axis=1) / (state.noise + 1e-4))
-        yield state, np.inf if state.support.min(initial=0) < 0 else float(change)
+        stalled = state.supported and change < tol
+        yield state, bool(stalled and effort is FINE)
+        effort = FINE if stalled else effort
 
 
 def _with_new_factors(panel: Panel, state: Posterior, count: int) -> Posterior:
@@ -156,19 +160,19 @@ def _without_weakest(state: Posterior, keep: int | None = None) -> Posterior:
     Two factors may each seem idle given the other, so the established ones go one at a time.
     """
     k = len(state.factors)
-    if state.support.min(initial=0) >= 0:
+    if state.supported:
         return state
     rows = np.arange(k)
     suspects = (rows == state.support.argmin()) | (rows >= (k if keep is None else keep))
     return state.select(rows[~suspects | (state.support >= 0)])
 
 
-def _sweep(panel: Panel, state: Posterior, settled: bool = True) -> Posterior:
+def _sweep(panel: Panel, state: Posterior, settled: bool = True, effort: Effort = ROUGH) -> Posterior:
     """Update the factors, then the loadings. The prior waits until new factors are `settled`."""
     k = len(state.factors)
     divergence = 0.0
     if k:
-        state, divergence = _update_factors(panel, state, settled)
+        state, divergence = _update_factors(panel, state, settled, effort)
     regression = Regression.of(panel, state.factors, state.factor_covariances)
     variances = state.variances
     slopes, covariances, errors = regression.solve(variances, state.noise)
@@ -178,7 +182,7 @@ def _sweep(panel: Panel, state: Posterior, settled: bool = True) -> Posterior:
     covariances = covariances[:, :k, :k]
     costs = np.log(variances / np.einsum("dii->di", covariances)).sum(axis=0)
     misfit = np.sum(errors / noise + regression.counts * np.log(2 * np.pi * noise))
-    state = replace(
+    return replace(
         state,
         slopes=slopes,
         loading_covariances=covariances,
@@ -187,10 +191,9 @@ def _sweep(panel: Panel, state: Posterior, settled: bool = True) -> Posterior:
         support=state.support - costs / 2 - _COST_OF_A_LAG * (len(state.prior.lags) + 1),
         objective=float(misfit + divergence + costs.sum()),
     )
-    return _rotated(state) if k else state
 
 
-def _update_factors(panel: Panel, state: Posterior, settled: bool) -> tuple[Posterior, float]:
+def _update_factors(panel: Panel, state: Posterior, settled: bool, effort: Effort) -> tuple[Posterior, float]:
     """Also twice the divergence of the factors from their prior."""
     n, loadings = state.factors.shape[1], state.loadings
     prior = state.prior.learn(state.factors) if settled else state.prior
@@ -199,7 +202,7 @@ def _update_factors(panel: Panel, state: Posterior, settled: bool) -> tuple[Post
     moments = state.loading_covariances + loadings[:, :, None] * loadings[:, None]
     evidence = GramEvidence(np.tensordot(precisions.T, moments, 1))
     target = loadings.T @ (precisions * panel.without_regressors(state.coef))
-    factors = solve_factors(evidence, penalty, target, state.factors, reduction=0.1, max_steps=20)
+    factors = solve_factors(evidence, penalty, target, state.factors, effort)
     explained = np.sum(evidence.diagonal * factors**2, axis=1)
 
     # The normal matrices are not needed again, and their inverses take their memory.
@@ -219,16 +222,20 @@ def _update_factors(panel: Panel, state: Posterior, settled: bool) -> tuple[Post
 
 
 def _rotated(state: Posterior) -> Posterior:
+    """The same fit by a better mixture of the factors, whose covariances are then out of date."""
     (k, n), d = state.factors.shape, len(state.slopes)
     covariance = state.factor_covariances.mean(axis=0)
     rotation = np.eye(k)
-    if k > 1 and _ROTATE:
+    if k > 1:
         moments = state.loadings.T @ state.loadings / d + state.loading_covariances.mean(axis=0)
         rotation = best_rotation(state.factors, covariance, moments, state.prior, d)
     squares = state.factors @ state.factors.T / n + covariance
     rotation /= np.sqrt(np.einsum("ij,jk,ik->i", rotation, squares, rotation))[:, None]
-    return state.mixed(rotation, np.linalg.inv(rotation), state.prior.scaled(np.diag(rotation)))
-
-
-def _congruence(matrices: Array, right: Array) -> Array:
-    return right.T @ np.tensordot(matrices, right, 1)
+    inverse = np.linalg.inv(rotation)
+    return replace(
+        state,
+        factors=rotation @ state.factors,
+        prior=state.prior.scaled(np.diag(rotation)),
+        slopes=np.hstack([state.loadings @ inverse, state.coef]),
+        loading_covariances=inverse.T @ state.loading_covariances @ inverse,
+    )
