@@ -69,7 +69,7 @@ def fill_gaps(
     with `pooled`, all finish together.
     """
     gaps = np.isnan(series)
-    active: Array = gaps.any(axis=1) & ~gaps.all(axis=1)
+    active = np.asarray(gaps.any(axis=1) & ~gaps.all(axis=1))
     n_iter = np.ones(len(series), dtype=int)
     if not gaps.any():
         return Filling(series, n_iter, ~active)

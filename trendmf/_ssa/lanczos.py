@@ -38,21 +38,24 @@ def lanczos(
     projected = np.zeros((capacity + _BLOCK, capacity + _BLOCK))
 
     # The operator has been applied to basis[:done]; basis[done:end] comes next.
-    done, end = 0, min(_BLOCK, capacity)
+    recent, done, end = 0, 0, min(_BLOCK, capacity)
     for row in range(end):
         _append(store, start + row, rng.uniform(-1, 1, (size,)), rng)
     next_check, restarts = k, 0
     while True:
         block = slice(done, end)
         images = product(basis[block])
-        overlaps = images @ store[: start + end].T
-        images -= overlaps @ store[: start + end]
-        projected[block, :end] = overlaps[:, start:]
+        # In exact arithmetic only the recent rows overlap; `_append` sees to the others.
+        overlaps = images @ basis[recent:end].T
+        images -= overlaps @ basis[recent:end]
+        if start:
+            images -= images @ known.T @ known
+        projected[block, :recent], projected[block, recent:end] = 0.0, overlaps
         added = min(len(images), size - start - end)
         for row in range(added):
             _append(store, start + end + row, images[row], rng)
         coupling = basis[end : end + added] @ images.T
-        done, end = end, end + added
+        recent, done, end = done, end, end + added
 
         full = end > capacity or not added
         # An exhausted Krylov space says nothing of further copies of an eigenvalue.
@@ -77,7 +80,7 @@ def lanczos(
             basis[:kept] = rotation[:kept] @ basis[:done]
             basis[kept : kept + added] = basis[done:end]
             projected[:kept, :kept] = np.diag(values[:kept])
-            done, end = kept, kept + added
+            recent, done, end = 0, kept, kept + added
         # A check costs an eigenproblem, which outweighs a product unless the vectors are long.
         next_check = done + min(done**2 * 4 // size, capacity)
 

@@ -14,6 +14,7 @@ SOLVERS = ("auto", "dense", "lanczos")
 
 # Eigenvalues this far below the largest are blurred by rounding, and are computed again.
 _RELIABLE = 1e-8
+_SMALL = 320
 
 
 @dataclass(frozen=True)
@@ -96,10 +97,24 @@ def _dense(grams: Array, k: int) -> tuple[Array, Array]:
     if window <= 24 or 5 * k > window:
         values, vectors = np.linalg.eigh(grams)
     else:
-        wanted = (window - k, window - 1)
-        pairs = [linalg.eigh(gram.T, subset_by_index=wanted, check_finite=False) for gram in grams]
-        values, vectors = map(np.stack, zip(*pairs, strict=True))
+        values, vectors = map(np.stack, zip(*(_largest(gram.T, k) for gram in grams), strict=True))
     return values[:, : -k - 1 : -1].copy(), vectors[..., : -k - 1 : -1].swapaxes(1, 2).copy()
+
+
+def _largest(gram: Array, k: int) -> tuple[Array, Array]:
+    window = len(gram)
+    # On a small matrix the unblocked routine, called directly, saves a fifth of the time.
+    if window <= _SMALL:
+        values, vectors, found, _, failed = linalg.lapack.dsyevx(
+            gram, range="I", il=window - k + 1, iu=window, lower=1
+        )
+        if found == k and not failed:
+            return values[:k], vectors
+    values, vectors = linalg.eigh(gram, subset_by_index=(window - k, window - 1))
+    # LAPACK may return too few of a cluster of equal eigenvalues.
+    if len(values) < k:
+        values, vectors = np.linalg.eigh(gram)
+    return values[-k:], vectors[:, -k:]
 
 
 def _count_reliable(values: Array) -> int:
