@@ -57,6 +57,7 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
             help="csv, tsv, xlsx or npy; - for standard output",
         )
         command.add_argument("--plot", type=Path, metavar="PICTURE", help="png, svg, pdf or jpg")
+        command.set_defaults(method="ssa" if name == "decompose" else "trend")
         _add_model_flags(name, command.add_argument_group("the model").add_argument)
         _add_reading_flags(command.add_argument_group("reading the file").add_argument)
     return parser.parse_args(_join_missing(argv) or ["--help"])

@@ -48,10 +48,10 @@ def run(arguments: Namespace, console: Console) -> None:
         raise ValueError(
             f"A series needs more than one timestamp. Did you mean --series-in {other}?"
         )
-    method, finish = _COMMANDS[arguments.command]
+
     with console.working("Fitting"):
-        model = _model(getattr(arguments, "method", method), arguments).fit(table.values)
-        result = finish(model, table, arguments)
+        model = _model(arguments).fit(table.values)
+        result = _COMMANDS[arguments.command](model, table, arguments)
     console.say(f"\n{model.summary()}\n\n{result.note}")
     if arguments.output:
         with console.working("Writing"):
@@ -64,7 +64,8 @@ def run(arguments: Namespace, console: Console) -> None:
         save_picture(result.draw, arguments.file.name, arguments.plot, console)
 
 
-def _model(method: str, arguments: Namespace) -> Any:
+def _model(arguments: Namespace) -> Any:
+    method = arguments.method
     scaling = None if arguments.scaling == "none" else arguments.scaling
     rank, basis, tau, window = (
         getattr(arguments, f, None) for f in ("rank", "basis", "tau", "window")
@@ -156,9 +157,9 @@ def _preview(rows: Iterable[Row]) -> str:
 
 
 _COMMANDS = {
-    "trend": ("trend", _trend),
-    "impute": ("trmf", _impute),
-    "forecast": ("trmf", _forecast),
-    "decompose": ("ssa", _decompose),
-    "cluster": ("trend", _cluster),
+    "trend": _trend,
+    "impute": _impute,
+    "forecast": _forecast,
+    "decompose": _decompose,
+    "cluster": _cluster,
 }

@@ -1,6 +1,7 @@
 """What the user sees while a command runs."""
 
 import io
+import re
 import sys
 import threading
 import time
@@ -9,6 +10,7 @@ from contextlib import contextmanager
 
 _FIRST_SIGN_SECONDS = 2.0
 _LOG_SECONDS = 15.0
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f]")
 
 
 class Console:
@@ -23,7 +25,7 @@ class Console:
 
     def say(self, text: str) -> None:
         self._clear()
-        print(text, file=self.report, flush=True)
+        print(_CONTROL_CHARACTERS.sub(" ", text), file=self.report, flush=True)
 
     def warn(self, message: Warning | str, *_: object, **__: object) -> None:
         """Stand in for `warnings.showwarning`."""

@@ -47,7 +47,7 @@ def panels(ax: Axes, rows: int, columns: int, *, size: tuple[float, float], **gr
 
 def plain(label: object, width: int = 40) -> str:
     """A user's label, cut to fit, with no `$` left to start a formula."""
-    text = " ".join(str(label).split())
+    text = "".join(filter(str.isprintable, " ".join(str(label).split())))
     return (text if len(text) <= width else text[: width - 1] + "…").replace("$", r"\$")
 
 

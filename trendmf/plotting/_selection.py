@@ -21,7 +21,7 @@ _CHOICE = {
 class ContrastDisplay:
     """The contrast of each pair (k, τ) on the chosen basis, with the choice marked.
 
-    The colours are logarithmic in the excess over the lowest contrast.
+    Orange cells fit worse than the choice, and purple ones more closely. Grey ones do not exist.
 
     Parameters
     ----------
@@ -62,25 +62,25 @@ class ContrastDisplay:
         """Draw the display on `ax`, or in a new figure."""
         self.ax_ = ax = single(ax)
         self.figure_ = ax.figure
-        excess = self.contrast - np.nanmin(self.contrast)
-        top = np.nanmax(excess) or 1.0
-        norm = matplotlib("colors").LogNorm(top * 3e-3, top, clip=True)
+        k, tau = self.choice
+        row, column = np.abs(self.ranks - k).argmin(), np.abs(self.taus - tau).argmin()
+        change = self.contrast - self.contrast[row, column]
+        reach = np.nanmax(np.abs(change)) or 1.0
+        norm = matplotlib("colors").SymLogNorm(reach / 10, vmin=-reach, vmax=reach)
+        colors = matplotlib("pyplot").get_cmap("PuOr_r").with_extremes(bad="0.85")
         image = ax.imshow(
-            np.maximum(excess, norm.vmin),
-            norm=norm,
-            cmap="cividis",
-            origin="lower",
-            aspect="auto",
-            interpolation="nearest",
+            change, norm=norm, cmap=colors, origin="lower", aspect="auto", interpolation="nearest"
         )
-        self.figure_.colorbar(image, ax=ax, label="contrast above the lowest")
+        ticks = [float(f"{share * reach:.2g}") for share in (-0.8, -0.1, 0, 0.1, 0.8)]
+        self.figure_.colorbar(
+            image, ax=ax, ticks=ticks, format="%g", label="contrast less that of the choice"
+        )
         for axis, values in ((ax.xaxis, self.taus), (ax.yaxis, self.ranks)):
             whole_ticks(axis)
             axis.set_major_formatter(
                 lambda at, _, v=values: str(v[int(at)]) if 0 <= at < len(v) else ""
             )
-        k, tau = self.choice
-        ax.plot(np.abs(self.taus - tau).argmin(), np.abs(self.ranks - k).argmin(), **_CHOICE)
+        ax.plot(column, row, **_CHOICE)
         ax.set(xlabel="size of the basis, τ", ylabel="rank, k", title=f"chosen: k = {k}, τ = {tau}")
         return self
 
