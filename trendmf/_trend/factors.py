@@ -1,16 +1,22 @@
 """The step of the gap algorithm that updates the factors."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import fft, ndimage
 
 from trendmf._shared.types import Array
 from trendmf._trend.frame import Frame
 
-_STEPS = 5
+Operator = Callable[[Array], Array]
+
+# A spectrum read off the factor itself would hold it too tightly where it is.
+_SLACK = 4.0
+_MAX_WORK = 2**27
 
 
 def update_factors(
-    factors: Array, uncertainty: Array, precisions: Array, targets: Array, frame: Frame
+    factors: Array, precisions: Array, targets: Array, frame: Frame
 ) -> tuple[Array, Array]:
     """Move towards the posterior mean of the factors; also give their posterior variance.
 
@@ -21,43 +27,72 @@ def update_factors(
     n = factors.shape[1]
     local = np.einsum("tjj->jt", precisions)
     typical = np.maximum(local.mean(axis=1, keepdims=True), 1e-300)
-    prior = _spectra(factors) + 0.02 / typical
-    complete = frame.size == n
+    prior = _SLACK * _spectra(factors) + 0.1 / typical
+    gains, empty = 1 / (typical + 1 / prior), ~local.any(axis=0)
 
     def restrict(F: Array) -> Array:
-        return F if complete else frame.series(frame.coordinates(F))
-
-    def by_frequency(F: Array, gains: Array) -> Array:
-        return fft.idct(fft.dct(F, norm="ortho") * gains, norm="ortho")
+        return F if frame.size == n else frame.series(frame.coordinates(F))
 
     def normal(F: Array) -> Array:
-        return restrict(np.einsum("tjk,kt->jt", precisions, F) + by_frequency(F, 1 / prior))
+        return restrict(np.einsum("tjk,kt->jt", precisions, F) + _by_frequency(F, 1 / prior))
 
-    # Conjugate gradients, preconditioned by the same problem with the gaps spread evenly.
-    gains = 1 / (typical + 1 / prior)
+    def as_if_even(F: Array) -> Array:
+        return restrict(_by_frequency(F, gains))
+
+    small = frame.size < n and factors.size * frame.size**2 <= _MAX_WORK
+    guess = _each_alone(frame, local, prior) if small and empty.any() else as_if_even
     factors = restrict(factors)
-    residual = restrict(targets) - normal(factors)
-    direction, previous = np.zeros_like(factors), np.inf
-    for step in range(_STEPS):
-        smoothed = restrict(by_frequency(residual, gains))
+    factors = factors + _solve(normal, restrict(targets) - normal(factors), guess, 5)
+    if frame.size == n and empty.any():
+        # Beside precise data, the steps above hardly move what only the prior decides.
+        factors += _solve(
+            lambda F: empty * _by_frequency(F, 1 / prior),
+            -1.0 * empty * _by_frequency(factors, 1 / prior),
+            lambda F: F / (1 / prior).mean(axis=1, keepdims=True),
+            10,
+        )
+    freedom = np.minimum((typical * gains).sum(axis=1, keepdims=True), frame.size) / n
+    return factors, freedom / typical
+
+
+def _solve(normal: Operator, residual: Array, precondition: Operator, steps: int) -> Array:
+    """A few steps of conjugate gradients: the next round changes the system anyway."""
+    solution, direction = np.zeros((2, *residual.shape))
+    previous, enough = np.inf, 0.0
+    for _ in range(steps):
+        smoothed = precondition(residual)
         size = np.vdot(residual, smoothed)
-        if step == 0:
-            enough = 1e-2 * size
         if not size > enough:
             break
         direction, previous = smoothed + size / previous * direction, size
         image = normal(direction)
         length = size / np.vdot(direction, image)
-        factors, residual = factors + length * direction, residual - length * image
+        solution, residual = solution + length * direction, residual - length * image
+        enough = enough or 1e-2 * size
+    return solution
 
-    freedom = np.minimum((typical * gains).sum(axis=1, keepdims=True), frame.size) / n
-    return factors, np.broadcast_to(freedom / typical, factors.shape)
+
+def _each_alone(frame: Frame, local: Array, prior: Array) -> Operator:
+    """The exact solver of the system without the coupling between factors."""
+    Q = frame.series(np.eye(frame.size))
+    waves = fft.dct(Q, norm="ortho")
+    systems = np.array(
+        [Q * h @ Q.T + waves / p @ waves.T for h, p in zip(local, prior, strict=True)]
+    )
+    inverses = np.linalg.pinv(systems, 1e-14, hermitian=True)
+    return lambda F: np.einsum("jab,jb->ja", inverses, F @ Q.T) @ Q
+
+
+def _by_frequency(F: Array, gains: Array) -> Array:
+    return fft.idct(fft.dct(F, norm="ortho") * gains, norm="ortho")
 
 
 def _spectra(factors: Array) -> Array:
     power = fft.dct(factors, norm="ortho") ** 2
     if power.shape[1] > 1:
         # The level has nothing to say of the slowest waves.
-        weights = np.array([1, 2, 3, 2, 1]) / 9
-        power[:, 1:] = ndimage.correlate1d(power[:, 1:], weights, axis=1, mode="reflect")
+        narrow = ndimage.correlate1d(power[:, 1:], np.array([1, 2, 3, 2, 1]) / 9, axis=1)
+        wide = np.exp(ndimage.uniform_filter1d(np.log(narrow + 1e-300), 33, axis=1))
+        # Only clear peaks count: chance ones would invent waves in the gaps.
+        power[:, 1:] = np.maximum(wide, narrow - 3 * wide)
     return power

@@ -43,9 +43,8 @@ class Recipe:
         model = fit_model(view, self._checked_rank(view))
         start = Completion.of_model(model, own_noise=self.shrinkage)
         # A model that fits the guess exactly would never leave it.
-        varying = float(start.factors.var(axis=1).sum())
-        start = replace(start, variance=max(start.variance, 1e-3 * varying))
-        limits = (12, max(self.tol, 1e-3)) if draft else (self.max_iter, self.tol)
+        start = replace(start, variance=max(start.variance, 1e-3 * start.varying / start.scale**2))
+        limits = (40, max(self.tol, 1e-3)) if draft else (self.max_iter, self.tol)
         completion, n_iter, converged = complete(blocks, view.frame, start, *limits)
         if not (converged or draft):
             warnings.warn(

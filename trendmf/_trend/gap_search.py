@@ -2,19 +2,30 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from trendmf._shared.blocks import Blocks
 from trendmf._shared.interpolation import interpolate_gaps
+from trendmf._shared.types import Array
 from trendmf._trend.fitting import Recipe
+from trendmf._trend.gaps import Completion
 from trendmf._trend.grid import Choice
 from trendmf._trend.search import Search
+from trendmf._trend.shrinkage import noise_edge
+from trendmf._trend.solvers import squared_singular_values
 from trendmf._trend.statistics import Statistics
 from trendmf._trend.stream import Stream, View
 from trendmf._trend.survey import Survey
+from trendmf.bases import Basis
 
-_ROUNDS = 4
+_ROUNDS = 3
+_GROWTHS = 6
+# New components must be this strong beside the strongest, whose holes pass for weaker ones.
+_STRENGTH = 0.2
+# Drafts are no closer than this to noiseless data, as a share of their variance.
+_PRECISION = 1e-7
 
 
 def search_with_gaps(
@@ -24,26 +35,71 @@ def search_with_gaps(
 
     Also gives the data as the last draft fills them, for the final fit to start from.
     """
-    start = Stream(search.widest_basis(), frozenset({search.whitened}))
-    shares = gaps.observed / gaps.observed.mean()
-    guess = surrogate = blocks.map(interpolate_gaps)
+    basis = search.widest_basis()
+    start = Stream(basis, frozenset({search.whitened}))
+    n_series = gaps.n_series - len(gaps.empty)
+    # Among few series, a timestamp that none has is just a scattered gap.
+    unseen = (gaps.observed == 0) & (n_series > 2)
+    # Where few series have data, a stand-in is a guess: at first it must not be fitted closely.
+    thin = np.mean(unseen | ((gaps.observed < 0.1 * gaps.observed.max()) & (n_series > 20)))
+    doubts = [max(thin * 10.0**-power, _PRECISION) for power in range(4)]
+    most = min(2 * n_series // 3, basis.tau, max(search.ranks or [64]))
+    draft = _grow(blocks, basis, most, unseen, doubts[-2])
     tried: list[str] = []
     while True:
+        surrogate = blocks.map(
+            partial(draft.surrogate, unseen=unseen) if draft else interpolate_gaps
+        )
         view = start.add(surrogate).view(search.whitened)
-        choices = search.run(_allow_for(view, float(np.mean(shares**2))))
-        if str(choices[0]) in tried or len(tried) == _ROUNDS - 1:
-            return choices, guess
-        tried.append(str(choices[0]))
-        completion, _ = recipe_of(choices[0]).complete(blocks, surrogate, draft=True)
-        guess, surrogate = blocks.map(completion.fill), blocks.map(completion.surrogate)
+        excess = doubts[0] * draft.varying / view.unit if draft and view.noise else 0.0
+        choices = search.run(_with_more_noise(view, max(excess, 1.0)))
+        if excess > 1 and doubts[0] > doubts[-1]:
+            doubts.pop(0)
+        elif draft and (str(choices[0]) in tried or len(tried) == _ROUNDS):
+            return choices, blocks.map(draft.fill)
+        else:
+            tried.append(str(choices[0]))
+        guess = blocks.map(draft.fill) if draft else surrogate
+        if draft and choices[0].rank > len(draft.factors):
+            guess = surrogate
+        draft, _ = recipe_of(choices[0]).complete(blocks, guess, draft=True)
 
 
-def _allow_for(view: View, unevenness: float) -> View:
-    """Gaps that line up in time crowd the noise into fewer timestamps, where it is stronger."""
+def _grow(
+    blocks: Blocks, basis: Basis, most: int, unseen: Array, precision: float
+) -> Completion | None:
+    """A first draft. Its rank rises from below, since a spare component would fit the holes."""
+    draft, rank = None, 0
+    guess = blocks.map(partial(_first_guess, unseen=unseen))
+    view = Stream(basis, frozenset({False})).add(guess).view(False)
+    squares = squared_singular_values(view.statistics.rows)
+    for _ in range(_GROWTHS):
+        new = min(np.count_nonzero(squares >= _STRENGTH * squares[:1]), rank + 1, most - rank)
+        if new <= 0:
+            break
+        rank += new
+        draft, _ = Recipe(basis, rank, True, "auto", 1, 0.0).complete(blocks, guess, draft=True)
+        if draft.variance * draft.scale**2 <= precision * draft.varying:
+            break
+        left = blocks.map(partial(draft.surrogate, unseen=unseen, trend=False))
+        view = Stream(basis, frozenset({True})).add(left).view(True)
+        view = view.on(basis)
+        squares = squared_singular_values(view.statistics.rows)
+        squares = squares[squares > 1.2 * noise_edge(blocks.shape[0], view.frame.size)]
+        guess = blocks.map(partial(draft.surrogate, unseen=unseen))
+    return draft
+
+
+def _first_guess(X: Array, unseen: Array) -> Array:
+    """Means in the gaps, which invent no shape; lines across the timestamps that none has."""
+    gaps = np.isnan(X)
+    means = np.nansum(X, axis=1, keepdims=True) / np.maximum((~gaps).sum(axis=1, keepdims=True), 1)
+    return interpolate_gaps(np.where(gaps & ~unseen, means, X))
+
+
+def _with_more_noise(view: View, factor: float) -> View:
     if view.noise is None:
         return view
     old = view.statistics
-    statistics = Statistics(
-        old.n_series, (old.rows / np.sqrt(unevenness),), old.outside / unevenness
-    )
-    return View(view.frame, statistics, replace(view.noise, variance=view.unit * unevenness))
+    statistics = Statistics(old.n_series, (old.rows / np.sqrt(factor),), old.outside / factor)
+    return View(view.frame, statistics, replace(view.noise, variance=view.unit * factor))

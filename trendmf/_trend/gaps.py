@@ -16,7 +16,7 @@ from trendmf._shared.types import Array
 from trendmf._trend.factors import update_factors
 from trendmf._trend.frame import Frame
 from trendmf._trend.model import Model
-from trendmf._trend.residuals import persistence
+from trendmf._trend.residuals import persistence, spread_evenly
 from trendmf._trend.statistics import squared_norm
 
 # The common noise variance counts as this many observations of each series.
@@ -30,7 +30,7 @@ class Completion:
 
     scale: float
     factors: Array
-    uncertainty: Array  # The posterior variance of each entry of `factors`.
+    uncertainty: Array  # The posterior variance of the entries of each factor, as a column.
     variance: float
     own_noise: bool
 
@@ -41,7 +41,12 @@ class Completion:
         sizes = model.singular_values / (scale * np.sqrt(model.n_series))
         factors = sizes[:, None] * model.components
         variance = max(model.noise_variance / scale**2, 1e-26)
-        return cls(scale, factors, np.zeros_like(factors), variance, own_noise)
+        return cls(scale, factors, np.zeros((len(factors), 1)), variance, own_noise)
+
+    @property
+    def varying(self) -> float:
+        """The variance in time of a typical trend, in the units of the data."""
+        return float(self.factors.var(axis=1).sum()) * self.scale**2
 
     def fill(self, X: Array) -> Array:
         gaps = np.isnan(X)
@@ -54,19 +59,18 @@ class Completion:
             filled[batch] = np.where(gaps[batch], trend, X[batch])
         return filled
 
-    def surrogate(self, X: Array) -> Array:
+    def surrogate(self, X: Array, unseen: Array, trend: bool = True) -> Array:
         """Complete series with the trend of X, and as much noise as the gaps make it worth.
 
-        Unlike filled series, they do not just echo the model that filled them.
+        Unlike filled series, they do not just echo the model that filled them. `unseen` marks
+        the timestamps that no series has.
         """
-        filled, observed = X.copy(), ~np.isnan(X)
-        for batch in self._batches(np.flatnonzero(~observed.all(axis=1))):
-            posterior = self._posterior(X[batch])
-            shares = np.maximum(observed[batch].mean(axis=1, keepdims=True), 0.05)
-            filled[batch] = self.scale * (
-                posterior.loadings @ self.factors + posterior.residuals / shares
-            )
-        return filled
+        parts = []
+        for batch in self._batches(np.arange(len(X))):
+            p = self._posterior(X[batch])
+            noise = spread_evenly(p.residuals, p.mask, p.variances, unseen)
+            parts.append(self.scale * (noise + p.loadings @ self.factors if trend else noise))
+        return np.vstack(parts)
 
     def _batches(self, rows: Array) -> list[Array]:
         step = max(1, _BATCH_ENTRIES // len(self.factors) ** 2)
@@ -77,7 +81,7 @@ class Completion:
         X = np.where(mask, X, 0.0) / self.scale
         counts, k = mask.sum(axis=1), len(self.factors)
         grams, moments = weighted_grams(mask, self.factors), X @ self.factors.T
-        doubts = mask @ self.uncertainty.T
+        doubts = counts[:, None] * self.uncertainty.T
         grams[:, range(k), range(k)] += doubts
         # A series larger than the others gets a wider prior to match.
         typical = mask @ (self.factors**2).sum(axis=0) + counts * self.variance + 1e-300
@@ -160,13 +164,11 @@ def complete(
     for step in range(1, max_iter + 1):
         moments = blocks.sum(partial(Completion._moments, state))
         factors, uncertainty = update_factors(
-            state.factors, state.uncertainty, moments.precisions, moments.targets, frame
+            state.factors, moments.precisions, moments.targets, frame
         )
         # Moving the spread of the loadings into the factors saves EM most of its steps.
-        spread = np.linalg.cholesky(
-            moments.second / moments.n_series + 1e-12 * np.eye(len(factors))
-        ).T
-        mixing = np.linalg.svd(np.linalg.qr((spread @ factors).T, mode="r").T)[0].T @ spread
+        values, vectors = np.linalg.eigh(moments.second / moments.n_series)
+        mixing = vectors * np.sqrt(np.maximum(values, 1e-12)) @ vectors.T
         mean = moments.errors / moments.count
         variance = np.exp(moments.log_errors / moments.count) if state.own_noise else mean
         previous, state = (
@@ -180,7 +182,7 @@ def complete(
         )
         change = _distance(state.factors, previous.factors)
         settled = change <= tol * mean and variance > (1 - np.sqrt(tol)) * previous.variance
-        if settled or mean <= 1e-16 * state.factors.var(axis=1).sum() + 1e-25:
+        if settled or mean <= 1e-14 * state.varying / state.scale**2 + 1e-25:
             return state, step, True
     return state, max_iter, False
 

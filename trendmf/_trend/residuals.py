@@ -1,6 +1,9 @@
 """What the residuals on either side of a gap say about it."""
 
+from zlib import crc32
+
 import numpy as np
+from scipy.signal import lfilter
 
 from trendmf._shared.types import Array
 
@@ -18,6 +21,35 @@ def persistence(residuals: Array, mask: Array) -> Array:
     pairs = (mask[:, 1:] * mask[:, :-1]).sum(axis=1)
     rho = 2 * (before * after).sum(axis=1) / np.maximum((before**2 + after**2).sum(axis=1), 1e-300)
     return np.where(rho * np.sqrt(pairs) > 4.5, np.minimum(rho, _MAX_PERSISTENCE), 0.0)
+
+
+def spread_evenly(residuals: Array, mask: Array, variances: Array, unseen: Array) -> Array:
+    """Stationary noise that carries what the residuals know, and no more.
+
+    Across scattered gaps, the residuals are scaled up to speak for their missing neighbours.
+    Long gaps have no neighbours, and get simulated noise.
+    """
+    n = mask.shape[1]
+    counts = np.maximum(mask.sum(axis=1, keepdims=True), 1)
+    # A gap is long if scattered ones, at the rate seen next to observed values, seldom make it.
+    rates = 1 - ((mask[:, 1:] * mask[:, :-1]).sum(axis=1, keepdims=True) + 1) / (counts + 1)
+    longest = np.clip(np.log(0.05 / n) / np.log(np.maximum(rates, 0.1)), 1, 4 + n / 10)
+    times = np.arange(n)
+    before = np.maximum.accumulate(np.where(mask, times, -1), axis=1)
+    after = np.minimum.accumulate(np.where(mask, times, n)[:, ::-1], axis=1)[:, ::-1]
+    long = (after - before - 1 > longest) | unseen
+    covered = np.maximum(n - long.sum(axis=1, keepdims=True), 1)
+    noise = residuals * np.sqrt(n * covered) / counts
+    rhos = persistence(residuals, mask)
+    for row in np.flatnonzero(long.any(axis=1)):
+        # The seed follows the series, whatever its block, position and units.
+        mark = np.round(1e3 * residuals[row, mask[row] > 0][:8] / np.sqrt(variances[row]))
+        rng = np.random.default_rng(crc32(mark.astype(np.int64).tobytes() + mask[row].tobytes()))
+        draws = rng.normal(size=n) * np.sqrt(
+            variances[row] * n / counts[row] * (1 - rhos[row] ** 2)
+        )
+        noise[row, long[row]] = lfilter([1.0], [1.0, -rhos[row]], draws)[long[row]]
+    return noise * mask.any(axis=1, keepdims=True)
 
 
 def bridge(residuals: Array) -> Array:

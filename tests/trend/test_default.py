@@ -1,0 +1,153 @@
+"""The selector with no arguments, on complete data."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from sklearn.base import clone
+
+from benchmarks.families import FAMILIES, oracle_error, simulate, svd_error
+from trendmf import RankTauSelector, TrendFactorizer
+from trendmf._trend import grid
+from trendmf._trend.noise import estimate_noise
+from trendmf.datasets import make_trends
+
+
+def error(X, trend, **params):
+    return np.mean((RankTauSelector(**params).fit(X).denoise(X) - trend) ** 2)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_white_noise_is_near_the_oracle(family):
+    X, trend = simulate(family, 50, 240, 1.0)
+    assert error(X, trend) <= min(1.25 * oracle_error(X, trend), 1.05 * svd_error(X, trend))
+
+
+@pytest.mark.parametrize("noise", ["AR(1)", "unequal", "Student"])
+@pytest.mark.parametrize(
+    ("family", "d", "n", "sigma"),
+    [("no structure", 50, 240, 0.3), ("seasonal", 500, 50, 0.3), ("bumps", 30, 200, 1.5)],
+)
+def test_other_noise_is_near_the_oracle(noise, family, d, n, sigma):
+    X, trend = simulate(family, d, n, sigma, noise)
+    assert error(X, trend) <= 1.5 * oracle_error(X, trend)
+
+
+@pytest.mark.parametrize(
+    ("family", "expected"),
+    [
+        ("paper", {"basis_": "fourier", "tau_": 25, "period_": None}),
+        ("seasonal", {"basis_": "periodic", "tau_": 24, "period_": None}),
+        ("drift + seasonal", {"period_": 24}),
+        ("no structure", {"basis_": None, "tau_": None}),
+    ],
+)
+def test_the_structure_is_named_and_the_best_estimator_refits(family, expected):
+    X, _ = simulate(family, 60, 250, 0.5, "AR(1)")
+    selector = RankTauSelector().fit(X)
+    assert selector.n_components_ == 3
+    assert {name: getattr(selector, name) for name in expected} == expected
+    refitted = clone(selector.best_estimator_).fit(X)
+    assert_allclose(refitted.denoise(X), selector.denoise(X), atol=1e-8)
+
+
+def test_the_noise_model_is_the_truth():
+    X, trend = simulate("paper", 100, 600, 1.0, "AR(1)")
+    levels = np.geomspace(1, 10, 100)
+    X = trend + (X - trend) * levels[:, None]
+    noise = estimate_noise(X)
+    assert noise.autocorrelation == pytest.approx(0.8, abs=0.02)
+    assert_allclose(np.sqrt(noise.variances(X)), levels, rtol=0.15)
+
+
+@pytest.mark.parametrize("noise", [0.5, 2.0])
+def test_the_reach_of_the_grid_does_not_matter(noise):
+    X, _ = make_trends(noise=noise, rho=0.3, random_state=0)
+    near, far = (
+        RankTauSelector(ranks=range(1, 8 * m + 1), taus=range(2, 50 * m), bases=["fourier"]).fit(X)
+        for m in (1, 2)
+    )
+    assert near.best_params_ == far.best_params_
+
+
+@pytest.mark.parametrize("noise", ["white", "AR(1)", "unequal", "Student"])
+@pytest.mark.parametrize("shape", [(1, 500), (10, 1000), (100, 200), (500, 30)])
+def test_pure_noise_has_no_trend(noise, shape):
+    X = np.subtract(*simulate("paper", *shape, 1.0, noise))
+    assert RankTauSelector().fit(X).denoise(X).var() < 0.02 * X.var()
+
+
+@pytest.mark.parametrize("family", ["paper", "drift", "seasonal", "drift + seasonal"])
+@pytest.mark.parametrize("d", [1, 2])
+def test_one_or_two_series(family, d):
+    X, trend = simulate(family, d, 1000, 0.5)
+    assert error(X, trend) < 0.1 * 0.5**2
+
+
+@pytest.mark.parametrize("scaling", [None, "standard"])
+@pytest.mark.parametrize("levels", [[0.0], [5.0], [0.0, 0.0], [1.0, -2.0, 1e6]])
+def test_constant_series(levels, scaling):
+    X = np.outer(levels, np.ones(50))
+    assert_allclose(RankTauSelector(scaling=scaling).fit(X).denoise(X), X, atol=1e-6)
+
+
+def test_constant_copied_and_summed_series_among_others():
+    X, trend = simulate("paper", 30, 300, 1.0)
+    X[0] = trend[0] = 7.0
+    X[1] = trend[1] = 0.0
+    X[2], trend[2] = X[3], trend[3]
+    X[4], trend[4] = X[5] + X[6], trend[5] + trend[6]
+    assert error(X, trend) < 0.06
+
+
+@pytest.mark.parametrize("level", [1e3, 1e7])
+def test_a_large_level_costs_one_component(level):
+    X, trend = simulate("paper", 50, 300, 1.0)
+    assert error(X + level, trend + level) < 1.5 * error(X, trend)
+
+
+@settings(max_examples=60)
+@given(st.integers(1, 8), st.integers(1, 25), st.integers(0, 99), st.booleans(), st.booleans())
+def test_any_small_matrix_gets_a_finite_answer(d, n, seed, rounded, gaps):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(d, n))
+    X = X.round() if rounded else X
+    X[:, 1:][rng.random((d, n - 1)) < 0.3 * gaps] = np.nan
+    selector = RankTauSelector().fit(X)
+    assert np.abs(selector.denoise(X)).max() <= 3 * np.nanmax(np.abs(X))
+    assert "nan" not in selector.summary()
+
+
+def test_the_search_on_leading_values_agrees_with_the_exact_one(monkeypatch):
+    X, _ = make_trends(300, 300, n_components=5, tau=None, random_state=0)
+    exact = RankTauSelector(bases=[None]).fit(X)
+    monkeypatch.setattr(grid, "LARGE", 100)
+    rough = RankTauSelector(bases=[None]).fit(X)
+    assert rough.n_components_ == exact.n_components_ == 5
+    assert_allclose(rough.contrast_[:5], exact.contrast_[:5], rtol=1e-9)
+
+
+def test_a_given_estimator_keeps_its_basis_unless_told():
+    X, _ = simulate("seasonal", 30, 240, 1.0)
+    assert RankTauSelector(TrendFactorizer(basis="spline")).fit(X).basis_ == "spline"
+    assert RankTauSelector(TrendFactorizer(basis="periodic")).fit(X).tau_ == 24
+    assert RankTauSelector(TrendFactorizer(period=24)).fit(X).period_ == 24
+    for heuristic in ("auto", "slope"):
+        selector = RankTauSelector(TrendFactorizer(), bases="all", heuristic=heuristic).fit(X)
+        assert (selector.best_estimator_.basis, selector.tau_) == ("periodic", 24)
+    own = RankTauSelector(TrendFactorizer(basis=np.tile(np.eye(24), 10))).fit(X)
+    assert own.n_components_ == 3
+
+
+def test_summary():
+    X, trend = make_trends(random_state=0)
+    lines = dict(
+        map(str.strip, line.strip().split("  ", 1))
+        for line in RankTauSelector().fit(X).summary().splitlines()[1:]
+    )
+    assert lines["chosen"] == "basis fourier, tau=25, n_components=3"
+    assert float(lines["noise"].split()[-1]) == pytest.approx(2.5, rel=0.01)
+    explained = trend.var(axis=1).sum() / X.var(axis=1).sum()
+    assert float(lines["variance explained"][:-1]) == pytest.approx(100 * explained, abs=1)
+    assert "estimated error +" in lines["runner-up"]

@@ -1,0 +1,139 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.exceptions import ConvergenceWarning
+
+from benchmarks.families import simulate
+from trendmf import RankTauSelector, TrendFactorizer
+from trendmf._shared.interpolation import interpolate_gaps
+from trendmf._trend.fitting import Recipe
+from trendmf._trend.residuals import bridge
+from trendmf.datasets import fetch_air_quality, make_trends
+
+D, N = 60, 300
+RNG, TIMES = np.random.default_rng(0), np.arange(N)
+STARTS = RNG.integers(0, 220, (D, 1))
+GAPS = {
+    "scattered": RNG.random((D, N)) < 0.3,
+    "mostly": RNG.random((D, N)) < 0.75,
+    "blocks": (TIMES >= STARTS) & (TIMES < STARTS + 75),
+    "timestamps": np.tile((RNG.random(N) < 0.2) | (abs(TIMES - 100) < 4), (D, 1)),
+    "ragged": (TIMES < RNG.integers(-30, 100, (D, 1))) | (TIMES > RNG.integers(200, 330, (D, 1))),
+}
+
+
+def hide(X, gaps):
+    return np.where(gaps, np.nan, X)
+
+
+@pytest.mark.parametrize("kind", GAPS)
+def test_a_noiseless_trend_is_recovered(kind):
+    _, trend = make_trends(D, N, tau=15, random_state=0)
+    X = hide(trend, GAPS[kind])
+    assert_allclose(TrendFactorizer(3, basis="fourier", tau=15).fit(X).impute(X), trend, atol=1e-4)
+
+
+@pytest.mark.parametrize("family", ["paper", "drift + seasonal"])
+@pytest.mark.parametrize("kind", GAPS)
+def test_selection_with_gaps(kind, family):
+    complete, trend = simulate(family, D, N, 1.0)
+    X = hide(complete, GAPS[kind])
+    selector = RankTauSelector().fit(X)
+    assert selector.n_components_ == 3
+    errors = selector.denoise(X) - trend, RankTauSelector().fit(complete).denoise(complete) - trend
+    assert np.mean(errors[0] ** 2) < 1.5 * np.mean(errors[1] ** 2) / np.mean(~GAPS[kind])
+    assert np.sqrt(selector.noise_variance_) == pytest.approx(1, abs=0.05)
+    assert_array_equal(selector.impute(X)[~GAPS[kind]], X[~GAPS[kind]])
+
+
+def test_the_fit_is_least_squares_on_the_observed_entries():
+    complete, _ = make_trends(30, 80, tau=7, noise=0.05, random_state=0)
+    gaps = GAPS["scattered"][:30, :80]
+    model = TrendFactorizer(3, basis="fourier", tau=7).fit(hide(complete, gaps))
+    matrix, fit = model.basis_matrix() / np.sqrt(80), np.zeros((30, 80))
+    for _ in range(200):
+        left, values, right = np.linalg.svd(np.where(gaps, fit, complete) @ matrix.T)
+        fit = left[:, :3] * values[:3] @ right[:3] @ matrix
+    assert_allclose(model.denoise(hide(complete, gaps)), fit, atol=0.01)
+    assert_allclose(model.contrast_, np.sum((complete - fit)[~gaps] ** 2), rtol=1e-3)
+
+
+def test_the_papers_procedure_takes_gaps_without_a_fit_for_each_cell(monkeypatch):
+    X = hide(make_trends(D, N, random_state=0)[0], GAPS["scattered"])
+    calls, complete = [], Recipe.complete
+    monkeypatch.setattr(Recipe, "complete", lambda *a, **k: calls.append(1) or complete(*a, **k))
+    grid = {"ranks": range(1, 16), "taus": range(3, 56, 2)}
+    selector = RankTauSelector(TrendFactorizer(basis="fourier"), **grid, heuristic="slope").fit(X)
+    assert (selector.n_components_, selector.tau_) == (3, 25)
+    assert len(calls) < 10
+
+
+def test_new_series_with_gaps():
+    X, trend = make_trends(D, N, noise=0.2, random_state=0)
+    model = TrendFactorizer(3, basis="fourier", tau=25).fit(X[:40])
+    assert np.mean((model.denoise(hide(X, GAPS["blocks"])[40:]) - trend[40:]) ** 2) < 0.05
+
+
+@pytest.mark.parametrize("model", [TrendFactorizer(3, basis="spline", tau=40), RankTauSelector()])
+def test_nearly_empty_series_and_a_long_gap_stay_in_bounds(model):
+    X, _ = simulate("paper", D, N, 1.0)
+    X[:4, 3:] = X[4, 1:] = X[:, 120:200] = np.nan
+    assert np.abs(model.fit(X).impute(X)).max() <= 1.2 * np.nanmax(np.abs(X))
+    assert model.n_components_ == 3
+
+
+@pytest.mark.parametrize("unit", [1e-100, 1e100])
+def test_units_do_not_matter(unit):
+    X = hide(simulate("drift", D, N, 1.0)[0], GAPS["blocks"])
+    expected = RankTauSelector().fit(X).impute(X)
+    assert_allclose(RankTauSelector().fit(unit * X).impute(unit * X) / unit, expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("family", ["paper", "seasonal"])
+def test_one_series_with_gaps(family):
+    X, trend = simulate(family, 1, 1000, 0.5)
+    X[:, np.random.default_rng(0).random(1000) < 0.3] = X[:, 500:510] = np.nan
+    assert np.mean((RankTauSelector().fit(X).denoise(X) - trend) ** 2) < 0.03
+
+
+@pytest.mark.parametrize("level", [0.0, 3.0])
+def test_constant_series_with_gaps(level):
+    X = hide(np.full((5, 40), level), GAPS["scattered"][:5, :40])
+    assert_allclose(RankTauSelector().fit(X).impute(X), level, atol=1e-6)
+
+
+def test_an_empty_series_is_named():
+    frame = pd.DataFrame(make_trends(5, 60, tau=5, random_state=0)[0], list("abcde"))
+    frame.loc["c"] = np.nan
+    with pytest.warns(UserWarning, match="Series c: empty"):
+        model = RankTauSelector().fit(frame)
+    with pytest.warns(UserWarning, match="Series c: empty"):
+        assert model.impute(frame).notna().all(axis=None)
+
+
+def test_failure_to_converge_warns():
+    X = hide(make_trends(D, N, random_state=0)[0], GAPS["ragged"])
+    with pytest.warns(ConvergenceWarning, match="Raise max_iter"):
+        TrendFactorizer(3, tau=30, max_iter=1).fit(X)
+
+
+def test_the_bridge_is_the_conditional_mean_of_an_autoregression():
+    residuals = np.subtract(*simulate("paper", 1, 3000, 1.0, "AR(1)"))
+    gaps = np.isin(np.arange(3000), [0, 1, 50, 51, 52, 2999])
+    covariance = 0.8 ** np.abs(np.subtract.outer(np.arange(3000), np.arange(3000)))
+    weights = np.linalg.solve(covariance[~gaps][:, ~gaps], residuals[0, ~gaps])
+    expected = covariance[gaps][:, ~gaps] @ weights
+    assert_allclose(bridge(hide(residuals, gaps))[0, gaps], expected, atol=0.05)
+
+
+def test_air_quality_blocks(data_home):
+    X = fetch_air_quality(data_home=data_home).data[:, :2400]
+    hidden = np.repeat(np.random.default_rng(0).random((13, 100)) < 0.1, 24, axis=1) & ~np.isnan(X)
+    Y, spread = hide(X, hidden), np.nanstd(X, axis=1, keepdims=True)
+    filled = RankTauSelector(scaling="standard").fit(Y).impute(Y)
+    guesses = filled, interpolate_gaps(Y), np.nanmean(Y, axis=1, keepdims=True)
+    ours, lines, means = (np.mean(((guess - X) / spread)[hidden] ** 2) for guess in guesses)
+    assert ours < 0.5 * min(lines, means)
+    sparse = np.isnan(X).mean(axis=1).argmax()
+    assert np.abs(filled[sparse] - np.nanmean(X[sparse])).max() < 7 * spread[sparse]
