@@ -43,6 +43,12 @@ def test_finds_no_signal_in_noise(rho):
     assert error(SSA().fit_transform(noise(8, 600, rho)), 0) < 0.02
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_smoothed_or_differenced_noise_is_removed(sign):
+    signal, shocks = 5 + np.sin(np.arange(1000) / 5), noise(4, 1001)
+    assert error(SSA().fit_transform(signal + shocks[:, 1:] + sign * shocks[:, :-1]), signal) < 0.1
+
+
 def test_a_random_walk_is_signal():
     walks = np.cumsum(np.random.default_rng(1).normal(size=(2, 2000)), axis=1)
     assert error(SSA().fit_transform(walks + noise(2, 2000)), walks) < 0.7

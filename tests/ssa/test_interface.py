@@ -120,6 +120,12 @@ def test_float32(X):
     assert_allclose(ssa.denoise(single), SSA(20, 3).fit_transform(X), atol=1e-5)
 
 
+def test_verbose(X, capsys):
+    SSA(20, 3).fit(X)
+    SSA(20, 3, verbose=1).fit(X)
+    assert capsys.readouterr().out == "[SSA] window 20: 3 of 3 series\n"
+
+
 def test_summary(X):
     X[0, :18:2] = np.nan
     title, *lines = SSA(20, 3).fit(X).summary().splitlines()

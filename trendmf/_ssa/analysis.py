@@ -1,7 +1,7 @@
 """From series with gaps, in any units, to their decomposition."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,6 +28,7 @@ class Analysis:
     scaling: str | None
     max_iter: int
     tol: float
+    verbose: bool
     # The filters that all the series share, once they are learned.
     learned: Spectrum | None = None
 
@@ -41,8 +42,7 @@ class Analysis:
         scaler, unit = self.scaler(X)
         series = scaler.apply(X)
         batches = [series[start : start + step] for start in range(0, len(X), step)]
-        run = Parallel(n_jobs if len(batches) > 1 else 1)
-        fillings, spectra = zip(*run(map(delayed(self._solve), batches)), strict=True)
+        fillings, spectra = zip(*self._solve_all(batches, n_jobs), strict=True)
         fields = zip(*(vars(filling).values() for filling in fillings), strict=True)
         filling = Filling(*map(np.concatenate, fields))
         if not filling.converged.all():
@@ -97,6 +97,17 @@ class Analysis:
             "Use fewer components, a shorter window, solver='auto' or fewer series at a time.",
         )
         return n_series if self._together else int(np.clip(_BATCH_ENTRIES // work, 1, _MAX_BATCH))
+
+    def _solve_all(
+        self, batches: list[Array], n_jobs: int | None
+    ) -> Iterator[tuple[Filling, Spectrum]]:
+        run = Parallel(n_jobs if len(batches) > 1 else 1, return_as="generator")
+        done, total = 0, sum(map(len, batches))
+        for filling, spectrum in run(map(delayed(self._solve), batches)):
+            before, done = done, done + len(filling.series)
+            if self.verbose and 10 * done // total > 10 * before // total:
+                print(f"[SSA] window {self.recipe.window}: {done} of {total} series", flush=True)
+            yield filling, spectrum
 
     def _solve(self, series: Array) -> tuple[Filling, Spectrum]:
         window = self.recipe.window

@@ -74,6 +74,8 @@ class SSA(OneToOneFeatureMixin, SeriesEstimator):
         Gap filling stops when a sweep moves the filled values by less than `tol` times the noise.
     n_jobs : int, default=None
         How many joblib workers share the series. The result does not depend on it.
+    verbose : int, default=0
+        Print how many series are done.
 
     Attributes
     ----------
@@ -127,6 +129,7 @@ class SSA(OneToOneFeatureMixin, SeriesEstimator):
         max_iter: int = 100,
         tol: float = 0.02,
         n_jobs: int | None = None,
+        verbose: int = 0,
     ) -> None:
         self.window = window
         self.n_components = n_components
@@ -137,6 +140,7 @@ class SSA(OneToOneFeatureMixin, SeriesEstimator):
         self.max_iter = max_iter
         self.tol = tol
         self.n_jobs = n_jobs
+        self.verbose = verbose
 
     def fit(self, X: Data, y: Any = None) -> "SSA":
         """Choose the window and decompose the series.
@@ -367,7 +371,7 @@ class SSA(OneToOneFeatureMixin, SeriesEstimator):
                 "fit(np.array(X[::100])); the other methods then take all of X."
             )
         recipe = Recipe(METHODS[self.method], window or n, k, bool(self.shared), self.solver)
-        analysis = Analysis(recipe, self.scaling, max_iter, tol)
+        analysis = Analysis(recipe, self.scaling, max_iter, tol, bool(self.verbose))
         if window is None:
             return replace(analysis, recipe=replace(recipe, window=choose_window(X, analysis)))
         return analysis

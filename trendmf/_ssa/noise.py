@@ -1,19 +1,25 @@
-"""The noise of a series, as a first-order autoregression, and what stands above it."""
+"""The noise of a series, as an ARMA(1, 1) process, and what stands above it."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft, special
 
 from trendmf._shared.types import Array
 
-# What is more persistent than this is a trend.
-_CORRELATIONS = np.array([0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.67, 0.73, 0.78, 0.82, 0.86, 0.9])
-# The rival account of a red spectrum: white noise on a random walk, whose steps have these
-# multiples of its variance. The walk is signal.
-_WALKS = 0.05 * 2.0 ** np.arange(8)
-# By how much each account must fit better than white noise.
-_PRICES = np.array([0] + [6] * (len(_CORRELATIONS) - 1) + [11] * len(_WALKS))
+# The accounts of a spectrum: autoregression, moving average, the variance of the steps of a
+# random walk beneath the noise, and by how much it must fit better than white noise.
+_AR, _MA, _WALK, _PRICE = np.array(
+    [(0, 0, 0, 0)]
+    # What is more persistent than this is a trend.
+    + [(ar, 0, 0, 6) for ar in (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.67, 0.73, 0.78, 0.82, 0.86, 0.9)]
+    # Noise that was differenced or smoothed.
+    + [(0, ma, 0, 9) for ma in (-0.9, -0.7, -0.5, -0.3, 0.4, 0.55, 0.7, 0.9)]
+    + [(0.5, ma, 0, 12) for ma in (0.3, 0.6, 0.9)]
+    # The walk is signal.
+    + [(0, 0, 0.05 * 2**power, 11) for power in range(8)]
+).T
 _MEMORIES = 25
 _N_BANDS = 32
 _BAND_SIZE = 6
@@ -23,22 +29,24 @@ _FALSE_ALARMS = 0.02
 
 @dataclass(frozen=True)
 class Noise:
-    """For each row, the variance of the innovations and the correlation of neighbours."""
+    """For each row, the variance of the innovations and the two coefficients."""
 
     innovation: Array
-    correlation: Array
+    ar: Array
+    ma: Array
 
     def along(self, filters: Array) -> Array:
         """The variance of the noise after each filter: (rows, k)."""
         size = 2 * fft.next_fast_len(max(filters.shape[2], 32), real=True)
-        density = self.innovation[:, None] * _shape(self.correlation, fft.rfftfreq(size))
+        density = self.innovation[:, None] * _shape(self.ar, self.ma, fft.rfftfreq(size))
         density[:, 1:-1] *= 2
         return np.einsum("rkf,rf->rk", np.abs(fft.rfft(filters, size)) ** 2, density) / size
 
-    def whiten(self, series: Array) -> Array:
-        """Series in which this noise would be white, with unit variance."""
-        innovations = series[:, 1:] - self.correlation[:, None] * series[:, :-1]
-        return innovations / np.sqrt(self.innovation)[:, None]
+    def misfit(self, residuals: Array) -> Array:
+        """The sum of squares of each row after the filter that makes this noise N(0, 1)."""
+        size = fft.next_fast_len(residuals.shape[1], real=True)
+        density = self.innovation[:, None] * _shape(self.ar, self.ma, fft.rfftfreq(size))
+        return np.mean(np.abs(fft.rfft(residuals, size)) ** 2 / density, axis=1)
 
 
 def periodogram(series: Array) -> Array:
@@ -62,26 +70,22 @@ def fit_noise(series: Array, pooled: bool) -> Noise:
     levels = 1.05 * _levels(power, n_bands)
     if pooled:
         levels = levels.sum(axis=0, keepdims=True)
-    frequencies = np.arange(1, power.shape[1] + 1) / max(series.shape[1], 2)
-    wandering = 1 + _WALKS[:, None] * _shape(np.ones(1), frequencies)
-    shapes = np.vstack([_shape(_CORRELATIONS, frequencies), wandering])
-    correlations = np.concatenate([_CORRELATIONS, np.zeros(len(_WALKS))])
 
-    # The spread of a band's logarithm, with an allowance for noise that is not quite AR(1).
+    # The spread of a band's logarithm, with an allowance for noise that fits no account.
     variance = 1.6 * n_bands / power.shape[1]
     spread = np.sqrt(variance + 0.01)
-    excess = np.log(np.maximum(levels, 1e-100))[:, None] - np.log(_levels(shapes, n_bands))
+    excess = np.log(np.maximum(levels, 1e-100))[:, None] - _log_shapes(series.shape[1], n_bands)
     floor = np.quantile(excess, 0.25, axis=2, keepdims=True)
     for _ in range(4):
         near = excess <= floor + _OUTLIER * spread
         floor = np.sum(excess * near, axis=2, keepdims=True) / near.sum(axis=2, keepdims=True)
     # What is remembered for a good part of the series is a trend too.
-    too_slow = (1 + correlations) / (1 - correlations) > max(1, series.shape[1] / _MEMORIES)
+    too_slow = (1 + _AR) / (1 - _AR) > max(1, series.shape[1] / _MEMORIES)
     misfit = np.sum(np.minimum((excess - floor) / spread, _OUTLIER) ** 2, axis=2)
     misfit[:, too_slow] = np.inf
-    best = np.argmin(misfit + _PRICES, axis=1)
+    best = np.argmin(misfit + _PRICE, axis=1)
     innovation = np.exp(floor[np.arange(len(best)), best, 0] + min(variance, 0.3) / 2)
-    return Noise(innovation, correlations[best])
+    return Noise(innovation, _AR[best], _MA[best])
 
 
 def noise_ceilings(n_timestamps: int, window: int, k: int, n_series: float) -> Array:
@@ -96,9 +100,20 @@ def noise_ceilings(n_timestamps: int, window: int, k: int, n_series: float) -> A
     return special.gammainccinv(terms, chances) / terms
 
 
-def _shape(correlations: Array, frequencies: Array) -> Array:
-    rho = correlations[:, None]
-    return 1 / (1 + rho**2 - 2 * rho * np.cos(2 * np.pi * frequencies))
+def _shape(ar: Array, ma: Array, frequencies: Array) -> Array:
+    ar, ma, cosine = ar[:, None], ma[:, None], np.cos(2 * np.pi * frequencies)
+    return (1 + ma**2 + 2 * ma * cosine) / (1 + ar**2 - 2 * ar * cosine)
+
+
+@lru_cache(maxsize=16)
+def _log_shapes(n_timestamps: int, n_bands: int) -> Array:
+    """What `_levels` would measure under each account."""
+    frequencies = fft.rfftfreq(max(n_timestamps, 2))[1:]
+    steps = 1 / (2 * np.sin(np.pi * frequencies)) ** 2
+    shapes = (
+        _shape(_AR[[row]], _MA[[row]], frequencies) + _WALK[row] * steps for row in range(len(_AR))
+    )
+    return np.log(np.vstack([_levels(shape, n_bands) for shape in shapes]))
 
 
 def _levels(power: Array, n_bands: int) -> Array:

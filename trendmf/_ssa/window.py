@@ -14,6 +14,8 @@ from trendmf._ssa.selection import Recipe
 _LONGEST = 1024
 _SHORTEST = 12
 _MAX_SERIES = 8
+# Of a longer series, only this much is compared.
+_STRETCH = 2**16
 _MAX_ENTRIES = 2**18
 
 
@@ -41,6 +43,9 @@ def choose_window(X: Data, analysis: Analysis) -> int:
         return min(max(n // 2 + 1, k + 2 if k else 0), n)
     sample = np.array(X[sample_rows(*X.shape)], dtype=np.float64)
     sample[np.isinf(sample)] = np.nan
+    if n > _STRETCH:
+        start = int(np.clip(extents(np.isnan(sample)).mean() - _STRETCH / 2, 0, n - _STRETCH))
+        sample = sample[:, start : start + _STRETCH]
     sample = analysis.scaler(sample)[0].apply(sample)
     series = first_guess(sample)
     # A shorter window might denoise as well, but could not carry a cycle over a gap or forward.
@@ -64,6 +69,6 @@ def risk(series: Array, n_observed: Array, recipe: Recipe) -> float:
     filters = recipe(series, n_observed).filters
     trajectory = recipe.method(series, recipe.window)
     residual = series - trajectory.baseline() - trajectory.reconstruct(filters)
-    misfit = np.sum(fit_noise(series, pooled=False).whiten(residual) ** 2, axis=1)
+    misfit = fit_noise(series, pooled=False).misfit(residual)
     freedom = filters.any(axis=2).sum(axis=1) * (n / recipe.window + 2)
     return float(np.mean(np.log(misfit + 2 * freedom + 1)))
