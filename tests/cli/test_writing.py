@@ -47,6 +47,14 @@ def test_every_format_keeps_the_values(read, tmp_path, suffix):
     assert suffix == ".npy" or again.names == ["é", "b"]
 
 
+def test_times_pass_through_a_workbook(read, tmp_path):
+    text = "time,y\n2024-01-01 23:00:00,5\n2024-01-02 00:00:00,2\n"
+    write_table(read(text), tmp_path / "out.xlsx")
+    assert openpyxl.load_workbook(tmp_path / "out.xlsx").active["A3"].is_date
+    write_table(read((tmp_path / "out.xlsx").read_bytes()), tmp_path / "out.csv")
+    assert (tmp_path / "out.csv").read_text() == text
+
+
 def test_labels_never_become_formulas(read, tmp_path):
     labels = ["=1+1", "+a", "-b", "@c"]
     table = read("who," + ",".join(labels) + "\n=x,1,2,3,-4\n-y,5,6,7,8\n")

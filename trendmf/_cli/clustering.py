@@ -23,7 +23,7 @@ def cluster(scores: Array, n_groups: int | None) -> tuple[Array, str]:
     d = len(scores)
     if d < max(n_groups or 3, 2):
         raise ValueError(
-            f"{d} series are too few for {n_groups or 'a choice of'} groups. "
+            f"There are too few series ({d}) for {n_groups or 'a choice of'} groups. "
             "If each row is a series, add --series-in rows."
         )
     sample = (

@@ -56,6 +56,6 @@ class Table:
             first, last = (str(end).removesuffix(" 00:00:00") for end in ends)
             text += f", {first} to {last} in steps of {self.step}"
         gaps = np.isnan(self.values)
-        return (
-            f"{text}; {gaps.sum():,} gaps ({gaps.mean():.1%})" if gaps.any() else f"{text}; no gaps"
+        return f"{text}; " + (
+            f"{gaps.sum():,} missing ({gaps.mean():.1%})" if gaps.any() else "no gaps"
         )

@@ -5,7 +5,9 @@ import io
 import re
 import sys
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
+from datetime import date, datetime
 from pathlib import Path
 from typing import IO, Any
 
@@ -22,6 +24,8 @@ Row = list[str | float]
 _FORMULA_SIGNS = ("=", "+", "-", "@", "\t", "\r")
 _PLAIN_NUMBER = re.compile(r"-?\d+([.,]\d+)?")
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+_WHOLE_NUMBER = re.compile(r"0|[1-9][0-9]{0,10}")
+_ISO_DATE = re.compile(r"(19|2\d)\d\d-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?")
 _SHEET_SHAPE = (1_048_576, 16_384)
 
 
@@ -95,11 +99,18 @@ def _write_workbook(rows: list[Row], file: IO[bytes]) -> None:
     def as_cell(value: str | float) -> Any:
         if not isinstance(value, str) or not value:
             return None if value == "" else value
+        if _WHOLE_NUMBER.fullmatch(value):
+            return int(value)
+        if _ISO_DATE.fullmatch(value):
+            with suppress(ValueError):
+                return (date if len(value) == 10 else datetime).fromisoformat(value)
         cell = openpyxl.cell.WriteOnlyCell(sheet, _CONTROL_CHARACTERS.sub(" ", value))
         cell.data_type = "s"
         cell.quotePrefix = value.startswith(_FORMULA_SIGNS)
         return cell
 
+    # A date in a column of the default width shows as ####.
+    sheet.column_dimensions["A"].width = 20
     for row in rows:
         sheet.append([as_cell(value) for value in row])
     book.save(file)

@@ -96,14 +96,14 @@ class ScoresDisplay:
             for group in range(len(groups))
         ]
         if self.labels is not None and len(groups) <= _MOST_GROUPS:
-            texts = [
-                f"{plain(g, 20)} ({size:,} series)" for g, size in zip(groups, sizes, strict=True)
-            ]
+            # Texts are set afterwards, as older matplotlib hides those that begin with _.
+            blanks = [" "] * len(groups)
             legend = ax.legend(
-                points, texts, loc="upper left", bbox_to_anchor=(1, 1), frameon=False
+                points, blanks, loc="upper left", bbox_to_anchor=(1, 1), frameon=False
             )
-            for handle in legend.legend_handles:
-                handle.set_sizes([40])
+            for group, size in enumerate(sizes):
+                legend.texts[group].set_text(f"{plain(groups[group], 20)} ({size:,} series)")
+                legend.legend_handles[group].set_sizes([40])
         if self.names is not None and d <= _MOST_NAMES:
             ax.margins(0.12)
             for name, *point in zip(self.names, x, y, strict=True):

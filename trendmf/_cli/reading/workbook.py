@@ -11,6 +11,7 @@ from trendmf._cli.options import MAX_BYTES, check_size
 from trendmf._cli.reading.grid import Grid
 from trendmf._shared.extras import require
 
+_MIDNIGHT = " 00:00:00"
 _FORMULA_WITHOUT_VALUE = re.compile(
     rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
 )
@@ -76,7 +77,15 @@ def _read_sheet(sheet: Any) -> Grid:
             check_size(len(rows) * width, "The sheet")
     while rows and not rows[-1]:
         rows.pop()
-    return Grid.from_rows(rows, list(range(1, len(rows) + 1)))
+    grid = Grid.from_rows(rows, list(range(1, len(rows) + 1)))
+    # A workbook has no dates without a time.
+    dated = [
+        (i, j) for i, row in enumerate(rows) for j, cell in enumerate(row) if cell[13:17:3] == "::"
+    ]
+    if all(grid.cells[place].endswith(_MIDNIGHT) for place in dated):
+        for place in dated:
+            grid.cells[place] = grid.cells[place].removesuffix(_MIDNIGHT)
+    return grid
 
 
 def _as_text(value: object) -> str:
@@ -88,5 +97,5 @@ def _as_text(value: object) -> str:
         # Dates are stored as fractions of a day, so they may be off by a millisecond.
         rounded = (value + datetime.timedelta(milliseconds=2)).replace(microsecond=0)
         exact = rounded if abs((rounded - value).total_seconds()) <= 0.002 else value
-        return exact.isoformat(" ").removesuffix(" 00:00:00")
+        return exact.isoformat(" ")
     return "" if value is None else str(value).strip()
