@@ -35,7 +35,7 @@ def data(tmp_path, monkeypatch):
 
 def result_of(*words):
     assert main([words[0], "in.csv", "-o", "out.csv", *words[1:]]) == 0
-    return pd.read_csv("out.csv", index_col=0, float_precision="round_trip")
+    return pd.read_csv("out.csv", index_col=0, dtype=str).astype(float)
 
 
 def errors(frame, span):

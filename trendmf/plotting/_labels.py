@@ -33,7 +33,11 @@ def extend(times: Array, horizon: int) -> Array:
     if times.dtype.kind not in "Miuf":
         return np.concatenate([times, [f"+{step + 1}" for step in range(horizon)]])
     pandas = sys.modules.get("pandas")
-    if times.dtype.kind == "M" and pandas and len(times) > 2 and (freq := pandas.infer_freq(times)):
+    if (
+        times.dtype.kind == "M"
+        and pandas
+        and (freq := pandas.DatetimeIndex(times, freq="infer").freq)
+    ):
         return np.concatenate(
             [times, pandas.date_range(times[-1], periods=horizon + 1, freq=freq)[1:]]
         )
