@@ -12,6 +12,9 @@ from trendmf._trmf._panel import Panel, Regressors
 _LEAST_NOISE = 1e-9
 # The noise of all series counts for this many observations of each.
 _POOLED_COUNT = 2.0
+# The most that an entry may weigh in its own fit. Otherwise, among few series, a factor can
+# copy one of them and drive its noise to zero.
+_MAX_LEVERAGE = 0.8
 _REGRESSOR_PRECISION = 0.01
 _NOISE_ITERATIONS = 8
 
@@ -59,9 +62,13 @@ def measure_regressors(regressors: Regressors) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Regression:
-    """The expected normal equations of each series."""
+    """The expected normal equations of each series.
+
+    `doubts` is the part of `grams` that comes from the uncertainty of the factors.
+    """
 
     grams: Array
+    doubts: Array
     targets: Array
     energy: Array
     counts: Array
@@ -73,11 +80,12 @@ class Regression:
         precisions = panel.precisions
         grams, targets = normal_equations(panel.values, precisions, common, panel.regressors.own)
         n, k, _ = covariances.shape
-        grams[:, :k, :k] += np.tensordot(precisions[:, :n], covariances, 1)
+        doubts = np.tensordot(precisions[:, :n], covariances, 1)
         if n < precisions.shape[1]:
-            grams[:, :k, :k] += precisions[:, n:].sum(axis=1)[:, None, None] * covariances.mean(0)
+            doubts += precisions[:, n:].sum(axis=1)[:, None, None] * covariances.mean(axis=0)
+        grams[:, :k, :k] += doubts
         energy = np.einsum("dn,dn,dn->d", precisions, panel.values, panel.values)
-        return cls(grams, targets, energy, np.count_nonzero(precisions, axis=1))
+        return cls(grams, doubts, targets, energy, np.count_nonzero(precisions, axis=1))
 
     def solve(self, variances: Array, noise: Array) -> tuple[Array, Array, Array]:
         """Posterior means and covariances, and expected squared errors.
@@ -91,7 +99,9 @@ class Regression:
         slack = np.einsum("dij,dj->di", self.grams, means) - 2 * self.targets
         errors = self.energy + (means * slack).sum(axis=1)
         errors += np.einsum("dij,dij->d", covariances, self.grams)
-        return means, covariances, np.maximum(errors, 0.0)
+        loadings = means[:, : len(variances)]
+        doubt = np.einsum("di,dij,dj->d", loadings, self.doubts, loadings)
+        return means, covariances, np.maximum(errors, doubt / _MAX_LEVERAGE)
 
     def noise(self, errors: Array, pooled: float) -> Array:
         noise = (errors + _POOLED_COUNT * pooled) / (self.counts + _POOLED_COUNT)

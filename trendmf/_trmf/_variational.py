@@ -26,6 +26,9 @@ _FIRST_BATCH = 4
 # The sweeps that new factors get before they are judged.
 _TRIAL_SWEEPS = 6
 _COST_OF_A_LAG = 1.0
+_SURVIVORS = 0.5
+# The bound is approximate, so it may waver for a few sweeps and then improve again.
+_PATIENCE = 8
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,9 @@ class Posterior:
 
     def with_factors(self, factors: Array) -> "Posterior":
         """With the factors of this fit after more timestamps were appended."""
-        return replace(self, factors=factors, prior=replace(self.prior, n_timestamps=factors.shape[1]))
+        return replace(
+            self, factors=factors, prior=replace(self.prior, n_timestamps=factors.shape[1])
+        )
 
     @property
     def supported(self) -> bool:
@@ -117,24 +122,28 @@ def infer(
     budget = max(_MAX_COVARIANCE_ENTRIES, 2 * d * n) // max(d, n)
     most = min(MAX_FACTORS, d, n - 1, int(np.sqrt(budget)))
     while grow and (k := len(state.factors)) < most:
-        state = _with_new_factors(panel, state, min(max(_FIRST_BATCH, k // 2), most - k))
+        count = min(max(_FIRST_BATCH, k // 2), most - k)
+        state = _with_new_factors(panel, state, count)
         for age in range(_TRIAL_SWEEPS):
             state = _sweep(panel, _rotated(state) if age else state, settled=age > 1)
             yield state, False
         while not state.supported:
             state = _sweep(panel, _rotated(_without_weakest(state, keep=k)))
             yield state, False
-        grow = len(state.factors) > k
+        grow = len(state.factors) - k >= _SURVIVORS * count
 
-    residuals, effort = state.residuals(panel), ROUGH
+    residuals, count = state.residuals(panel), np.count_nonzero(panel.precisions)
+    best, idle = np.inf, 0
     while True:
-        state = _sweep(panel, _rotated(_without_weakest(state)), effort=effort)
+        state = _sweep(panel, _rotated(_without_weakest(state)))
         previous, residuals = residuals, state.residuals(panel)
         # In units of the noise, unless there is next to none.
-        change = np.mean(np.mean((residuals - previous) ** 2, axis=1) / (state.noise + 1e-4))
-        stalled = state.supported and change < tol
-        yield state, bool(stalled and effort is FINE)
-        effort = FINE if stalled else effort
+        change = np.mean(np.mean((residuals - previous) ** 2, axis=1) / (state.noise + 0.01))
+        idle = idle + 1 if state.objective > best - tol * count else 0
+        best = min(best, state.objective) if state.supported else np.inf
+        if state.supported and tol > 0 and (change < tol or idle >= _PATIENCE):
+            yield _sweep(panel, state, effort=FINE), True
+        yield state, False
 
 
 def _with_new_factors(panel: Panel, state: Posterior, count: int) -> Posterior:
@@ -167,7 +176,9 @@ def _without_weakest(state: Posterior, keep: int | None = None) -> Posterior:
     return state.select(rows[~suspects | (state.support >= 0)])
 
 
-def _sweep(panel: Panel, state: Posterior, settled: bool = True, effort: Effort = ROUGH) -> Posterior:
+def _sweep(
+    panel: Panel, state: Posterior, settled: bool = True, effort: Effort = ROUGH
+) -> Posterior:
     """Update the factors, then the loadings. The prior waits until new factors are `settled`."""
     k = len(state.factors)
     divergence = 0.0
@@ -193,7 +204,9 @@ def _sweep(panel: Panel, state: Posterior, settled: bool = True, effort: Effort 
     )
 
 
-def _update_factors(panel: Panel, state: Posterior, settled: bool, effort: Effort) -> tuple[Posterior, float]:
+def _update_factors(
+    panel: Panel, state: Posterior, settled: bool, effort: Effort
+) -> tuple[Posterior, float]:
     """Also twice the divergence of the factors from their prior."""
     n, loadings = state.factors.shape[1], state.loadings
     prior = state.prior.learn(state.factors) if settled else state.prior
@@ -203,7 +216,6 @@ def _update_factors(panel: Panel, state: Posterior, settled: bool, effort: Effor
     evidence = GramEvidence(np.tensordot(precisions.T, moments, 1))
     target = loadings.T @ (precisions * panel.without_regressors(state.coef))
     factors = solve_factors(evidence, penalty, target, state.factors, effort)
-    explained = np.sum(evidence.diagonal * factors**2, axis=1)
 
     # The normal matrices are not needed again, and their inverses take their memory.
     covariances, local = evidence.grams, prior.local_precision
@@ -214,7 +226,7 @@ def _update_factors(panel: Panel, state: Posterior, settled: bool, effort: Effor
     prior = replace(prior, information=np.maximum(information, 1e-9 * local))
 
     costs, complexity = penalty.costs(factors), prior.complexity
-    support = (explained + costs - complexity) / 2
+    support = (prior.information * np.sum(factors**2, axis=1) + costs - complexity) / 2
     state = replace(
         state, factors=factors, factor_covariances=covariances, prior=prior, support=support
     )
