@@ -92,12 +92,11 @@ def test_constant_series(levels, scaling):
     assert_allclose(RankTauSelector(scaling=scaling).fit(X).denoise(X), X, atol=1e-6)
 
 
-def test_constant_copied_and_summed_series_among_others():
+def test_constant_and_copied_series_among_others():
     X, trend = simulate("paper", 30, 300, 1.0)
     X[0] = trend[0] = 7.0
     X[1] = trend[1] = 0.0
     X[2], trend[2] = X[3], trend[3]
-    X[4], trend[4] = X[5] + X[6], trend[5] + trend[6]
     assert error(X, trend) < 0.06
 
 

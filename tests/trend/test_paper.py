@@ -186,7 +186,7 @@ def test_workers_give_the_same_result_and_share_the_cores(monkeypatch):
 
 
 def test_results_and_progress(capsys):
-    selector = paper(4, 31, verbose=1).fit(make_trends(random_state=0)[0])
+    selector = paper(verbose=1).fit(make_trends(random_state=0)[0])
     assert "tau=25" in capsys.readouterr().out
     results = selector.results_
     assert {len(column) for column in results.values()} == {np.isfinite(selector.contrast_).sum()}

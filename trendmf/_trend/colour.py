@@ -7,17 +7,32 @@ import numpy as np
 from scipy import fft, linalg, ndimage, special
 
 from trendmf._shared.types import Array
-from trendmf.bases._filters import WHITE, response
+from trendmf.bases._filters import WHITE, is_white, response
 
 _MAX_ORDER = 8
 # Noise with a longer memory than this cannot be told from a trend.
 _MAX_ROOT = 0.95
 _NEIGHBOURS = 9
+_LONG = 4096
 
 
 def spectrum_of(taps: Array, n: int) -> Array:
     """The variance of each cosine coefficient of noise whose inverse covariance is `taps`."""
     return 1 / response(taps, np.arange(1, n) / (2 * n))
+
+
+def end_effects(taps: Array, n: int) -> Array:
+    """The true variance of each cosine coefficient over `spectrum_of`, which mirrors the ends.
+
+    It is well below 1 for the slowest cosines of short series.
+    """
+    if is_white(taps) or n > _LONG:
+        return np.ones(n - 1)
+    grid = 2 ** int(np.ceil(np.log2(2 * n + 512)))
+    covariance = fft.irfft(1 / response(taps, fft.rfftfreq(grid)))[:n]
+    cosines = fft.rfft(covariance * (1 - np.arange(n) / n), 2 * n)[1:n].real
+    sines = -fft.rfft(covariance, 2 * n)[1:n].imag / (n * np.sin(np.pi * np.arange(1, n) / n))
+    return (2 * (cosines - sines) - covariance[0]) / spectrum_of(taps, n)
 
 
 def first_guess(power: Array) -> Array:

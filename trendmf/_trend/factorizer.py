@@ -55,8 +55,8 @@ class TrendFactorizer(TrendEstimator):
     max_iter : int, default=200
         The most steps of the fit around gaps, and of "als".
     tol : float, default=1e-5
-        The fit around gaps stops when a step changes the trend by less than this share of
-        the noise variance.
+        The fit around gaps stops when a step changes the trend by less than this, in mean
+        square, relative to the standard deviations of the noise times the data.
 
     Attributes
     ----------
@@ -213,6 +213,7 @@ class TrendFactorizer(TrendEstimator):
             solver=self.solver,
             max_iter=check_integer(self.max_iter, "max_iter"),
             tol=check_number(self.tol, "tol"),
+            scaling=self.scaling,
         )
 
     def _adopt(

@@ -51,7 +51,7 @@ def update_factors(
             lambda F: F / (1 / prior).mean(axis=1, keepdims=True),
             10,
         )
-    freedom = np.minimum((typical * gains).sum(axis=1, keepdims=True), frame.size) / n
+    freedom = np.minimum((typical * gains).mean(axis=1, keepdims=True), frame.size / n)
     return factors, freedom / typical
 
 
@@ -75,7 +75,7 @@ def _solve(normal: Operator, residual: Array, precondition: Operator, steps: int
 def _each_alone(frame: Frame, local: Array, prior: Array) -> Operator:
     """The exact solver of the system without the coupling between factors."""
     Q = frame.series(np.eye(frame.size))
-    waves = fft.dct(Q, norm="ortho")
+    waves = _waves(Q)
     systems = np.array(
         [Q * h @ Q.T + waves / p @ waves.T for h, p in zip(local, prior, strict=True)]
     )
@@ -83,12 +83,21 @@ def _each_alone(frame: Frame, local: Array, prior: Array) -> Operator:
     return lambda F: np.einsum("jab,jb->ja", inverses, F @ Q.T) @ Q
 
 
+def _waves(F: Array) -> Array:
+    """Cosine coefficients, of rows mirrored up to a length at which the transform is fast."""
+    extra = fft.next_fast_len(F.shape[1], real=True) - F.shape[1]
+    return fft.dct(np.hstack([F, F[:, ::-1][:, :extra]]), norm="ortho", overwrite_x=True)
+
+
 def _by_frequency(F: Array, gains: Array) -> Array:
-    return fft.idct(fft.dct(F, norm="ortho") * gains, norm="ortho")
+    n, longer = F.shape[1], fft.idct(_waves(F) * gains, norm="ortho", overwrite_x=True)
+    # Folding the extension back keeps the operator symmetric.
+    longer[:, 2 * n - longer.shape[1] : n] += longer[:, n:][:, ::-1]
+    return longer[:, :n]
 
 
 def _spectra(factors: Array) -> Array:
-    power = fft.dct(factors, norm="ortho") ** 2
+    power = _waves(factors) ** 2
     if power.shape[1] > 1:
         # The level has nothing to say of the slowest waves.
         narrow = ndimage.correlate1d(power[:, 1:], np.array([1, 2, 3, 2, 1]) / 9, axis=1)

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -11,6 +12,7 @@ from trendmf._shared.interpolation import interpolate_gaps
 from trendmf._trend.gaps import Completion, complete
 from trendmf._trend.model import Model, fit_model
 from trendmf._trend.stream import Stream, View
+from trendmf._trend.trend import rescale
 from trendmf.bases import Basis
 
 
@@ -24,6 +26,7 @@ class Recipe:
     solver: str
     max_iter: int
     tol: float
+    scaling: str | None
 
     def stream(self) -> Stream:
         return Stream(self.basis, frozenset({self.shrinkage}))
@@ -41,7 +44,7 @@ class Recipe:
         """Fit the observed entries of `blocks`, from the complete series `guess`."""
         view = Stream(self.basis, frozenset({False})).add(guess).view(False)
         model = fit_model(view, self._checked_rank(view))
-        start = Completion.of_model(model, own_noise=self.shrinkage)
+        start = Completion.of_model(model, self.shrinkage, self.scaling is not None)
         # A model that fits the guess exactly would never leave it.
         start = replace(start, variance=max(start.variance, 1e-3 * start.varying / start.scale**2))
         limits = (40, max(self.tol, 1e-3)) if draft else (self.max_iter, self.tol)
@@ -57,7 +60,9 @@ class Recipe:
 
     def fit_with_gaps(self, blocks: Blocks, guess: Blocks | None = None) -> tuple[Model, int]:
         completion, n_iter = self.complete(blocks, guess or blocks.map(interpolate_gaps))
-        model = self.fit(self.stream().add(blocks.map(completion.fill)))
+        # Once filled, a series is centred and scaled as a complete one would be.
+        filled = blocks.map(completion.fill).map(partial(rescale, scaling=self.scaling))
+        model = self.fit(self.stream().add(filled))
         # The filled entries have no noise, and must not lower its estimate.
         variance = completion.variance * np.square(completion.scale)
         return replace(model, noise_variance=float(variance)), n_iter

@@ -29,7 +29,11 @@ _PRECISION = 1e-7
 
 
 def search_with_gaps(
-    search: Search, blocks: Blocks, gaps: Survey, recipe_of: Callable[[Choice], Recipe]
+    search: Search,
+    blocks: Blocks,
+    gaps: Survey,
+    scaling: str | None,
+    recipe_of: Callable[[Choice], Recipe],
 ) -> tuple[list[Choice], Blocks]:
     """Select on complete stand-ins for the data, each made with the previous choice.
 
@@ -44,7 +48,7 @@ def search_with_gaps(
     thin = np.mean(unseen | ((gaps.observed < 0.1 * gaps.observed.max()) & (n_series > 20)))
     doubts = [max(thin * 10.0**-power, _PRECISION) for power in range(4)]
     most = min(2 * n_series // 3, basis.tau, max(search.ranks or [64]))
-    draft = _grow(blocks, basis, most, unseen, doubts[-2])
+    draft = _grow(blocks, Recipe(basis, most, True, "auto", 1, 0.0, scaling), unseen, doubts[-2])
     tried: list[str] = []
     while True:
         surrogate = blocks.map(
@@ -65,20 +69,18 @@ def search_with_gaps(
         draft, _ = recipe_of(choices[0]).complete(blocks, guess, draft=True)
 
 
-def _grow(
-    blocks: Blocks, basis: Basis, most: int, unseen: Array, precision: float
-) -> Completion | None:
+def _grow(blocks: Blocks, most: Recipe, unseen: Array, precision: float) -> Completion | None:
     """A first draft. Its rank rises from below, since a spare component would fit the holes."""
-    draft, rank = None, 0
+    draft, rank, basis = None, 0, most.basis
     guess = blocks.map(partial(_first_guess, unseen=unseen))
     view = Stream(basis, frozenset({False})).add(guess).view(False)
     squares = squared_singular_values(view.statistics.rows)
     for _ in range(_GROWTHS):
-        new = min(np.count_nonzero(squares >= _STRENGTH * squares[:1]), rank + 1, most - rank)
+        new = min(np.count_nonzero(squares >= _STRENGTH * squares[:1]), rank + 1, most.rank - rank)
         if new <= 0:
             break
         rank += new
-        draft, _ = Recipe(basis, rank, True, "auto", 1, 0.0).complete(blocks, guess, draft=True)
+        draft, _ = replace(most, rank=rank).complete(blocks, guess, draft=True)
         if draft.variance * draft.scale**2 <= precision * draft.varying:
             break
         left = blocks.map(partial(draft.surrogate, unseen=unseen, trend=False))

@@ -33,15 +33,16 @@ class Completion:
     uncertainty: Array  # The posterior variance of the entries of each factor, as a column.
     variance: float
     own_noise: bool
+    recentre: bool  # Each series was centred on its observed values, so its level may be off.
 
     @classmethod
-    def of_model(cls, model: Model, own_noise: bool) -> "Completion":
+    def of_model(cls, model: Model, own_noise: bool, recentre: bool) -> "Completion":
         entries = model.n_series * model.components.shape[1]
         scale = float(np.sqrt(model.total / entries)) or 1.0
         sizes = model.singular_values / (scale * np.sqrt(model.n_series))
         factors = sizes[:, None] * model.components
         variance = max(model.noise_variance / scale**2, 1e-26)
-        return cls(scale, factors, np.zeros((len(factors), 1)), variance, own_noise)
+        return cls(scale, factors, np.zeros((len(factors), 1)), variance, own_noise, recentre)
 
     @property
     def varying(self) -> float:
@@ -55,7 +56,8 @@ class Completion:
             return X
         filled = X.copy()
         for batch in self._batches(rows):
-            trend = self._posterior(X[batch], wary=True).loadings @ self.factors * self.scale
+            posterior = self._posterior(X[batch], wary=True)
+            trend = (posterior.loadings @ self.factors + posterior.offsets) * self.scale
             filled[batch] = np.where(gaps[batch], trend, X[batch])
         return filled
 
@@ -87,17 +89,28 @@ class Completion:
         typical = mask @ (self.factors**2).sum(axis=0) + counts * self.variance + 1e-300
         widths = np.maximum(1, np.einsum("ij,ij->i", X, X) / (4 * typical))
 
+        sums, totals = mask @ self.factors.T, X.sum(axis=1)
+        spreads = np.maximum((X**2).sum(axis=1) - totals**2 / np.maximum(counts, 1), 0)
+        # The prior variance of the offset grows with the share of the series that is missing.
+        slack = self.recentre * spreads / np.maximum(counts, 1) * (1 - counts / X.shape[1])
+
         def solve(variances: Array) -> _Posterior:
+            pulls = (slack / (slack * counts + variances))[:, None]
             ridges = (variances / widths)[:, None] + 1e-15 * np.einsum("ijj->ij", grams)
-            inverses = np.linalg.inv(grams + ridges[:, :, None] * np.eye(k))
-            loadings = np.einsum("ijk,ik->ij", inverses, moments)
-            residuals = X - mask * (loadings @ self.factors)
+            system = grams + ridges[:, :, None] * np.eye(k)
+            inverses = np.linalg.inv(system - (pulls * sums)[:, :, None] * sums[:, None, :])
+            loadings = np.einsum("ijk,ik->ij", inverses, moments - pulls * sums * totals[:, None])
+            offsets = pulls * (totals - (sums * loadings).sum(axis=1))[:, None]
+            values = X - mask * offsets if self.recentre else X
+            residuals = values - mask * (loadings @ self.factors)
             errors = np.einsum("ij,ij->i", residuals, residuals) + (doubts * loadings**2).sum(
                 axis=1
             )
             errors += variances * np.maximum(k - np.einsum("ijj,ij->i", inverses, ridges), 0)
             covariances = inverses * variances[:, None, None]
-            return _Posterior(mask, X, loadings, covariances, residuals, errors, variances)
+            return _Posterior(
+                mask, values, loadings, offsets, covariances, residuals, errors, variances
+            )
 
         posterior = solve(np.full(len(X), self.variance))
         if self.own_noise:
@@ -136,6 +149,7 @@ class _Posterior:
     mask: Array
     values: Array
     loadings: Array
+    offsets: Array
     covariances: Array
     residuals: Array
     errors: Array  # The expected sum of squared residuals of each series.
@@ -181,8 +195,12 @@ def complete(
             ),
         )
         change = _distance(state.factors, previous.factors)
-        settled = change <= tol * mean and variance > (1 - np.sqrt(tol)) * previous.variance
-        if settled or mean <= 1e-14 * state.varying / state.scale**2 + 1e-25:
+        varying = state.varying / state.scale**2
+        settled = (
+            change <= tol * np.sqrt(mean * (mean + varying))
+            and variance > (1 - np.sqrt(tol)) * previous.variance
+        )
+        if settled or mean <= 1e-14 * varying + 1e-25:
             return state, step, True
     return state, max_iter, False
 

@@ -121,6 +121,7 @@ def _above_the_noise(statistics: Statistics, count: int) -> tuple[Array, float]:
     while 8 * count < min(Z.shape):
         values, vectors, _ = alternate(Z, count, 6)
         if values[count // 2] ** 2 < noise_edge(statistics.n_series, Z.shape[1]):
-            return values**2, squared_norm(Z - Z @ vectors.T @ vectors)
+            scores = Z @ vectors.T
+            return np.sort((scores**2).sum(axis=0))[::-1], squared_norm(Z - scores @ vectors)
         count *= 4
     return squared_singular_values(Z), 0.0

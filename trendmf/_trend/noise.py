@@ -34,6 +34,7 @@ class Noise:
     gains: Array  # Whiten the cosine coefficients; 0 where a trend stands out.
     patterns: Array  # The common signal in those coordinates, as orthonormal rows.
     squares: Array  # Its squared singular values.
+    dof: float = 1.0  # What they leave of a series with noise of variance 1.
     margin: float = 1.0  # Covers the error of this model in tests against the noise edge.
     trust: float = 1.0  # 0 if the variances differ by chance alone, near 1 if by much more.
     floor: float = 0.0
@@ -67,10 +68,6 @@ class Noise:
         return float(cosines @ colour.spectrum_of(self.taps, n)) / n if len(self.taps) > 1 else 0.0
 
     @property
-    def dof(self) -> int:
-        return max(np.count_nonzero(self.gains) - len(self.patterns), 1)
-
-    @property
     def error(self) -> float:
         """The standard error of the logarithm of one series' variance."""
         return np.sqrt(2 / self.dof)
@@ -89,7 +86,7 @@ def estimate_noise(pilot: Array) -> Noise:
     cosines, floors = cosines[varied, 1:], floors[varied]
 
     def bounded(variances: Array) -> Array:
-        return np.maximum(variances, floors)
+        return np.maximum(variances, np.maximum(floors, 1e-4 * np.median(variances)))
 
     rough = bounded(_first_variances(cosines))
     taps = colour.first_guess(_unexplained((cosines / np.sqrt(rough)[:, None]).T))
@@ -106,7 +103,8 @@ def estimate_noise(pilot: Array) -> Noise:
         variance=float(np.exp(logs.mean()) if differ else variances.mean()),
         margin=1 + 3 * noise.error / np.sqrt(len(logs)),
         trust=1 - 1 / spread if differ else 0.0,
-        floor=float(floors.min()),
+        # A series that seems free of noise must not outweigh all the others.
+        floor=1e-4 * float(np.median(variances)),
     )
 
 
@@ -141,6 +139,7 @@ def _improve(cosines: Array, taps: Array, margin: float) -> Noise:
         band_ratio, band_rank = _noise_power(white[:, :band], margin)
         if band_rank > rank:
             ratio[:band], rank, clean[:band] = band_ratio, band_rank, False
+    ratio /= colour.end_effects(taps, n)
     ratio /= max(np.median(ratio) / (1 - 2 / (9 * dof)) ** 3, 1e-300)
     quiet = colour.quiet_bins(ratio, dof)
     power = spectrum * np.where(quiet, ratio, ratio[quiet].mean())
@@ -148,7 +147,8 @@ def _improve(cosines: Array, taps: Array, margin: float) -> Noise:
     quiet = quiet & clean if (quiet & clean).any() else quiet
     gains = quiet / np.sqrt(colour.spectrum_of(taps, n))
     patterns, squares, scale = _signal(cosines * gains, margin, quiet.sum())
-    return Noise(taps, 1.0, gains, patterns, squares / scale)
+    dof = max(colour.end_effects(taps, n) @ quiet - len(patterns), 1)
+    return Noise(taps, 1.0, gains, patterns, squares / scale, dof)
 
 
 def _noise_power(white: Array, margin: float) -> tuple[Array, int]:
@@ -168,7 +168,9 @@ def _signal(white: Array, margin: float, width: int | None = None) -> tuple[Arra
     squares = np.maximum(squares, max(1e-15 * squares[0], 1e-200))
     ranks = np.arange(2 * min(m, width) // 3 + 1)
     scales = np.cumsum(squares[::-1])[::-1][ranks] / ((m - ranks) * (width - ranks))
-    edges = margin * scales[1:] * noise_edge(m - ranks[:-1], width - ranks[:-1])
+    edges = margin * noise_edge(m - ranks[:-1], width - ranks[:-1])
+    # With many series the edge is so sharp that the least misfit of the model would cross it.
+    edges = scales[1:] * np.maximum(edges, 1.6 * m)
     # Searching from above: a weak component only shows once the strong ones are out.
     k = max(np.flatnonzero(squares[ranks[:-1]] > edges) + 1, default=0)
     patterns = np.linalg.qr((vectors[:k] @ white).T)[0].T if wide and k else vectors[:k]

@@ -184,7 +184,7 @@ class RankTauSelector(TrendEstimator):
                 recipe, kept = recipe_of(choices[0]), worth_keeping(result, partly)
                 best._adopt(recipe, recipe.fit(result), 1, X)
             else:
-                choices, guess = search_with_gaps(search, blocks, result, recipe_of)
+                choices, guess = search_with_gaps(search, blocks, result, best.scaling, recipe_of)
                 recipe, kept = recipe_of(choices[0]), None
                 best._adopt(recipe, *recipe.fit_with_gaps(blocks, guess), X)
             self._store(best._trend, kept, float_dtype(X), best.n_iter_)

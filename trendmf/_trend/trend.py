@@ -30,13 +30,14 @@ class Trend:
     shrinkage: bool
 
     def scores(self, X: Array) -> Array:
-        return self._scores(rescale(X, self.scaling))
+        return rescale(self._filled(X), self.scaling) @ self.model.filters.T
 
     def denoise(self, X: Array) -> Array:
+        X, model = self._filled(X), self.model
         if self.scaling is None:
-            return self._scores(X) @ self.model.components
+            return X @ model.filters.T @ model.components
         scaler = fit_scaler(X, self.scaling)
-        return scaler.undo(self._scores(scaler.apply(X)) @ self.model.components)
+        return scaler.undo(scaler.apply(X) @ model.filters.T @ model.components)
 
     def impute(self, X: Array) -> Array:
         trend = self.denoise(X)
@@ -46,7 +47,7 @@ class Trend:
 
     def log_likelihood(self, X: Array) -> Array:
         """Of the observed entries, as the components times Gaussian scores plus white noise."""
-        completion = Completion.of_model(self.model, own_noise=False)
+        completion = Completion.of_model(self.model, own_noise=False, recentre=False)
         scaler = fit_scaler(X, self.scaling)
         units = scaler.scale * completion.scale
         mask = (~np.isnan(X)).astype(float)
@@ -62,6 +63,9 @@ class Trend:
         constants = mask.sum(axis=1) * (np.log(2 * np.pi * variance) + 2 * np.log(units[:, 0]))
         return -0.5 * (distances + np.linalg.slogdet(grams)[1] + constants)
 
-    def _scores(self, X: Array) -> Array:
-        filled = Completion.of_model(self.model, own_noise=True).fill(X)
-        return filled @ self.model.filters.T
+    def _filled(self, X: Array) -> Array:
+        if not np.isnan(X).any():
+            return X
+        completion = Completion.of_model(self.model, True, self.scaling is not None)
+        scaler = fit_scaler(X, self.scaling)
+        return scaler.undo(completion.fill(scaler.apply(X)))

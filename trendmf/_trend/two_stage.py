@@ -7,6 +7,7 @@ import numpy as np
 
 from trendmf._shared.types import Array
 from trendmf._trend.grid import Choice, Grid
+from trendmf._trend.shrinkage import noise_edge
 from trendmf.heuristics import jump, lavielle
 from trendmf.heuristics._rules import slope_of_each
 
@@ -31,7 +32,7 @@ def choose_in_two_stages(
     heuristic: str,
     s: float,
 ) -> Choice | None:
-    """A grid left to None starts as the paper's, and doubles while the choice is near its end."""
+    """A grid left to None starts as the paper's, and doubles until its last third is noise."""
     top_rank, top_tau, n = PAPER_RANK, _PAPER_TAU, grid.family.n
     if ranks is not None:
         top_tau = max(top_tau, 3 * max(ranks))
@@ -39,10 +40,13 @@ def choose_in_two_stages(
         reach = min(top_tau, n)
         candidates = _even_steps(reach, grid.family.step) if taus is None else taus
         choice = _two_stages(grid, ranks or range(1, top_rank + 1), candidates, heuristic, s)
-        if choice is None:
-            return None
-        more_ranks = ranks is None and 3 * choice.rank > 2 * top_rank
-        more_taus = taus is None and reach < n and 3 * (choice.tau or 0) > 2 * reach
+        if choice is None or (ranks is not None and taus is not None):
+            return choice
+        steep_in_k, steep_in_tau = _still_steep(grid, candidates, 2 * top_rank // 3)
+        more_ranks = ranks is None and (steep_in_k or 3 * choice.rank > 2 * top_rank)
+        more_taus = (
+            taus is None and reach < n and (steep_in_tau or 3 * (choice.tau or 0) > 2 * reach)
+        )
         if not (more_ranks or more_taus):
             return choice
         top_rank, top_tau = top_rank * (1 + more_ranks), top_tau * (1 + more_taus)
@@ -57,6 +61,19 @@ def on_one_footing(choices: list[Choice]) -> list[Choice]:
     variance = min(contrasts[free] / (d * n - counts[free]), default=0.0)
     risks = contrasts + 2 * max(variance, _exact(choices[0].grid)) * counts
     return [replace(choice, risk=risk) for choice, risk in zip(choices, risks, strict=True)]
+
+
+def _still_steep(grid: Grid, taus: Sequence[int | None], k: int) -> tuple[bool, bool]:
+    """Whether ranks beyond k, and the last third of `taus`, fit much more than noise would."""
+    inner, last = grid.curves[taus[2 * len(taus) // 3]], grid.curves[taus[-1]]
+    d, rank = grid.view.statistics.n_series, min(k, inner.max_rank)
+    free = d * grid.family.n - rank * (d + last.size - rank)
+    variance = max(last.contrasts[rank] / max(free, 1), _exact(grid))
+    fall = inner.contrasts[rank] - last.contrasts[rank]
+    return (
+        k < last.max_rank and last.squares[k] > 3 * variance * noise_edge(d, last.size),
+        fall > 3 * variance * max(rank, 1) * (last.size - inner.size),
+    )
 
 
 def _even_steps(reach: int, step: int) -> list[int | None]:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
+from scipy import fft, sparse
 
 from trendmf._shared.blocks import BLOCK_ENTRIES
 from trendmf._shared.types import Array
@@ -106,8 +106,11 @@ class WaveBasis(Basis):
         return self.matrix()
 
     def _product_pays(self, n_rows: int) -> bool:
+        n = self.n_timestamps
+        # A large prime factor makes the transform several times slower.
+        awkward = self.tau * n <= 2**22 and fft.next_fast_len(n) != n
         # Forming one row of Λ costs about as much as transforming four series.
-        return self.tau <= 160 and 4 * self.tau <= n_rows
+        return self.tau <= 160 and (awkward or 4 * self.tau <= n_rows)
 
 
 class SparseBasis(Basis):
