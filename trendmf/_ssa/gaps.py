@@ -87,7 +87,7 @@ def fill_gaps(
         # A component waits while the error of the filled values could account for it. Once
         # admitted, it would hold that error in place.
         waiting = span.any(axis=2) & (lengths < floors[rows, None])
-        after, noise = _sweep(before, gaps[rows], span * ~waiting[..., None], lengths)
+        after, noise = refill(before, gaps[rows], span * ~waiting[..., None], lengths)
         move = after - before
         if sweep > 2:
             steps[rows] = _next_step(steps[rows], moves[rows], move)
@@ -110,7 +110,7 @@ def _next_step(step: Array, previous: Array, move: Array) -> Array:
     return np.minimum(step * np.where(factor > 0, np.clip(factor, 0.25, 2), 1), _LONGEST_STEP)
 
 
-def _sweep(series: Array, gaps: Array, span: Array, lengths: Array) -> tuple[Array, Array]:
+def refill(series: Array, gaps: Array, span: Array, lengths: Array) -> tuple[Array, Array]:
     """Better values for the gaps given the span, and the size of the residuals."""
     window = span.shape[2]
     trajectory = Trajectory(series, window)

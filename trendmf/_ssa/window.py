@@ -7,9 +7,10 @@ import numpy as np
 from trendmf._shared.periods import find_periods
 from trendmf._shared.types import Array, Data
 from trendmf._ssa.analysis import Analysis
-from trendmf._ssa.gaps import extents, first_guess
+from trendmf._ssa.gaps import extents, first_guess, refill
 from trendmf._ssa.noise import fit_noise
 from trendmf._ssa.selection import Recipe
+from trendmf._ssa.trajectory import Trajectory
 
 _LONGEST = 1024
 _SHORTEST = 12
@@ -19,10 +20,16 @@ _STRETCH = 2**16
 _MAX_ENTRIES = 2**18
 
 
-def sample_rows(n_series: int, n_timestamps: int) -> Array:
-    """The few evenly spaced series on which the windows are compared."""
-    count = min(n_series, _MAX_SERIES, max(1, _MAX_ENTRIES // n_timestamps))
-    return (np.arange(count) * 2 + 1) * n_series // (2 * count)
+def draw_sample(X: Data, least: int) -> Array:
+    """A few evenly spaced series, over `least` or more timestamps where most are observed."""
+    n_series, n = X.shape
+    count = min(n_series, _MAX_SERIES, max(1, _MAX_ENTRIES // n))
+    sample = np.array(X[(np.arange(count) * 2 + 1) * n_series // (2 * count)], dtype=np.float64)
+    sample[np.isinf(sample)] = np.nan
+    start, stop = np.median(extents(np.isnan(sample)), axis=0)
+    length = max(int(min(stop - start, _STRETCH)), least)
+    first = int(np.clip((start + stop - length) / 2, 0, n - length))
+    return sample[:, first : first + length]
 
 
 def candidate_windows(n_timestamps: int, least: int) -> list[int]:
@@ -41,11 +48,7 @@ def choose_window(X: Data, analysis: Analysis) -> int:
     k = recipe.n_components or 0
     if n < 4 * k + _SHORTEST:
         return min(max(n // 2 + 1, k + 2 if k else 0), n)
-    sample = np.array(X[sample_rows(*X.shape)], dtype=np.float64)
-    sample[np.isinf(sample)] = np.nan
-    if n > _STRETCH:
-        start = int(np.clip(extents(np.isnan(sample)).mean() - _STRETCH / 2, 0, n - _STRETCH))
-        sample = sample[:, start : start + _STRETCH]
+    sample = draw_sample(X, 4 * k + _SHORTEST)
     sample = analysis.scaler(sample)[0].apply(sample)
     series = first_guess(sample)
     # A shorter window might denoise as well, but could not carry a cycle over a gap or forward.
@@ -54,21 +57,24 @@ def choose_window(X: Data, analysis: Analysis) -> int:
     gaps = np.isnan(sample)
     longest = [np.diff(np.flatnonzero(~row)).max(initial=0) for row in gaps]
     gap = min(int(np.median(longest)), _LONGEST)
-    extent = min(max(int(np.median(np.diff(extents(gaps)))), 4 * k + _SHORTEST), n)
-    windows = candidate_windows(extent, max(2 * k + 1, cycles, gap))
+    windows = candidate_windows(sample.shape[1], max(2 * k + 1, cycles, gap))
     if len(windows) == 1:
         return windows[0]
-    n_observed = np.sum(~gaps, axis=1)
-    risks = [risk(series, n_observed, replace(recipe, window=window)) for window in windows]
+    risks = [risk(series, gaps, replace(recipe, window=window), main > 0) for window in windows]
     return windows[int(np.argmin(risks))]
 
 
-def risk(series: Array, n_observed: Array, recipe: Recipe) -> float:
+def risk(series: Array, gaps: Array, recipe: Recipe, cyclic: bool) -> float:
     """Mallows' estimate of the error, as a mean logarithm so that every series has one vote."""
     n = series.shape[1]
-    filters = recipe(series, n_observed).filters
+    filters = recipe(series, np.sum(~gaps, axis=1)).filters
     trajectory = recipe.method(series, recipe.window)
-    residual = series - trajectory.baseline() - trajectory.reconstruct(filters)
-    misfit = fit_noise(series, pooled=False).misfit(residual)
+    noise = fit_noise(series, pooled=False)
+    if cyclic and gaps.any():
+        # The first guess dents a cycle, which would favour the short windows that follow dents.
+        span = trajectory.span(filters)
+        series, _ = refill(series, gaps, span, Trajectory(series, recipe.window).lengths(span))
+        trajectory = recipe.method(series, recipe.window)
+    misfit = noise.misfit(series - trajectory.baseline() - trajectory.reconstruct(filters))
     freedom = filters.any(axis=2).sum(axis=1) * (n / recipe.window + 2)
     return float(np.mean(np.log(misfit + 2 * freedom + 1)))
