@@ -80,7 +80,7 @@ def fit_noise(series: Array, pooled: bool) -> Noise:
         near = excess <= floor + _OUTLIER * spread
         floor = np.sum(excess * near, axis=2, keepdims=True) / near.sum(axis=2, keepdims=True)
     # What is remembered for a good part of the series is a trend too.
-    too_slow = (1 + _AR) / (1 - _AR) > max(1, series.shape[1] / _MEMORIES)
+    too_slow = max(1, series.shape[1] / _MEMORIES) < (1 + _AR) / (1 - _AR)
     misfit = np.sum(np.minimum((excess - floor) / spread, _OUTLIER) ** 2, axis=2)
     misfit[:, too_slow] = np.inf
     best = np.argmin(misfit + _PRICE, axis=1)
