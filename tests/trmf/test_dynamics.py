@@ -148,7 +148,7 @@ def test_learned_growth_does_not_explode(factors):
 
 
 def test_given_growth_is_followed_until_it_overflows():
-    model = TRMF(AutoRegressive(coef=[2.0])).fit([2.0 ** np.arange(10)])
+    model = TRMF(AutoRegressive(coef=[2.0], ridge=0.0)).fit([2.0 ** np.arange(10)])
     assert_allclose(model.forecast(2), [[1024, 2048]], rtol=1e-2)
     with pytest.raises(ValueError, match="overflows"):
         model.forecast(2000)

@@ -143,11 +143,14 @@ def test_automatic_ridge_is_free_of_units(unit, constraint, X):
 
 
 @both_kinds
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_warm_start(factors, X):
     model = TRMF(factors, warm_start=True).fit(X[:, :-2])
-    cold, signal = model.n_iter_, model.denoise(X[:, :-2])
-    assert model.fit(X[:, :-2]).n_iter_ <= cold / 3
+    signal = model.denoise(X[:, :-2])
+    model.set_params(max_iter=2).fit(X[:, :-2])
     assert_allclose(model.denoise(X[:, :-2]), signal, atol=0.01)
+    cold = clone(model).fit(X[:, :-2])
+    assert np.abs(cold.denoise(X[:, :-2]) - signal).max() > 0.02
     with pytest.raises(ValueError, match="warm_start needs"):
         model.fit(X)
     assert model.extend(X[:, -2:]).fit(X).components_.shape[1] == N

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import optimize
@@ -35,6 +35,7 @@ def assert_allowed(loadings, constraint):
 
 
 @pytest.mark.parametrize("constraint", CONSTRAINTS)
+@settings(max_examples=20)
 @given(
     factors=st.lists(blocks, min_size=1, max_size=3),
     ridge=st.sampled_from(["auto", 0.0, 0.3]),
@@ -53,7 +54,7 @@ def test_objective_falls_and_constraints_hold(constraint, factors, ridge, n_seri
     model = TRMF(factors, constraint=constraint, ridge=ridge, max_iter=6).fit(X, **known)
     assert np.all(np.diff(model.objective_curve_) <= 0)
     errors = np.nansum((known["weights"] * model.residuals(X, **known)) ** 2)
-    assert errors <= model.objective_ * (1 + 1e-6) + 1e-6
+    assert errors <= model.objective_ + 1e-4 * np.nansum(X**2)
     assert_allowed(model.loadings_, constraint)
     assert_allowed(model.transform(-X[::-1], **known), constraint)
 

@@ -14,7 +14,7 @@ _LEAST_NOISE = 1e-9
 _POOLED_COUNT = 2.0
 # The most that an entry may weigh in its own fit. Otherwise, among few series, a factor can
 # copy one of them and drive its noise to zero.
-_MAX_LEVERAGE = 0.8
+_MAX_LEVERAGE = 0.9
 _REGRESSOR_PRECISION = 0.01
 _NOISE_ITERATIONS = 8
 
@@ -93,7 +93,7 @@ class Regression:
         `variances` are those of the loadings' prior.
         """
         priors = np.full(self.targets.shape[1], _REGRESSOR_PRECISION)
-        priors[: len(variances) + 1] = np.append(1 / variances, 1.0)
+        priors[: len(variances)] = 1 / variances
         covariances = np.linalg.inv(self.grams / noise[:, None, None] + np.diag(priors))
         means = np.einsum("dij,dj->di", covariances, self.targets) / noise[:, None]
         slack = np.einsum("dij,dj->di", self.grams, means) - 2 * self.targets
@@ -104,8 +104,16 @@ class Regression:
         return means, covariances, np.maximum(errors, doubt / _MAX_LEVERAGE)
 
     def noise(self, errors: Array, pooled: float) -> Array:
-        noise = (errors + _POOLED_COUNT * pooled) / (self.counts + _POOLED_COUNT)
-        return np.maximum(noise, _LEAST_NOISE)
+        """The noise variance of each series, drawn towards the `pooled` one by ratio."""
+        own = self.counts / (self.counts + _POOLED_COUNT)
+        return self._own_noise(errors) ** own * pooled ** (1 - own)
+
+    def pooled_noise(self, errors: Array) -> float:
+        logarithms = np.log(self._own_noise(errors))
+        return float(np.exp(logarithms @ self.counts / max(self.counts.sum(), 1)))
+
+    def _own_noise(self, errors: Array) -> Array:
+        return np.maximum(errors / np.maximum(self.counts, 1), _LEAST_NOISE)
 
 
 @dataclass(frozen=True)
@@ -125,7 +133,7 @@ class BayesRule:
         """Also the standard deviation of the noise of each series, at a weight of 1."""
         standard = Standardized.of(panel, self.origin, self.spread)
         regression = Regression.of(standard.panel, factors, self.covariances)
-        noise = np.full(len(panel.values), max(self.pooled_noise, _LEAST_NOISE))
+        noise = np.full(len(panel.values), self.pooled_noise)
         for _ in range(_NOISE_ITERATIONS):
             means, _, errors = regression.solve(self.variances, noise)
             noise = regression.noise(errors, self.pooled_noise)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from sklearn.base import ClassNamePrefixFeaturesOutMixin, clone
+from sklearn.base import ClassNamePrefixFeaturesOutMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_array, check_is_fitted
 
@@ -519,7 +519,7 @@ class TRMF(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         if bayesian:
             return fit_automatic(panel, stopping, previous)
         if previous is not None:
-            blocks = blocks or [clone(block) for block in previous.solution.blocks]
+            blocks = blocks or previous.solution.blocks
             return fit_blocks(panel, blocks, constraint, ridge, stopping, previous.solution)
         blocks = blocks or blocks_like(fit_automatic(panel, stopping), panel, constraint)
         return fit_blocks(panel, blocks, constraint, ridge, stopping)

@@ -16,7 +16,8 @@ Operator = Callable[[Array], Array]
 _MAX_BANDWIDTH = 64
 _MAX_BAND_ENTRIES = 2**25
 _NEAR_LAGS = 3
-# Keeps a system solvable when neither data nor ridge holds some direction.
+_FAINT = 1e-12
+# Keeps rounding from breaking a Cholesky factorisation.
 _JITTER = 1e-14
 
 
@@ -41,9 +42,9 @@ class GramEvidence:
 
     grams: Array
 
-    @property
+    @cached_property
     def diagonal(self) -> Array:
-        return np.einsum("tii->it", self.grams)
+        return np.einsum("tii->it", self.grams).copy()
 
     @property
     def mean(self) -> Array:
@@ -92,6 +93,9 @@ def solve_factors(
     effort: Effort = EXACT,
 ) -> Array:
     """Solve `(evidence + penalty) F = target`, with a result no worse than `start`."""
+    # A faint pull towards the start settles what neither data nor ridge does.
+    pull = _FAINT * evidence.diagonal.mean()
+    penalty, target = replace(penalty, ridges=penalty.ridges + pull), target + pull * start
 
     def system(factors: Array) -> Array:
         return evidence.apply(factors) + penalty.apply(factors)

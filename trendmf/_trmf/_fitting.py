@@ -12,17 +12,17 @@ from trendmf._trmf._alternating import RidgeRule, alternate, first_guess, restar
 from trendmf._trmf._bayes_loadings import BayesRule, Standardized, measure_regressors
 from trendmf._trmf._loading_step import Constraint
 from trendmf._trmf._panel import Panel
-from trendmf._trmf._penalty import Penalty
-from trendmf._trmf._prior import choose_lags
+from trendmf._trmf._prior import Prior, choose_lags
 from trendmf._trmf._solution import Solution
 from trendmf._trmf._start import guess_noise, regress_out
 from trendmf._trmf._variational import Posterior, infer
-from trendmf.dynamics import AutoRegressive, Free
+from trendmf.dynamics import Free
 from trendmf.dynamics._block import Block
 
 State = TypeVar("State", Solution, Posterior)
 
-_MAX_STRENGTH = 100.0
+# How much less noise denoised factors are taken to hold than those of raw data.
+_DENOISING_GAIN = 30.0
 
 
 @dataclass(frozen=True)
@@ -116,23 +116,16 @@ def fit_automatic(panel: Panel, stopping: Stopping, previous: Fit | None = None)
 
 
 def blocks_like(fit: Fit, panel: Panel, constraint: Constraint | None) -> list[Block]:
-    """Blocks for the objective, with the rank, lags and firmness of an automatic fit."""
-    solution = fit.solution
-    signal = solution.signal(panel.regressors)
-    unit = np.abs(signal).max() or 1.0
-    noise = np.sqrt(np.mean((fit.noise / unit) ** 2))
-    k = solution.n_components + (constraint is not None and constraint.sums_to_one)
-    k = min(k, *signal.shape)
-    clean = Panel(signal / unit, np.ones_like(signal), panel.regressors)
-    if not solution.blocks or not solution.blocks[0].lags:
-        return [Free(k)]
-    lags = solution.blocks[0].lags
-    start = first_guess(clean, [AutoRegressive(k, lags, ridge=0.0)], constraint)
-    n = signal.shape[1]
-    innovations = np.sqrt(Penalty.of(start.blocks, n).costs(start.factors) / n)
-    strength = noise / np.maximum(innovations, noise / _MAX_STRENGTH + 1e-300)
-    ridge = noise / max(np.sqrt(np.mean(start.factors**2)), noise, 1e-300)
-    return [AutoRegressive(k, lags, strength=strength, ridge=float(ridge))]
+    """A block for the objective, with the rank and the dynamics of an automatic fit."""
+    signal = fit.solution.signal(panel.regressors)
+    peak = np.abs(signal).max() or 1.0
+    noise = peak * max(np.sqrt(np.mean((fit.noise / peak) ** 2)), 1e-6)
+    k = fit.solution.n_components + (constraint is not None and constraint.sums_to_one)
+    clean = Panel(signal / noise, np.ones_like(signal), panel.regressors)
+    start = first_guess(clean, [Free(min(k, *signal.shape))], constraint)
+    information = _DENOISING_GAIN * (np.sum(start.loadings**2, axis=0) + 1e-3)
+    lags = choose_lags(signal.shape[1], fit.periods)
+    return [Prior.first(lags, start.factors, information).block(start.factors)]
 
 
 def _rescaled(solution: Solution, gain: float) -> Solution:

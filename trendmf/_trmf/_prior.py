@@ -14,12 +14,14 @@ from scipy import fft
 
 from trendmf._shared.types import Array
 from trendmf.dynamics._autoregressive import AutoRegressive, lagged_moments
-from trendmf.dynamics._filters import Difference, Filter, recurrence
+from trendmf.dynamics._filters import Difference, Filter, continue_series, recurrence
 
 _SHORT_LAGS = (1, 2, 3, 5, 8)
 _MULTIPLES = (1, 2)
 _AROUND = (-1, 0, 1)
 _LEAST_INNOVATION = 1e-10
+# In standard errors.
+_DRIFT_SIGNIFICANCE = 2.0
 # EM crawls when the noise is large. These two lengthen its steps; 1 and 0 give plain EM.
 _DAMPING = 0.3
 _BOOST = 0.7
@@ -41,13 +43,25 @@ def choose_lags(n_timestamps: int, periods: Sequence[int]) -> Array:
 class OpenedAutoRegressive(AutoRegressive):
     """An autoregression whose first timestamps follow shorter ones, so that none is left free."""
 
-    _openings: list[Difference]
+    _openings: Sequence[Difference] = ()
+
+    def _learn(self, factors: Array) -> AutoRegressive:
+        return self if hasattr(self, "coef_") else super()._learn(factors)
 
     def _first_row(self) -> int:
         return int(np.max(self.lags, initial=0))
 
     def _differences(self, n_timestamps: int) -> list[Difference]:
         return [*self._openings, *super()._differences(n_timestamps)]
+
+    def _forecast(self, factors: Array, horizon: int) -> Array:
+        """A drift shows as errors of one sign. If it is significant it carries on, and fades."""
+        errors = self._forecast_law.apply(factors)[:, self._first_row() :]
+        drift, n = errors.mean(axis=1), errors.shape[1]
+        doubt = _DRIFT_SIGNIFICANCE**2 * np.maximum(errors.var(axis=1), self.strength**-2.0) / n
+        drift *= 1 - doubt / np.maximum(drift**2, doubt)
+        fading = np.outer(drift, np.exp(-np.arange(horizon) / factors.shape[1]))
+        return continue_series([self._forecast_law], factors, horizon, fading)
 
 
 @dataclass(frozen=True)
@@ -127,7 +141,7 @@ class Prior:
         """The block whose penalty is this prior."""
         strength = self.innovation**-0.5
         block = OpenedAutoRegressive(len(factors), self.lags.tolist(), strength=strength, ridge=0.0)
-        block.coef_, block._openings = self.coef, []
+        openings: list[Difference] = []
         moments = _moments(factors, self.lags) + self.uncertainty
         reaches = self.law.lags
         # A new opening starts at the end of each run of consecutive lags.
@@ -135,7 +149,8 @@ class Prior:
         for count, following in pairwise(counts):
             coef, innovation = _regress(moments[:, : count + 1, : count + 1])
             weights = np.outer(1 / innovation, np.arange(reaches[following]) >= reaches[count])
-            block._openings.append(Difference([recurrence(self.lags[:count], coef)], weights))
+            openings.append(Difference([recurrence(self.lags[:count], coef)], weights))
+        block.coef_, block._openings = self.coef, openings
         return block
 
     def scaled(self, gains: Array) -> "Prior":
@@ -161,7 +176,7 @@ def _moments(factors: Array, lags: Array) -> Array:
 
 
 def _regress(moments: Array) -> tuple[Array, Array]:
-    grams = moments[:, 1:, 1:] + 1e-12 * np.eye(moments.shape[1] - 1)
+    grams = moments[:, 1:, 1:] + 1e-12 * moments[:, :1, :1] * np.eye(moments.shape[1] - 1)
     coef = np.linalg.solve(grams, moments[:, 1:, :1])[:, :, 0]
     return coef, np.maximum(_error_variance(moments, coef), _LEAST_INNOVATION)
 

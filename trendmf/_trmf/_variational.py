@@ -25,10 +25,9 @@ _MAX_COVARIANCE_ENTRIES = 2**24
 _FIRST_BATCH = 4
 # The sweeps that new factors get before they are judged.
 _TRIAL_SWEEPS = 6
-_COST_OF_A_LAG = 1.0
 _SURVIVORS = 0.5
 # The bound is approximate, so it may waver for a few sweeps and then improve again.
-_PATIENCE = 8
+_PATIENCE = 20
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,7 @@ class Posterior:
     factor_covariances: Array
     prior: Prior
     slopes: Array
-    loading_covariances: Array
+    slope_covariances: Array
     noise: Array
     support: Array
     pooled_noise: float = 1.0
@@ -59,7 +58,7 @@ class Posterior:
             np.zeros((n, 0, 0)),
             prior,
             slopes,
-            np.zeros((d, 0, 0)),
+            np.zeros((*slopes.shape, slopes.shape[1])),
             np.ones(d),
             np.zeros(0),
         )
@@ -71,6 +70,10 @@ class Posterior:
     @property
     def coef(self) -> Array:
         return self.slopes[:, len(self.factors) :]
+
+    @property
+    def loading_covariances(self) -> Array:
+        return self.slope_covariances[:, : len(self.factors), : len(self.factors)]
 
     @property
     def variances(self) -> Array:
@@ -90,17 +93,21 @@ class Posterior:
     def residuals(self, panel: Panel) -> Array:
         return panel.without_regressors(self.coef) - self.loadings @ self.factors
 
+    def with_loadings_times(self, matrix: Array) -> "Posterior":
+        (k, new), q = matrix.shape, self.coef.shape[1]
+        whole = np.block([[matrix, np.zeros((k, q))], [np.zeros((q, new)), np.eye(q)]])
+        covariances = whole.T @ self.slope_covariances @ whole
+        return replace(self, slopes=self.slopes @ whole, slope_covariances=covariances)
+
     def select(self, rows: Array, signs: Array | None = None) -> "Posterior":
         """With the factors `rows` alone, multiplied by `signs`."""
         signs = np.ones(len(rows)) if signs is None else signs
         pairs = np.outer(signs, signs)
         return replace(
-            self,
+            self.with_loadings_times(np.eye(len(self.factors))[:, rows] * signs),
             factors=self.factors[rows] * signs[:, None],
             factor_covariances=self.factor_covariances[:, rows[:, None], rows] * pairs,
             prior=self.prior[rows],
-            slopes=np.hstack([self.loadings[:, rows] * signs, self.coef]),
-            loading_covariances=self.loading_covariances[:, rows[:, None], rows] * pairs,
             support=self.support[rows],
         )
 
@@ -121,6 +128,10 @@ def infer(
     d, n = panel.values.shape
     budget = max(_MAX_COVARIANCE_ENTRIES, 2 * d * n) // max(d, n)
     most = min(MAX_FACTORS, d, n - 1, int(np.sqrt(budget)))
+    if not len(state.factors):
+        # The regressors go first, and the noise shrinks to what they leave.
+        for _ in range(3):
+            state = _sweep(panel, state)
     while grow and (k := len(state.factors)) < most:
         count = min(max(_FIRST_BATCH, k // 2), most - k)
         state = _with_new_factors(panel, state, count)
@@ -139,8 +150,9 @@ def infer(
         previous, residuals = residuals, state.residuals(panel)
         # In units of the noise, unless there is next to none.
         change = np.mean(np.mean((residuals - previous) ** 2, axis=1) / (state.noise + 0.01))
-        idle = idle + 1 if state.objective > best - tol * count else 0
-        best = min(best, state.objective) if state.supported else np.inf
+        idle += 1
+        if state.objective < best - 1 - tol * count or not state.supported:
+            best, idle = state.objective if state.supported else np.inf, 0
         if state.supported and tol > 0 and (change < tol or idle >= _PATIENCE):
             yield _sweep(panel, state, effort=FINE), True
         yield state, False
@@ -153,13 +165,11 @@ def _with_new_factors(panel: Panel, state: Posterior, count: int) -> Posterior:
     sizes = np.maximum(np.sqrt(np.mean(factors**2, axis=1)), 1e-3)
     loadings, factors = loadings * sizes * spread, factors / sizes[:, None]
     information = (panel.precisions.mean(axis=1) / state.noise) @ loadings**2
-    padding = ((0, 0), (0, count), (0, count))
     return replace(
-        state,
+        state.with_loadings_times(np.eye(k, k + count)),
         factors=np.vstack([state.factors, factors]),
         prior=state.prior + Prior.first(state.prior.lags, factors, information + 1e-6),
         slopes=np.hstack([state.slopes[:, :k], loadings, state.coef]),
-        loading_covariances=np.pad(state.loading_covariances, padding),
     )
 
 
@@ -187,19 +197,20 @@ def _sweep(
     regression = Regression.of(panel, state.factors, state.factor_covariances)
     variances = state.variances
     slopes, covariances, errors = regression.solve(variances, state.noise)
-    pooled = float(errors.sum() / max(regression.counts.sum(), 1))
+    pooled = regression.pooled_noise(errors)
     noise = regression.noise(errors, pooled)
 
-    covariances = covariances[:, :k, :k]
-    costs = np.log(variances / np.einsum("dii->di", covariances)).sum(axis=0)
+    costs = np.log(variances / np.einsum("dii->di", covariances)[:, :k]).sum(axis=0)
     misfit = np.sum(errors / noise + regression.counts * np.log(2 * np.pi * noise))
+    # What a factor pays for learning its coefficients, its innovation and its loadings' variance.
+    fee = len(state.prior.lags) + 1 + np.log(len(noise))
     return replace(
         state,
         slopes=slopes,
-        loading_covariances=covariances,
+        slope_covariances=covariances,
         noise=noise,
         pooled_noise=pooled,
-        support=state.support - costs / 2 - _COST_OF_A_LAG * (len(state.prior.lags) + 1),
+        support=state.support - costs / 2 - fee,
         objective=float(misfit + divergence + costs.sum()),
     )
 
@@ -208,13 +219,15 @@ def _update_factors(
     panel: Panel, state: Posterior, settled: bool, effort: Effort
 ) -> tuple[Posterior, float]:
     """Also twice the divergence of the factors from their prior."""
-    n, loadings = state.factors.shape[1], state.loadings
+    (k, n), loadings = state.factors.shape, state.loadings
     prior = state.prior.learn(state.factors) if settled else state.prior
     penalty = Penalty.of([prior.block(state.factors)], n)
     precisions = panel.precisions / state.noise[:, None]
     moments = state.loading_covariances + loadings[:, :, None] * loadings[:, None]
     evidence = GramEvidence(np.tensordot(precisions.T, moments, 1))
     target = loadings.T @ (precisions * panel.without_regressors(state.coef))
+    # A series seen only briefly cannot tell a slow factor from its level.
+    target -= panel.regressors.summed_effects(state.slope_covariances[:, :k, k:], precisions)
     factors = solve_factors(evidence, penalty, target, state.factors, effort)
 
     # The normal matrices are not needed again, and their inverses take their memory.
@@ -243,11 +256,8 @@ def _rotated(state: Posterior) -> Posterior:
         rotation = best_rotation(state.factors, covariance, moments, state.prior, d)
     squares = state.factors @ state.factors.T / n + covariance
     rotation /= np.sqrt(np.einsum("ij,jk,ik->i", rotation, squares, rotation))[:, None]
-    inverse = np.linalg.inv(rotation)
     return replace(
-        state,
+        state.with_loadings_times(np.linalg.inv(rotation)),
         factors=rotation @ state.factors,
         prior=state.prior.scaled(np.diag(rotation)),
-        slopes=np.hstack([state.loadings @ inverse, state.coef]),
-        loading_covariances=inverse.T @ state.loading_covariances @ inverse,
     )

@@ -1,6 +1,7 @@
 """Factors that follow an autoregression."""
 
 import copy
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -83,6 +84,7 @@ class AutoRegressive(Block):
 
     def _with_coef(self, coef: ArrayLike) -> "AutoRegressive":
         block = copy.copy(self)
+        vars(block).pop("_forecast_law", None)
         block.coef_ = np.asarray(coef) * np.ones((self.n_factors, 1))
         return block
 
@@ -105,8 +107,12 @@ class AutoRegressive(Block):
         return [recurrence(np.asarray(self.lags, dtype=int)[order], self.coef_[:, order])]
 
     def _forecast(self, factors: Array, horizon: int) -> Array:
-        (law,) = self._filters(factors.shape[1])
-        return continue_series([stabilize(law) if self.coef is None else law], factors, horizon)
+        return continue_series([self._forecast_law], factors, horizon)
+
+    @cached_property
+    def _forecast_law(self) -> Filter:
+        (law,) = self._filters(0)
+        return stabilize(law) if self.coef is None else law
 
 
 def lagged_moments(factors: Array, lags: Array, weights: Array) -> Array:

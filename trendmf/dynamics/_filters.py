@@ -124,10 +124,13 @@ class Difference:
         return Difference([part.tail(start, weights.shape[1]) for part in self.filters], weights)
 
 
-def continue_series(filters: list[Filter], factors: Array, horizon: int) -> Array:
-    """The next values that make the sum of `filters` vanish. Its tap at lag 0 must be 1."""
+def continue_series(
+    filters: list[Filter], factors: Array, horizon: int, errors: Array | float = 0.0
+) -> Array:
+    """The next values that make the sum of `filters` equal `errors`. Its first tap must be 1."""
     n = factors.shape[1]
     series = np.pad(factors, ((0, 0), (0, horizon)))
+    series[:, n:] = errors
     for t in range(n, n + horizon):
         for part in filters:
             past = slice(*np.searchsorted(part.lags, [1, t + 1]))
