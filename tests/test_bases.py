@@ -37,6 +37,14 @@ def test_fast_products_match_the_matrix(make, n, share, n_series):
         assert_allclose(gram, apply_filter(matrix, taps) @ matrix.T, atol=1e-9)
 
 
+@pytest.mark.parametrize("kind", [Cosine, Fourier])
+@pytest.mark.parametrize("n", [8192, 9357])
+def test_long_series_are_taken_in_segments(kind, n):
+    basis, X = kind(n, 21), np.random.default_rng(0).normal(size=(3, n))
+    assert_allclose(basis.project(X), X @ basis.matrix().T, atol=1e-9)
+    assert_allclose(basis.expand(X[:, :21]), X[:, :21] @ basis.matrix(), atol=1e-9)
+
+
 def test_fourier_is_the_papers_matrix():
     angle = 2 * np.pi * np.arange(1, 11) / 10
     waves = np.sqrt(2) * np.array([np.cos(angle), np.sin(angle)])

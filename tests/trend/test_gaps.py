@@ -19,7 +19,7 @@ GAPS = {
     "mostly": RNG.random((D, N)) < 0.75,
     "blocks": (TIMES >= STARTS) & (TIMES < STARTS + 75),
     "timestamps": np.tile((RNG.random(N) < 0.2) | (abs(TIMES - 100) < 4), (D, 1)),
-    "ragged": (TIMES < RNG.integers(-30, 100, (D, 1))) | (TIMES > RNG.integers(200, 330, (D, 1))),
+    "ragged": (RNG.integers(-30, 100, (D, 1)) > TIMES) | (RNG.integers(200, 330, (D, 1)) < TIMES),
 }
 
 
@@ -128,12 +128,22 @@ def test_the_bridge_is_the_conditional_mean_of_an_autoregression():
 
 
 def test_air_quality_blocks(data_home):
-    X = fetch_air_quality(data_home=data_home).data[:, :2400]
-    hidden = np.repeat(np.random.default_rng(0).random((13, 100)) < 0.1, 24, axis=1) & ~np.isnan(X)
+    X = fetch_air_quality(data_home=data_home).data
+    days = np.random.default_rng(0).random((13, 390)) < 0.1
+    hidden = np.repeat(days, 24, axis=1)[:, :9357] & ~np.isnan(X)
     Y, spread = hide(X, hidden), np.nanstd(X, axis=1, keepdims=True)
     filled = RankTauSelector(scaling="standard").fit(Y).impute(Y)
     guesses = filled, interpolate_gaps(Y), np.nanmean(Y, axis=1, keepdims=True)
     ours, lines, means = (np.mean(((guess - X) / spread)[hidden] ** 2) for guess in guesses)
     assert ours < 0.5 * min(lines, means)
     sparse = np.isnan(X).mean(axis=1).argmax()
-    assert np.abs(filled[sparse] - np.nanmean(X[sparse])).max() < 7 * spread[sparse]
+    low, high = np.nanmin(X[sparse]), np.nanmax(X[sparse])
+    assert np.mean((filled[sparse] >= low) & (filled[sparse] <= high)) > 0.85
+    assert np.abs(filled[sparse] - (low + high) / 2).max() < 1.5 * (high - low)
+
+
+def test_scaling_allows_for_a_level_that_the_gap_hides():
+    X, trend = simulate("drift", D, N, 0.1)
+    X[:5, 150:] = np.nan
+    filled = RankTauSelector(scaling="standard").fit(X).impute(X)
+    assert np.mean((filled - trend)[:5, 150:] ** 2) < 0.1 * np.mean(trend**2)

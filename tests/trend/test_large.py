@@ -143,7 +143,7 @@ def test_statistics_as_large_as_the_data_are_refused_before_reading():
         raise AssertionError("read")
 
     lazy = da.zeros((10_000, 100_000), chunks=(100, -1)).map_blocks(fail, meta=X[:0, :0])
-    with pytest.raises(ValueError, match="MiB.*tau"):
+    with pytest.raises(ValueError, match=r"MiB.*tau"):
         RankTauSelector().fit(lazy)
 
 

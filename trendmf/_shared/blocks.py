@@ -46,7 +46,7 @@ class Blocks:
         if is_dask(self.data):
             # Cutting a chunk in two would compute it twice.
             ends = np.cumsum(self.data.chunks[0])
-            boundary = int(ends[min(np.searchsorted(ends, count), len(ends) - 1)])
+            boundary = int(ends[min(int(np.searchsorted(ends, count)), len(ends) - 1)])
             if boundary * self.shape[1] <= _TASK_ENTRIES:
                 count = boundary
         return self[:count].load(), self[count:]

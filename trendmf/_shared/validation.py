@@ -4,7 +4,7 @@ import sys
 import warnings
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
-from typing import Any, NoReturn
+from typing import Any, NoReturn, SupportsInt
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -50,7 +50,7 @@ def check_layout(estimator: BaseEstimator, X: Data, *, reset: bool) -> Data:
     if reset:
         _warn_if_transposed(X)
     if isinstance(X, np.ma.MaskedArray):
-        X = X.astype(float_dtype(X)).filled(np.nan)
+        X = np.ma.filled(X.astype(float_dtype(X)), np.nan)
     plain = (type(X) is np.ndarray or is_out_of_core(X)) and X.dtype.kind in "fiub"
     try:
         return validate_data(
@@ -124,7 +124,9 @@ def refuse_infinity(series: int, timestamp: int) -> NoReturn:
     )
 
 
-def report_empty_series(empty: Iterable[int], n_series: int | None, labelled: Data = None) -> None:
+def report_empty_series(
+    empty: Iterable[SupportsInt], n_series: int | None, labelled: Data = None
+) -> None:
     """Warn about the rows `empty`, by label if there are labels; raise if all `n_series` are."""
     rows = [int(row) for row in empty]
     if not rows:

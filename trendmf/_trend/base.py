@@ -167,7 +167,7 @@ class TrendEstimator(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         model = trend.model
         self._trend, self._stream = trend, stream
         self.n_components_ = len(model.components)
-        self.components_ = model.components.astype(dtype, copy=False)
+        self.components_: Array = model.components.astype(dtype, copy=False)
         self.singular_values_ = model.singular_values
         self.explained_variance_ratio_ = model.singular_values**2 / (model.total or 1.0)
         self.noise_variance_ = model.noise_variance

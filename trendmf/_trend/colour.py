@@ -71,7 +71,8 @@ def fit_filter(power: Array, n_values: float) -> Array:
         return WHITE
     covariance = fft.dct(np.r_[power[0], power, power[-1]] / power.max(), type=1)[: most + 1]
     covariance[0] *= 1 + 1e-6
-    best, lowest = np.ones(1), n_values * np.log(covariance[0])
+    best: Array = np.ones(1)
+    lowest = n_values * np.log(covariance[0])
     for order in range(1, most + 1):
         lagged = covariance[1 : order + 1]
         weights = np.linalg.solve(linalg.toeplitz(covariance[:order]), lagged)

@@ -34,7 +34,7 @@ def update_factors(
         return F if frame.size == n else frame.series(frame.coordinates(F))
 
     def normal(F: Array) -> Array:
-        return restrict(np.einsum("tjk,kt->jt", precisions, F) + _by_frequency(F, 1 / prior))
+        return restrict((precisions @ F.T[:, :, None])[:, :, 0].T + _by_frequency(F, 1 / prior))
 
     def as_if_even(F: Array) -> Array:
         return restrict(_by_frequency(F, gains))
@@ -61,7 +61,7 @@ def _solve(normal: Operator, residual: Array, precondition: Operator, steps: int
     previous, enough = np.inf, 0.0
     for _ in range(steps):
         smoothed = precondition(residual)
-        size = np.vdot(residual, smoothed)
+        size = float(np.vdot(residual, smoothed))
         if not size > enough:
             break
         direction, previous = smoothed + size / previous * direction, size

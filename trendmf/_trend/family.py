@@ -76,7 +76,7 @@ class Family:
         return part if self.period is None else SeasonalSmooth(part, self.period)
 
     def _given(self, tau: int | None) -> Basis:
-        shape = getattr(self.basis, "shape", ())
+        shape: tuple[int, ...] = getattr(self.basis, "shape", ())
         if len(shape) == 2 and shape[1] != self.n:
             raise self._mismatch(shape[1])
         given = self.basis if isinstance(self.basis, Basis) else Custom(self.basis)

@@ -18,7 +18,6 @@ from trendmf._trend.solvers import squared_singular_values
 from trendmf._trend.statistics import Statistics
 from trendmf._trend.stream import Stream, View
 from trendmf._trend.survey import Survey
-from trendmf.bases import Basis
 
 _ROUNDS = 3
 _GROWTHS = 6
@@ -48,6 +47,12 @@ def search_with_gaps(
     thin = np.mean(unseen | ((gaps.observed < 0.1 * gaps.observed.max()) & (n_series > 20)))
     doubts = [max(thin * 10.0**-power, _PRECISION) for power in range(4)]
     most = min(2 * n_series // 3, basis.tau, max(search.ranks or [64]))
+    if search.ranks is None:
+        # Without smoothing, a gap is known only from the other series at that timestamp.
+        search = replace(
+            search, rough_rank=max(4, int(2 * gaps.observed[gaps.observed > 0].mean() / 3))
+        )
+        most = min(most, search.rough_rank or most)
     draft = _grow(blocks, Recipe(basis, most, True, "auto", 1, 0.0, scaling), unseen, doubts[-2])
     tried: list[str] = []
     while True:
@@ -76,7 +81,7 @@ def _grow(blocks: Blocks, most: Recipe, unseen: Array, precision: float) -> Comp
     view = Stream(basis, frozenset({False})).add(guess).view(False)
     squares = squared_singular_values(view.statistics.rows)
     for _ in range(_GROWTHS):
-        new = min(np.count_nonzero(squares >= _STRENGTH * squares[:1]), rank + 1, most.rank - rank)
+        new = min(int(np.sum(squares >= _STRENGTH * squares[:1])), rank + 1, most.rank - rank)
         if new <= 0:
             break
         rank += new

@@ -6,21 +6,18 @@ fits all this; every step is one pass of sums over blocks of series.
 """
 
 from dataclasses import dataclass, fields, replace
-from functools import partial
 
 import numpy as np
 
 from trendmf._shared.blocks import Blocks
-from trendmf._shared.linalg import weighted_grams
 from trendmf._shared.types import Array
 from trendmf._trend.factors import update_factors
 from trendmf._trend.frame import Frame
 from trendmf._trend.model import Model
-from trendmf._trend.residuals import persistence, spread_evenly
+from trendmf._trend.posterior import Posterior, Regression
+from trendmf._trend.residuals import spread_evenly
 from trendmf._trend.statistics import squared_norm
 
-# The common noise variance counts as this many observations of each series.
-_PRIOR_COUNT = 4
 _BATCH_ENTRIES = 2**22
 
 
@@ -78,50 +75,14 @@ class Completion:
         step = max(1, _BATCH_ENTRIES // len(self.factors) ** 2)
         return [rows[start : start + step] for start in range(0, len(rows), step)]
 
-    def _posterior(self, X: Array, wary: bool = False) -> "_Posterior":
-        mask = (~np.isnan(X)).astype(float)
-        X = np.where(mask, X, 0.0) / self.scale
-        counts, k = mask.sum(axis=1), len(self.factors)
-        grams, moments = weighted_grams(mask, self.factors), X @ self.factors.T
-        doubts = counts[:, None] * self.uncertainty.T
-        grams[:, range(k), range(k)] += doubts
-        # A series larger than the others gets a wider prior to match.
-        typical = mask @ (self.factors**2).sum(axis=0) + counts * self.variance + 1e-300
-        widths = np.maximum(1, np.einsum("ij,ij->i", X, X) / (4 * typical))
-
-        sums, totals = mask @ self.factors.T, X.sum(axis=1)
-        spreads = np.maximum((X**2).sum(axis=1) - totals**2 / np.maximum(counts, 1), 0)
-        # The prior variance of the offset grows with the share of the series that is missing.
-        slack = self.recentre * spreads / np.maximum(counts, 1) * (1 - counts / X.shape[1])
-
-        def solve(variances: Array) -> _Posterior:
-            pulls = (slack / (slack * counts + variances))[:, None]
-            ridges = (variances / widths)[:, None] + 1e-15 * np.einsum("ijj->ij", grams)
-            system = grams + ridges[:, :, None] * np.eye(k)
-            inverses = np.linalg.inv(system - (pulls * sums)[:, :, None] * sums[:, None, :])
-            loadings = np.einsum("ijk,ik->ij", inverses, moments - pulls * sums * totals[:, None])
-            offsets = pulls * (totals - (sums * loadings).sum(axis=1))[:, None]
-            values = X - mask * offsets if self.recentre else X
-            residuals = values - mask * (loadings @ self.factors)
-            errors = np.einsum("ij,ij->i", residuals, residuals) + (doubts * loadings**2).sum(
-                axis=1
-            )
-            errors += variances * np.maximum(k - np.einsum("ijj,ij->i", inverses, ridges), 0)
-            covariances = inverses * variances[:, None, None]
-            return _Posterior(
-                mask, values, loadings, offsets, covariances, residuals, errors, variances
-            )
-
-        posterior = solve(np.full(len(X), self.variance))
-        if self.own_noise:
-            posterior = solve(
-                (posterior.errors + _PRIOR_COUNT * self.variance) / (counts + _PRIOR_COUNT)
-            )
-        if wary:
-            # Residuals that persist are worth fewer observations than their number.
-            rho = persistence(posterior.residuals, mask)
-            posterior = solve(posterior.variances * (1 + rho) / (1 - rho))
-        return posterior
+    def _posterior(self, X: Array, wary: bool = False) -> Posterior:
+        regression = Regression(
+            X / self.scale, self.factors, self.uncertainty, self.variance, self.recentre
+        )
+        posterior = (
+            regression.with_own_noise() if self.own_noise else regression.with_common_noise()
+        )
+        return regression.for_prediction(posterior) if wary else posterior
 
     def _moments(self, X: Array) -> "_Moments":
         parts = [self._batch_moments(X[batch]) for batch in self._batches(np.arange(len(X)))]
@@ -145,18 +106,6 @@ class Completion:
 
 
 @dataclass(frozen=True)
-class _Posterior:
-    mask: Array
-    values: Array
-    loadings: Array
-    offsets: Array
-    covariances: Array
-    residuals: Array
-    errors: Array  # The expected sum of squared residuals of each series.
-    variances: Array
-
-
-@dataclass(frozen=True)
 class _Moments:
     precisions: Array
     targets: Array
@@ -176,7 +125,7 @@ def complete(
     """Improve `start` until the trend moves by less than `tol`; also the steps, and success."""
     state = start
     for step in range(1, max_iter + 1):
-        moments = blocks.sum(partial(Completion._moments, state))
+        moments = blocks.sum(state._moments)
         factors, uncertainty = update_factors(
             state.factors, moments.precisions, moments.targets, frame
         )

@@ -1,7 +1,7 @@
 """The contrast of every (k, τ) of a family, without fitting any of them."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from joblib import Parallel, cpu_count, delayed, effective_n_jobs
@@ -51,10 +51,16 @@ class Choice:
 
 
 class Grid:
-    """The curves of one family, computed as they are asked for."""
+    """The curves of one family, computed as they are asked for.
 
-    def __init__(self, view: View, family: Family, n_jobs: int | None, top_rank: int) -> None:
+    `top_rank` must be reached; `rough_rank` limits the rank on bases that hardly smooth.
+    """
+
+    def __init__(
+        self, view: View, family: Family, n_jobs: int | None, top_rank: int, rough_rank: int | None
+    ) -> None:
         self.view, self.family, self.n_jobs, self.top_rank = view, family, n_jobs, top_rank
+        self.rough_rank = rough_rank
         self.curves: dict[int | None, Curve] = {}
         self._widest: tuple[int, View] | None = None
 
@@ -74,7 +80,10 @@ class Grid:
                     for start in range(workers)
                 )
             curves = [shares[i % workers][i // workers] for i in range(len(parts))]
-        self.curves.update(zip(missing, curves, strict=True))
+        for tau, curve in zip(missing, curves, strict=True):
+            if self.rough_rank and 8 * curve.size > self.family.n:
+                curve = replace(curve, max_rank=min(curve.max_rank, self.rough_rank))
+            self.curves[tau] = curve
 
     def _project(self, tau: int) -> None:
         """For nested bases, one projection serves every smaller τ."""

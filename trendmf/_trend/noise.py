@@ -54,11 +54,11 @@ class Noise:
         return np.maximum(own * np.exp(-pull * excess), floors)
 
     def own_variances(self, cosines: Array) -> Array:
-        residual = cosines * self.gains
-        scores = residual @ self.patterns.T
-        residual -= scores @ self.patterns
+        white = cosines * self.gains
+        squares = (white @ self.patterns.T) ** 2
+        left = np.einsum("ij,ij->i", white, white) - squares.sum(axis=1)
         # The second term puts back the noise that the patterns took up.
-        return np.einsum("ij,ij->i", residual, residual) / self.dof + scores**2 @ (1 / self.squares)
+        return left / self.dof + squares @ (1 / self.squares)
 
     @property
     def autocorrelation(self) -> float:

@@ -80,12 +80,17 @@ def runner_up(search: Search, choices: list[Choice]) -> str:
             ranks = curve.allowed(search.ranks)
             gaps = values(curve)[ranks] - own
             # A rank that only adds components shrunk to nothing is the same model.
-            for index in [i for i in np.argsort(gaps, kind="stable") if gaps[i] != 0][:1]:
+            gaps[gaps == 0] = np.inf
+            if len(gaps) and gaps[index := gaps.argmin()] < np.inf:
                 others.append((gaps[index], Choice(best.grid, tau, int(ranks[index]))))
     if not others or not variance > 0:
         return "none"
     gap, other = min(others, key=lambda pair: pair[0])
-    return f"{other} (estimated error {gap / (variance * count):+.0%})"
+    # Noise alone costs the choice about one variance for each of its parameters.
+    share = gap / (variance * count)
+    if abs(share) > 1:
+        return f"{other} (estimated error far {'higher' if share > 0 else 'lower'})"
+    return f"{other} (estimated error {share:+.0%})"
 
 
 def warn_at_edge(search: Search, choice: Choice) -> None:

@@ -30,6 +30,7 @@ class Search:
     n_jobs: int | None
     verbose: int
     growing: bool  # More series will come, so too few for the smallest rank is no error.
+    rough_rank: int | None = None
 
     @property
     def whitened(self) -> bool:
@@ -89,7 +90,7 @@ class Search:
             taus = self._taus(family, periods)
             if taus is not None and not taus:
                 continue
-            grid = Grid(view, family, self.n_jobs, max(self.ranks or [1]))
+            grid = Grid(view, family, self.n_jobs, max(self.ranks or [1]), self.rough_rank)
             if self.whitened:
                 choice = choose_by_risk(
                     grid, self.ranks, taus, self.shrinkage, len(self.families) == 1

@@ -18,6 +18,7 @@ from trendmf._shared.validation import (
 from trendmf._trend.base import TrendEstimator, read, worth_keeping
 from trendmf._trend.factorizer import TrendFactorizer
 from trendmf._trend.family import KINDS, Family
+from trendmf._trend.fitting import Recipe
 from trendmf._trend.gap_search import search_with_gaps
 from trendmf._trend.grid import Choice
 from trendmf._trend.results import (
@@ -176,7 +177,7 @@ class RankTauSelector(TrendEstimator):
             stream = self._resume(stream, best.scaling) if partly else stream
             blocks, result = read(stream, X, data, best.scaling, partly=partly)
 
-            def recipe_of(choice: Choice) -> Any:
+            def recipe_of(choice: Choice) -> Recipe:
                 return best.set_params(**_params(choice, search, best))._recipe(n)
 
             if isinstance(result, Stream):

@@ -9,7 +9,7 @@ from trendmf._shared.types import Array
 from trendmf._trend.frame import Frame
 from trendmf.bases._filters import apply_filter
 
-_PENDING_ENTRIES = 2**23
+_PENDING_ENTRIES = 2**24
 # Sums of squares outside this range have lost their digits, or soon will.
 SMALLEST, LARGEST = 1e-270, 1e290
 
@@ -115,4 +115,4 @@ def _compress(pieces: tuple[Array, ...]) -> Array:
             return np.ascontiguousarray(factor.T)
     except np.linalg.LinAlgError:
         pass
-    return np.linalg.qr(np.vstack(pieces), mode="r")
+    return np.asarray(np.linalg.qr(np.vstack(pieces), mode="r"))

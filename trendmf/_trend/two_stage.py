@@ -109,7 +109,7 @@ def _two_stages(
     )
     if exact.any():
         row, column = np.unravel_index(np.where(exact, penalties, np.inf).argmin(), exact.shape)
-        return Choice(grid, taus[column], int(ks[row]))
+        return Choice(grid, taus[int(column)], int(ks[row]))
 
     rule, cells = RULES[heuristic], [np.flatnonzero(row) for row in valid]
     first = rule([(contrast[i, j], penalties[i, j], sizes[j]) for i, j in enumerate(cells)])

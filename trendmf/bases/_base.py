@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from functools import cached_property
 
 import numpy as np
-from scipy import fft, sparse
+from scipy import sparse
 
 from trendmf._shared.blocks import BLOCK_ENTRIES
 from trendmf._shared.types import Array
@@ -41,7 +41,11 @@ class Basis(ABC):
         return f"{type(self).__name__}(n_timestamps={self.n_timestamps}, tau={self.tau})"
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "_cache"}
+        kind = type(self)
+        cached = [
+            name for name in vars(self) if isinstance(getattr(kind, name, None), cached_property)
+        ]
+        return {name: value for name, value in vars(self).items() if name not in cached}
 
     @abstractmethod
     def project(self, X: Array) -> Array:
@@ -75,44 +79,6 @@ class Basis(ABC):
         return np.vstack([other.project(apply_filter(self.expand(u), taps)) for u in units])
 
 
-class WaveBasis(Basis):
-    """Sinusoids: a matrix product while they are few, a fast transform otherwise."""
-
-    _nested = True
-
-    @abstractmethod
-    def _sample(self, timestamps: Array) -> Array:
-        """The columns of Λ at the given positions."""
-
-    @abstractmethod
-    def _analyse(self, X: Array) -> Array: ...
-
-    @abstractmethod
-    def _synthesise(self, coefficients: Array) -> Array: ...
-
-    def matrix(self) -> Array:
-        return self._sample(np.arange(self.n_timestamps))
-
-    def project(self, X: Array) -> Array:
-        return X @ self._cache.T if self._product_pays(len(X)) else self._analyse(X)
-
-    def expand(self, coefficients: Array) -> Array:
-        if self._product_pays(len(coefficients)):
-            return coefficients @ self._cache
-        return self._synthesise(coefficients)
-
-    @cached_property
-    def _cache(self) -> Array:
-        return self.matrix()
-
-    def _product_pays(self, n_rows: int) -> bool:
-        n = self.n_timestamps
-        # A large prime factor makes the transform several times slower.
-        awkward = self.tau * n <= 2**22 and fft.next_fast_len(n) != n
-        # Forming one row of Λ costs about as much as transforming four series.
-        return self.tau <= 160 and (awkward or 4 * self.tau <= n_rows)
-
-
 class SparseBasis(Basis):
     """Functions that are zero at most timestamps."""
 
@@ -137,4 +103,4 @@ class SparseBasis(Basis):
         if not sparse.issparse(columns):
             return apply_filter(columns.T, taps) @ columns
         filtered = columns if is_white(taps) else filter_matrix(taps, self.n_timestamps) @ columns
-        return (columns.T @ filtered).toarray()
+        return sparse.csr_array(columns.T @ filtered).toarray()

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import fft
 
 from trendmf._shared.types import Array
-from trendmf.bases._base import WaveBasis
 from trendmf.bases._filters import response
+from trendmf.bases._waves import WaveBasis
 
 
 class Cosine(WaveBasis):
@@ -27,11 +27,9 @@ class Cosine(WaveBasis):
            [ 1.31,  0.54, -0.54, -1.31]])
     """
 
-    def _sample(self, timestamps: Array) -> Array:
-        angles = np.outer(np.arange(self.tau), np.pi * (timestamps + 0.5) / self.n_timestamps)
-        rows = np.sqrt(2) * np.cos(angles)
-        rows[0] = 1.0
-        return rows
+    def _waves(self) -> tuple[Array, Array]:
+        speeds = np.pi * np.arange(self.tau) / self.n_timestamps
+        return speeds, speeds / 2
 
     def _analyse(self, X: Array) -> Array:
         return fft.dct(X, norm="ortho")[:, : self.tau] * np.sqrt(self.n_timestamps)

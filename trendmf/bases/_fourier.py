@@ -4,8 +4,8 @@ import numpy as np
 from scipy import fft
 
 from trendmf._shared.types import Array
-from trendmf.bases._base import WaveBasis
 from trendmf.bases._filters import apply_filter, is_white, response
+from trendmf.bases._waves import WaveBasis
 
 
 class Fourier(WaveBasis):
@@ -35,11 +35,11 @@ class Fourier(WaveBasis):
     def _frequencies(self) -> Array:
         return np.arange(1, self.tau // 2 + 1) / self.n_timestamps
 
-    def _sample(self, timestamps: Array) -> Array:
-        angles = 2 * np.pi * np.outer(self._frequencies(), timestamps + 1)
-        rows = np.ones((self.tau, len(timestamps)))
-        rows[1::2], rows[2::2] = np.sqrt(2) * np.cos(angles), np.sqrt(2) * np.sin(angles)
-        return rows
+    def _waves(self) -> tuple[Array, Array]:
+        speeds = 2 * np.pi * (np.arange(1, self.tau + 1) // 2) / self.n_timestamps
+        phases = speeds.copy()
+        phases[2::2] -= np.pi / 2
+        return speeds, phases
 
     def _phases(self) -> Array:
         # The paper counts time from 1, the FFT from 0.
