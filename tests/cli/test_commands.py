@@ -197,7 +197,7 @@ def test_help_loads_no_numpy():
 
 def test_air_quality(data_home, capsys):
     source = data_home / "AirQualityUCI.csv"
-    assert main(["trend", str(source), "--missing", "-200", "--tau", "50", "-o", "out.csv"]) == 0
+    assert main(["trend", str(source), "--missing", "-200", "-o", "out.csv"]) == 0
     assert "13 series of 9,357 timestamps" in capsys.readouterr().out
     trend = pd.read_csv("out.csv", sep=";", decimal=",")
     data = pd.read_csv(source, sep=";", decimal=",").iloc[:9357, :15].replace(-200, np.nan)

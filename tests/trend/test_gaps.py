@@ -143,7 +143,8 @@ def test_air_quality_blocks(data_home):
 
 
 def test_scaling_allows_for_a_level_that_the_gap_hides():
-    X, trend = simulate("drift", D, N, 0.1)
+    X, trend = simulate("random walks", D, N, 0.1)
     X[:5, 150:] = np.nan
-    filled = RankTauSelector(scaling="standard").fit(X).impute(X)
-    assert np.mean((filled - trend)[:5, 150:] ** 2) < 0.1 * np.mean(trend**2)
+    scaled, plain = (RankTauSelector(scaling=s).fit(X).impute(X) for s in ("standard", None))
+    errors = [np.mean((filled - trend)[:5, 150:] ** 2) for filled in (scaled, plain)]
+    assert errors[0] < 5 * errors[1] < 0.1

@@ -1,0 +1,9 @@
+project = "trendmf"
+copyright = "The trendmf developers"
+extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc"]
+html_theme = "furo"
+exclude_patterns = ["_build"]
+myst_heading_anchors = 3
+autodoc_typehints = "none"
+autodoc_default_options = {"members": True, "inherited-members": "BaseEstimator"}
+numpydoc_show_class_members = False
