@@ -5,12 +5,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from matplotlib import pyplot as plt
+from sklearn.cluster import AgglomerativeClustering
 
-from trendmf import SSA, TRMF, RankTauSelector
-from trendmf.datasets import make_trends
+from trendmf import SSA, TRMF, RankTauSelector, TrendFactorizer
+from trendmf.datasets import fetch_air_quality, fetch_ecg200, make_trends
 from trendmf.plotting import (
     ContrastDisplay,
     PairsDisplay,
+    ScoresDisplay,
     SlopeDisplay,
     SpectrumDisplay,
     TrendDisplay,
@@ -83,7 +85,42 @@ def grouping():
     return figure
 
 
+def paper_air_quality():
+    """The paper's Figure 8: its gaps are zeros."""
+    air = fetch_air_quality()
+    X = np.nan_to_num(air.data)
+    trend = TrendFactorizer(7, basis="fourier", tau=13).fit(X).denoise(X)
+    figure, axes = plt.subplots(4, 4, figsize=(11, 6.5), layout="constrained")
+    for ax, name, series, line in zip(axes.flat, air.series_names, X, trend, strict=False):
+        ax.plot(series, color="0.75", linewidth=0.3)
+        ax.plot(line, color="#0072B2")
+        ax.set_title(name, fontsize="medium")
+    for ax in axes.flat[len(X) :]:
+        ax.remove()
+    figure.supxlabel("hour")
+    return figure
+
+
+def paper_ecg():
+    """The paper's Figures 9, 10 and 12."""
+    ecg = fetch_ecg200()
+    X, kinds = ecg.data, np.where(ecg.target == 1, "normal", "abnormal")
+    figure, axes = plt.subplots(2, 2, figsize=(10, 7), layout="constrained")
+    for ax, tau, title in zip(axes[0], (None, 32), ("No structure", "Period 32"), strict=True):
+        model = TrendFactorizer(2, basis="periodic", tau=tau).fit(X)
+        ScoresDisplay.from_estimator(model, X, labels=kinds, ax=ax)
+        ax.set_title(f"{title}, by diagnosis")
+    model = TrendFactorizer(6, basis="periodic", tau=32).fit(X)
+    groups = AgglomerativeClustering(3).fit_predict(model.transform(X)) + 1
+    ScoresDisplay.from_estimator(model, X, labels=groups, ax=axes[1, 1])
+    for group, points in enumerate(axes[1, 1].collections, 1):
+        axes[1, 0].plot(X[groups == group].T, color=points.get_facecolor()[0], linewidth=0.4)
+    axes[1, 0].set(title="The heartbeats, by cluster", xlabel="timestamp")
+    axes[1, 1].set_title("Period 32 and k = 6, by cluster")
+    return figure
+
+
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
-    for draw in (readme, forecast, selection, grouping):
-        draw().savefig(FOLDER / f"{draw.__name__}.png", dpi=110)
+    for draw in (readme, forecast, selection, grouping, paper_air_quality, paper_ecg):
+        draw().savefig(FOLDER / f"{draw.__name__.replace('_', '-')}.png", dpi=110)
