@@ -108,6 +108,25 @@ def test_constant_and_nearly_empty_series_among_others():
     assert rms((fitted - truth)[3:]) < 0.15
 
 
+def test_one_short_series_is_filled_from_its_neighbours():
+    X = [[1, 2, 3, np.nan, 5, 6, 7, 8]]
+    model = TRMF().fit(X)
+    assert model.impute(X)[0, 3] == pytest.approx(4, abs=0.1)
+    assert model.forecast(1)[0, 0] == pytest.approx(9, abs=0.5)
+
+
+def test_the_first_timestamps_follow_the_dynamics_too():
+    truth = np.cos(np.arange(100) / 20)
+    X = truth[None] + np.random.default_rng(0).normal(scale=0.05, size=100)
+    X[0, :2] = np.nan
+    assert_allclose(TRMF().fit(X).impute(X)[0, :2], truth[:2], atol=0.15)
+
+
+def test_a_noisy_drift_carries_on():
+    X = np.arange(200.0)[None] + np.random.default_rng(0).normal(scale=5, size=200)
+    assert 215 < TRMF().fit(X).forecast(40)[0, -1] < 250
+
+
 @pytest.mark.parametrize("n", [1, 2, 3, 5, 9])
 @pytest.mark.parametrize("d", [1, 2, 40])
 def test_tiny_inputs_stay_in_range(d, n):

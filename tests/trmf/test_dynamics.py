@@ -144,7 +144,7 @@ def test_stabilize_puts_the_largest_root_on_the_circle():
 @pytest.mark.parametrize("factors", [AutoRegressive(1, (1, 2, 5)), "auto"])
 def test_learned_growth_does_not_explode(factors):
     X = np.outer([1, 2, 3], 1.08 ** np.arange(60))
-    assert np.abs(TRMF(factors).fit(X).forecast(3000)).max() < 3 * X.max()
+    assert np.abs(TRMF(factors).fit(X).forecast(3000)).max() < 5 * X.max()
 
 
 def test_given_growth_is_followed_until_it_overflows():

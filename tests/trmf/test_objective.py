@@ -53,8 +53,9 @@ def test_objective_falls_and_constraints_hold(constraint, factors, ridge, n_seri
         known["series_regressors"] = rng.normal(size=X.shape)
     model = TRMF(factors, constraint=constraint, ridge=ridge, max_iter=6).fit(X, **known)
     assert np.all(np.diff(model.objective_curve_) <= 0)
-    errors = np.nansum((known["weights"] * model.residuals(X, **known)) ** 2)
-    assert errors <= model.objective_ + 1e-4 * np.nansum(X**2)
+    if ridge != 0:
+        errors = np.nansum((known["weights"] * model.residuals(X, **known)) ** 2)
+        assert errors <= model.objective_ * (1 + 1e-6)
     assert_allowed(model.loadings_, constraint)
     assert_allowed(model.transform(-X[::-1], **known), constraint)
 

@@ -98,9 +98,11 @@ class Regression:
         means = np.einsum("dij,dj->di", covariances, self.targets) / noise[:, None]
         slack = np.einsum("dij,dj->di", self.grams, means) - 2 * self.targets
         errors = self.energy + (means * slack).sum(axis=1)
-        errors += np.einsum("dij,dij->d", covariances, self.grams)
         loadings = means[:, : len(variances)]
         doubt = np.einsum("di,dij,dj->d", loadings, self.doubts, loadings)
+        # Where the factors bend to a series, its loadings have that much less left to fit.
+        left = np.maximum(1 - doubt / (noise * np.maximum(self.counts, 1)), 0.0)
+        errors += left * np.einsum("dij,dij->d", covariances, self.grams)
         return means, covariances, np.maximum(errors, doubt / _MAX_LEVERAGE)
 
     def noise(self, errors: Array, pooled: float) -> Array:

@@ -69,7 +69,8 @@ class TRMF(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         The most sweeps, each of which updates the factors and then the loadings.
     tol : float, default=1e-5
         Stop once a sweep lowers the objective by less than this share. For automatic factors:
-        once its mean squared change to the fit is less than this share of the noise variance.
+        once its mean squared change to the fit is less than this share of the noise variance,
+        or the evidence has stopped rising.
     warm_start : bool, default=False
         Start from the last fit, which must have had the same shapes.
     verbose : int, default=0
@@ -439,9 +440,9 @@ class TRMF(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         self._store(replace(fit, solution=fit.solution.extended(rest, trust, n_new)))
         self._recent = rest[:, -_REVISED:].copy(), precisions[:, -_REVISED:].copy()
         self.n_features_in_: int = self.components_.shape[1]
-        names = vars(self).pop("feature_names_in_", None)
+        names = self.__dict__.pop("feature_names_in_", None)
         if names is not None and hasattr(reader, "feature_names_in_"):
-            self.feature_names_in_ = np.append(names, reader.feature_names_in_)
+            self.feature_names_in_: Array = np.append(names, reader.feature_names_in_)
         return self
 
     def summary(self) -> str:

@@ -106,7 +106,9 @@ def fit_automatic(panel: Panel, stopping: Stopping, previous: Fit | None = None)
         periods, grow = tuple(find_periods(regress_out(inner)[1])) if varied.any() else (), True
         state = Posterior.without_factors(inner, choose_lags(inner.values.shape[1], periods))
 
-    state, curve, converged = stopping.run(infer(inner, state, grow and varied.any(), stopping.tol))
+    state, curve, converged = stopping.run(
+        infer(inner, state, grow and bool(varied.any()), stopping.tol)
+    )
     state = state.ordered()
     rule = BayesRule(state.factor_covariances, state.variances, state.pooled_noise, origin, spread)
     slopes, noise = rule.regress_with_noise(panel, state.factors)

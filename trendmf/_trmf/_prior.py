@@ -29,7 +29,9 @@ _BOOST = 0.7
 
 def choose_lags(n_timestamps: int, periods: Sequence[int]) -> Array:
     """A few recent lags, and those around one and two cycles of each period."""
-    recent = {lag for lag in _SHORT_LAGS if lag <= max(n_timestamps // 5, n_timestamps > 2)}
+    recent = {
+        lag for lag in _SHORT_LAGS if lag <= max(n_timestamps // 5, min(n_timestamps // 3, 2))
+    }
     seasonal = {
         multiple * period + offset
         for period in periods
@@ -107,6 +109,11 @@ class Prior:
         return self.information * self.uncertainty[:, 0, 0]
 
     @property
+    def n_coefficients(self) -> Array:
+        """How many of the coefficients of each factor stand out from their sampling error."""
+        return (self.coef**2 / (self.coef**2 + self.coef_variance)).sum(axis=1)
+
+    @property
     def local_precision(self) -> Array:
         """The precision that the other timestamps give to one value of each factor."""
         return np.maximum(1 / self.uncertainty[:, 0, 0] - self.information, 1e-6)
@@ -121,14 +128,19 @@ class Prior:
         """One step towards the autoregressions that make the data most likely."""
         seen = _moments(factors, self.lags)
         moments = seen + self.uncertainty
-        sampling = self.innovation[:, None] / (self.n_timestamps - self.lags.max(initial=0))
+        n_rows = self.n_timestamps - self.lags.max(initial=0)
+        sampling = self.innovation[:, None] / n_rows
         # Each coefficient past the second learns its own ridge, which removes the idle ones.
         ridges = (self.lags > 2) * sampling / (self.coef**2 + self.coef_variance)
         curvature = (seen + _DAMPING * self.uncertainty)[:, 1:, 1:]
         inverse = np.linalg.inv(curvature + (ridges[:, None] + 1e-12) * np.eye(len(self.lags)))
         slope = np.einsum("kij,kj->ki", moments[:, 1:], self.law.taps) - ridges * self.coef
         coef = self.coef + np.einsum("kij,kj->ki", inverse, slope)
-        surprise = _error_variance(seen, self.coef) / (self.innovation * self.freedom)
+        # Fitted coefficients hide some error, which would let a short series pass for exact.
+        shown = _error_variance(seen, self.coef) / self.innovation + self.n_coefficients / (
+            2 * n_rows
+        )
+        surprise = shown / self.freedom
         innovation = _error_variance(moments, coef) * np.clip(surprise**_BOOST, 0.3, 3.0)
         return replace(
             self,
@@ -144,8 +156,10 @@ class Prior:
         openings: list[Difference] = []
         moments = _moments(factors, self.lags) + self.uncertainty
         reaches = self.law.lags
-        # A new opening starts at the end of each run of consecutive lags.
-        counts = sorted({0, *np.flatnonzero(np.diff(reaches) > 1), len(self.lags)})
+        # A new opening starts at the first lag, and at the end of each run of consecutive lags.
+        counts = sorted(
+            {0, min(len(self.lags), 1), *np.flatnonzero(np.diff(reaches) > 1), len(self.lags)}
+        )
         for count, following in pairwise(counts):
             coef, innovation = _regress(moments[:, : count + 1, : count + 1])
             weights = np.outer(1 / innovation, np.arange(reaches[following]) >= reaches[count])

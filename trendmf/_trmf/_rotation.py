@@ -1,7 +1,7 @@
 """The mixture of the factors that their autoregressions explain best.
 
 Mixing the factors and unmixing the loadings leaves the fit as it is, so sweeps find the best
-mixture only slowly (Luttinen, 2013). It is what parts a drift from a cycle.
+mixture only slowly. It is what parts a drift from a cycle.
 """
 
 import numpy as np

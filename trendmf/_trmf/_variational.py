@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from trendmf._shared.interpolation import interpolate_gaps
 from trendmf._shared.linalg import peak_signs
 from trendmf._shared.types import Array
 from trendmf._trmf._bayes_loadings import Regression
@@ -20,12 +21,16 @@ from trendmf._trmf._prior import Prior
 from trendmf._trmf._rotation import best_rotation
 from trendmf._trmf._start import principal_factors
 
-MAX_FACTORS = 50
+_MAX_FACTORS = 50
 _MAX_COVARIANCE_ENTRIES = 2**24
 _FIRST_BATCH = 4
-# The sweeps that new factors get before they are judged.
+# The sweeps that new factors get before they are judged. The first get twice as many, since
+# the noise starts out as a guess.
 _TRIAL_SWEEPS = 6
+# The share of a batch that must stay for another to be tried.
 _SURVIVORS = 0.5
+# Log-odds in favour of a last factor that moves smoothly, which a short series cannot prove.
+_ODDS_OF_MEMORY = 20.0
 # The bound is approximate, so it may waver for a few sweeps and then improve again.
 _PATIENCE = 20
 
@@ -127,19 +132,17 @@ def infer(
     """
     d, n = panel.values.shape
     budget = max(_MAX_COVARIANCE_ENTRIES, 2 * d * n) // max(d, n)
-    most = min(MAX_FACTORS, d, n - 1, int(np.sqrt(budget)))
+    most = min(_MAX_FACTORS, d, n - 1, int(np.sqrt(budget)))
     if not len(state.factors):
-        # The regressors go first, and the noise shrinks to what they leave.
-        for _ in range(3):
-            state = _sweep(panel, state)
+        state = _opened(panel, state)
     while grow and (k := len(state.factors)) < most:
         count = min(max(_FIRST_BATCH, k // 2), most - k)
         state = _with_new_factors(panel, state, count)
-        for age in range(_TRIAL_SWEEPS):
+        for age in range(_TRIAL_SWEEPS if k else 2 * _TRIAL_SWEEPS):
             state = _sweep(panel, _rotated(state) if age else state, settled=age > 1)
             yield state, False
         while not state.supported:
-            state = _sweep(panel, _rotated(_without_weakest(state, keep=k)))
+            state = _sweep(panel, _rotated(_without_weakest(state, keep=max(k, _FIRST_BATCH))))
             yield state, False
         grow = len(state.factors) - k >= _SURVIVORS * count
 
@@ -156,6 +159,18 @@ def infer(
         if state.supported and tol > 0 and (change < tol or idle >= _PATIENCE):
             yield _sweep(panel, state, effort=FINE), True
         yield state, False
+
+
+def _opened(panel: Panel, state: Posterior) -> Posterior:
+    """Fit the regressors, and guess the noise from the roughness of what they leave."""
+    for _ in range(3):
+        state = _sweep(panel, state)
+    observed = panel.precisions > 0
+    rest = interpolate_gaps(np.where(observed, state.residuals(panel), np.nan))
+    roughness = np.sum(np.diff(rest, 2) ** 2, axis=1) / (6 * np.maximum(observed.sum(axis=1), 1))
+    # Too low a guess lets factors soak up noise, but on short series too high a one kills them.
+    guess = roughness * np.clip(rest.shape[1] / 20, 1, 6)
+    return replace(state, noise=np.clip(guess, 0.01 * state.noise, state.noise))
 
 
 def _with_new_factors(panel: Panel, state: Posterior, count: int) -> Posterior:
@@ -202,15 +217,13 @@ def _sweep(
 
     costs = np.log(variances / np.einsum("dii->di", covariances)[:, :k]).sum(axis=0)
     misfit = np.sum(errors / noise + regression.counts * np.log(2 * np.pi * noise))
-    # What a factor pays for learning its coefficients, its innovation and its loadings' variance.
-    fee = len(state.prior.lags) + 1 + np.log(len(noise))
     return replace(
         state,
         slopes=slopes,
         slope_covariances=covariances,
         noise=noise,
         pooled_noise=pooled,
-        support=state.support - costs / 2 - fee,
+        support=state.support - costs / 2 - _fees(state),
         objective=float(misfit + divergence + costs.sum()),
     )
 
@@ -238,12 +251,34 @@ def _update_factors(
     information = 1 / np.einsum("tii->i", covariances) * n - local
     prior = replace(prior, information=np.maximum(information, 1e-9 * local))
 
-    costs, complexity = penalty.costs(factors), prior.complexity
-    support = (prior.information * np.sum(factors**2, axis=1) + costs - complexity) / 2
+    costs, freedom = penalty.costs(factors), n * prior.freedom
+    divergences = costs + prior.complexity - freedom
+    savings = prior.information * np.sum(factors**2, axis=1) + 2 * costs - freedom
+    support = (_loss_without(savings, loadings, precisions) - divergences) / 2
     state = replace(
         state, factors=factors, factor_covariances=covariances, prior=prior, support=support
     )
-    return state, float(np.sum(costs + complexity - n * prior.freedom))
+    return state, float(divergences.sum())
+
+
+def _fees(state: Posterior) -> Array:
+    """What each factor pays for its coefficients, its innovation and its loadings' variance."""
+    (k, n), d = state.factors.shape, len(state.slopes)
+    fees = (state.prior.n_coefficients + 1) * np.log(n) / 2 + np.log(d)
+    if k == 1:
+        fees -= _ODDS_OF_MEMORY * max(np.mean(state.factors[0, 1:] * state.factors[0, :-1]), 0.0)
+    return fees
+
+
+def _loss_without(savings: Array, loadings: Array, precisions: Array) -> Array:
+    """The rise in deviance if each factor went, given the squared errors that it saves.
+
+    The noise of a series could take up a factor that hardly any other series shares.
+    """
+    shares = loadings**2 * precisions.sum(axis=1, keepdims=True)
+    private = shares.max(axis=0) > 0.9 * shares.sum(axis=0)
+    counts = np.count_nonzero(precisions, axis=1)[shares.argmax(axis=0)]
+    return np.where(private, counts * np.log1p(np.maximum(savings, 0.0) / counts), savings)
 
 
 def _rotated(state: Posterior) -> Posterior:

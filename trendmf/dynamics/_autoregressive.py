@@ -84,7 +84,7 @@ class AutoRegressive(Block):
 
     def _with_coef(self, coef: ArrayLike) -> "AutoRegressive":
         block = copy.copy(self)
-        vars(block).pop("_forecast_law", None)
+        block.__dict__.pop("_forecast_law", None)
         block.coef_ = np.asarray(coef) * np.ones((self.n_factors, 1))
         return block
 

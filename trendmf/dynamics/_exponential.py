@@ -60,7 +60,7 @@ class ExponentialSmoothing(Block):
 
     def _filters(self, n_timestamps: int) -> list[Filter]:
         decay = (1.0 - self.alpha) ** np.arange(n_timestamps - 1)
-        lags = np.arange(1, min(np.count_nonzero(decay > 1e-18) + 2, n_timestamps))
+        lags = np.arange(1, min(int(np.sum(decay > 1e-18)) + 2, n_timestamps))
         kernels = np.array([decay[lags - 1]])
         if self.double:
             kernels = np.vstack([kernels, (lags - 1) * decay[np.maximum(lags - 2, 0)]])

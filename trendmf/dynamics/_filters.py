@@ -1,6 +1,6 @@
 """The matrix D of a block, held as causal filters and never formed."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import cycle
 
 import numpy as np
@@ -35,9 +35,9 @@ class Filter:
         return self.taps if self.gain is None else self.taps * self.gain[timestamp]
 
     def response(self, size: int) -> Array:
-        """The transfer function of the last row, at the frequencies of an FFT of `size`."""
+        """The transfer function, without the gain, at the frequencies of an FFT of `size`."""
         kernel = np.zeros((len(self.taps), size))
-        np.add.at(kernel, (slice(None), self.lags % size), self.taps_at(-1))
+        kernel[:, self.lags] = self.taps
         return fft.rfft(kernel)
 
     def tail(self, start: int, length: int) -> "Filter":
@@ -49,7 +49,7 @@ class Filter:
         n = values.shape[1]
         if len(self.lags) > _MAX_SHIFTS:
             size = fft.next_fast_len(n + int(self.lags[-1]), real=True)
-            response = replace(self, gain=None).response(size)
+            response = self.response(size)
             spectrum = fft.rfft(values, size) * (response.conj() if backwards else response)
             return fft.irfft(spectrum, size)[:, :n]
         # BLAS adds in place, four times as fast as NumPy with its temporary arrays.
