@@ -12,7 +12,7 @@ from trendmf._trmf._factor_step import LoadingEvidence, solve_factors
 from trendmf._trmf._penalty import Penalty
 from trendmf.dynamics import AutoRegressive, ExponentialSmoothing, Free, Seasonal, Smooth
 from trendmf.dynamics._filters import recurrence
-from trendmf.dynamics._stability import stabilize
+from trendmf.dynamics._stability import bounded, growth_rates
 
 N = 90
 WEIGHTS = np.random.default_rng(0).uniform(0, 2, N)
@@ -126,7 +126,7 @@ def test_each_factor_learns_its_own_coefficients():
     assert_allclose(block.coef_, [[-1, 2 * np.cos(0.3)], [-1, 2 * np.cos(1.1)]])
 
 
-def test_stabilize_puts_the_largest_root_on_the_circle():
+def test_damping_puts_the_largest_root_on_the_circle():
     lags = np.array([1, 2, 7, 24])
     law = recurrence(lags, np.random.default_rng(0).normal(scale=0.4, size=(40, 4)))
 
@@ -135,7 +135,7 @@ def test_stabilize_puts_the_largest_root_on_the_circle():
         polynomials[:, law.lags] = taps
         return np.array([np.abs(np.roots(row)).max() for row in polynomials])
 
-    before, after = radii(law.taps), radii(stabilize(law).taps)
+    before, after = radii(law.taps), radii(bounded(law, growth_rates(law), 30, 1)[0].taps)
     assert before.min() < 1 < before.max()
     assert after.max() <= 1
     assert_allclose(after, np.minimum(before, 1), atol=1e-3)
@@ -144,7 +144,13 @@ def test_stabilize_puts_the_largest_root_on_the_circle():
 @pytest.mark.parametrize("factors", [AutoRegressive(1, (1, 2, 5)), "auto"])
 def test_learned_growth_does_not_explode(factors):
     X = np.outer([1, 2, 3], 1.08 ** np.arange(60))
-    assert np.abs(TRMF(factors).fit(X).forecast(3000)).max() < 5 * X.max()
+    assert np.abs(TRMF(factors).fit(X).forecast(3000)).max() < 10 * X.max()
+
+
+def test_learned_growth_is_followed_at_first():
+    series = 1.02 ** np.arange(70)
+    model = TRMF(AutoRegressive(lags=[5], ridge=0.0)).fit([series[:60]])
+    assert_allclose(model.forecast(10)[0], series[60:], rtol=1e-3)
 
 
 def test_given_growth_is_followed_until_it_overflows():

@@ -148,9 +148,9 @@ def test_warm_start(factors, X):
     model = TRMF(factors, warm_start=True).fit(X[:, :-2])
     signal = model.denoise(X[:, :-2])
     model.set_params(max_iter=2).fit(X[:, :-2])
-    assert_allclose(model.denoise(X[:, :-2]), signal, atol=0.05)
     cold = clone(model).fit(X[:, :-2])
-    assert np.abs(cold.denoise(X[:, :-2]) - signal).max() > 0.05
+    warm_error, cold_error = (np.std(m.denoise(X[:, :-2]) - signal) for m in (model, cold))
+    assert warm_error < cold_error / 3
     with pytest.raises(ValueError, match="warm_start needs"):
         model.fit(X)
     assert model.extend(X[:, -2:]).fit(X).components_.shape[1] == N

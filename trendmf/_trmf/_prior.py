@@ -14,11 +14,12 @@ from scipy import fft
 
 from trendmf._shared.types import Array
 from trendmf.dynamics._autoregressive import AutoRegressive, lagged_moments
-from trendmf.dynamics._filters import Difference, Filter, continue_series, recurrence
+from trendmf.dynamics._filters import Difference, Filter, recurrence
 
 _SHORT_LAGS = (1, 2, 3, 5, 8)
 _MULTIPLES = (1, 2)
 _AROUND = (-1, 0, 1)
+_SHORTEST_DAY = 24
 _LEAST_INNOVATION = 1e-10
 # In standard errors.
 _DRIFT_SIGNIFICANCE = 2.0
@@ -28,7 +29,12 @@ _BOOST = 0.7
 
 
 def choose_lags(n_timestamps: int, periods: Sequence[int]) -> Array:
-    """A few recent lags, and those around one and two cycles of each period."""
+    """A few recent lags, and those around one and two cycles of each period.
+
+    A period long enough to be a day brings its week, which a few weeks are too few to reveal.
+    """
+    days = [period for period in periods if period >= _SHORTEST_DAY]
+    periods = [*periods, 7 * min(days)] if days else periods
     recent = {
         lag for lag in _SHORT_LAGS if lag <= max(n_timestamps // 5, min(n_timestamps // 3, 2))
     }
@@ -56,14 +62,13 @@ class OpenedAutoRegressive(AutoRegressive):
     def _differences(self, n_timestamps: int) -> list[Difference]:
         return [*self._openings, *super()._differences(n_timestamps)]
 
-    def _forecast(self, factors: Array, horizon: int) -> Array:
+    def _future_errors(self, factors: Array, horizon: int) -> Array:
         """A drift shows as errors of one sign. If it is significant it carries on, and fades."""
-        errors = self._forecast_law.apply(factors)[:, self._first_row() :]
+        errors = self._filters(0)[0].apply(factors)[:, self._first_row() :]
         drift, n = errors.mean(axis=1), errors.shape[1]
         doubt = _DRIFT_SIGNIFICANCE**2 * np.maximum(errors.var(axis=1), self.strength**-2.0) / n
         drift *= 1 - doubt / np.maximum(drift**2, doubt)
-        fading = np.outer(drift, np.exp(-np.arange(horizon) / factors.shape[1]))
-        return continue_series([self._forecast_law], factors, horizon, fading)
+        return np.outer(drift, np.exp(-np.arange(horizon) / factors.shape[1]))
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from trendmf._shared.types import Array
 from trendmf._shared.validation import check_integer
 from trendmf.dynamics._block import Block
 from trendmf.dynamics._filters import Filter, continue_series, recurrence
-from trendmf.dynamics._stability import stabilize
+from trendmf.dynamics._stability import bounded, growth_rates
 
 
 class AutoRegressive(Block):
@@ -84,7 +84,7 @@ class AutoRegressive(Block):
 
     def _with_coef(self, coef: ArrayLike) -> "AutoRegressive":
         block = copy.copy(self)
-        block.__dict__.pop("_forecast_law", None)
+        block.__dict__.pop("_growth_rates", None)
         block.coef_ = np.asarray(coef) * np.ones((self.n_factors, 1))
         return block
 
@@ -107,12 +107,18 @@ class AutoRegressive(Block):
         return [recurrence(np.asarray(self.lags, dtype=int)[order], self.coef_[:, order])]
 
     def _forecast(self, factors: Array, horizon: int) -> Array:
-        return continue_series([self._forecast_law], factors, horizon)
+        n = factors.shape[1]
+        filters = self._filters(n)
+        if self.coef is None:
+            filters = bounded(filters[0], self._growth_rates, n, horizon)
+        return continue_series(filters, factors, horizon, self._future_errors(factors, horizon))
+
+    def _future_errors(self, factors: Array, horizon: int) -> Array | float:
+        return 0.0
 
     @cached_property
-    def _forecast_law(self) -> Filter:
-        (law,) = self._filters(0)
-        return stabilize(law) if self.coef is None else law
+    def _growth_rates(self) -> Array:
+        return growth_rates(self._filters(0)[0])
 
 
 def lagged_moments(factors: Array, lags: Array, weights: Array) -> Array:

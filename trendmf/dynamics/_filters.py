@@ -17,7 +17,7 @@ _MAX_SHIFTS = 48
 class Filter:
     """`gain[t] * sum(taps[i] * f[t - lags[i]])`, where f is 0 before its start.
 
-    `lags` increase. `taps` has one row for all factors, or one for each.
+    `lags` increase. `taps` and `gain` have one row for all factors, or one for each.
     """
 
     lags: Array
@@ -32,7 +32,7 @@ class Filter:
         return self._convolve(rows if self.gain is None else rows * self.gain, backwards=True)
 
     def taps_at(self, timestamp: int) -> Array:
-        return self.taps if self.gain is None else self.taps * self.gain[timestamp]
+        return self.taps if self.gain is None else self.taps * self.gain[..., timestamp, None]
 
     def response(self, size: int) -> Array:
         """The transfer function, without the gain, at the frequencies of an FFT of `size`."""
@@ -42,7 +42,7 @@ class Filter:
 
     def tail(self, start: int, length: int) -> "Filter":
         count = np.searchsorted(self.lags, length)
-        gain = None if self.gain is None else self.gain[start:]
+        gain = None if self.gain is None else self.gain[..., start:]
         return Filter(self.lags[:count], self.taps[:, :count], gain)
 
     def _convolve(self, values: Array, backwards: bool = False) -> Array:
