@@ -45,7 +45,7 @@ def memory(report):
     X = simulate(20, 200_000)
     for name, factors in MODELS.items():
         # The automatic model is at its largest when its second batch of factors has joined.
-        job = partial(fit, factors, X, 9 if factors == "auto" else 2)
+        job = partial(fit, factors, X, 17 if factors == "auto" else 2)
         report.add(
             f"GB on 20 x 200,000, X included, {name}",
             (peak_memory(job) + X.nbytes) / 1e9,
