@@ -48,7 +48,8 @@ def test_blocks_keep_the_order_of_the_rows(wrap, monkeypatch):
 def test_masked_entries_and_missing_values_are_gaps():
     gaps = np.eye(9, 20, dtype=bool)
     expected = TrendFactorizer().fit_transform(np.where(gaps, np.nan, X))
-    for data in (np.ma.array(X, mask=gaps), pd.DataFrame(X, dtype="Float64").mask(gaps)):
+    masked = np.ma.array(X, mask=gaps)
+    for data in (masked, da.from_array(masked, 5), pd.DataFrame(X, dtype="Float64").mask(gaps)):
         assert_allclose(TrendFactorizer().fit_transform(data), expected)
 
 

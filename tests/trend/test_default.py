@@ -150,3 +150,65 @@ def test_summary():
     explained = trend.var(axis=1).sum() / X.var(axis=1).sum()
     assert float(lines["variance explained"][:-1]) == pytest.approx(100 * explained, abs=1)
     assert "estimated error +" in lines["runner-up"]
+
+
+def counts(d, n, rng):
+    shapes = 1.1 + np.sin(2 * np.pi * np.arange(n) / 24 + 2 * rng.random((3, 1)))
+    rates = 7 * rng.gamma(2, 0.5, (d, 3)) @ shapes
+    return rng.poisson(rates), rates
+
+
+def swelling(d, n, rng):
+    _, trend = simulate("drift", d, n, 0)
+    return trend + np.linspace(1, 3, n) * rng.normal(size=(d, n)), trend
+
+
+@pytest.mark.parametrize("make", [counts, swelling])
+@pytest.mark.parametrize("shape", [(2000, 50), (600, 24), (300, 240)])
+def test_loud_timestamps_are_no_trend(make, shape):
+    X, trend = make(*shape, np.random.default_rng(2))
+    assert error(X, trend) < 1.2 * svd_error(X, trend)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda X: np.vstack([X.sum(axis=0), X]),
+        lambda X: np.vstack([1.8 * X[0] + 32, X]),
+        lambda X: X - X.mean(axis=0),
+        lambda X: np.vstack([np.zeros((1100, 240)), X]),
+    ],
+    ids=["total", "other unit", "anomalies", "dead sensors first"],
+)
+def test_series_that_add_nothing_do_no_harm(change):
+    X, trend = simulate("paper", 20, 240, 1.0)
+    selector = RankTauSelector().fit(change(X))
+    errors = (selector.denoise(change(X)) - change(trend))[-20:]
+    assert np.mean(errors**2) < 1.6 * error(X, trend)
+
+
+def test_series_free_of_noise_among_noisy_ones():
+    X, trend = simulate("paper", 60, 240, 1.0)
+    X[:9] = trend[:9]
+    assert RankTauSelector().fit(X).n_components_ == 3
+
+
+@pytest.mark.parametrize(("d", "n", "k"), [(3, 500, 2), (10, 500, 8), (500, 12, 8), (500, 24, 20)])
+def test_a_rank_near_the_shorter_side(d, n, k):
+    rng = np.random.default_rng(1)
+    trend = rng.normal(size=(d, k)) @ rng.normal(size=(k, n))
+    X = trend + 0.3 * rng.normal(size=(d, n))
+    assert error(X, trend) < 1.2 * np.mean((TrendFactorizer(k).fit(X).denoise(X) - trend) ** 2)
+
+
+def test_shares_of_variance_stay_below_one():
+    X, trend = simulate("drift", 60, 240, 0.5, "AR(1)")
+    share = RankTauSelector().fit(X).explained_variance_ratio_.sum()
+    assert share == pytest.approx(np.sum(trend**2) / np.sum(X**2), abs=0.03)
+
+
+def test_a_basis_too_small_for_the_rank_warns():
+    line = np.vander(np.linspace(-1, 1, 50), 2).T
+    rng = np.random.default_rng(0)
+    with pytest.warns(UserWarning, match="below the size of the basis"):
+        RankTauSelector(TrendFactorizer(basis=line)).fit(rng.normal(size=(30, 2)) @ line)

@@ -103,6 +103,15 @@ def test_constant_series_with_gaps(level):
     assert_allclose(RankTauSelector().fit(X).impute(X), level, atol=1e-6)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("kind", ["scattered", "ragged"])
+def test_large_levels(kind):
+    X, trend = simulate("drift + seasonal", D, N, 0.5)
+    levels = 1e7 * np.random.default_rng(0).random((D, 1))
+    X = hide(X + levels, GAPS[kind])
+    assert np.mean((RankTauSelector().fit(X).denoise(X) - levels - trend) ** 2) < 0.03
+
+
 def test_an_empty_series_is_named():
     frame = pd.DataFrame(make_trends(5, 60, tau=5, random_state=0)[0], list("abcde"))
     frame.loc["c"] = np.nan

@@ -18,7 +18,7 @@ from numpy.testing import assert_allclose
 from sklearn.base import clone
 
 from trendmf import RankTauSelector, TrendFactorizer
-from trendmf._trend import stream
+from trendmf._trend import pilot
 from trendmf.datasets import make_trends
 
 pytestmark = pytest.mark.filterwarnings("ignore:The choice lies")
@@ -46,7 +46,7 @@ def assert_same(fitted, expected):
 @pytest.fixture(autouse=True)
 def small_pilot(monkeypatch):
     """So that these few series go past the pilot of the noise model."""
-    monkeypatch.setattr(stream, "pilot_size", lambda n: 40)
+    monkeypatch.setattr(pilot, "pilot_size", lambda n: 40)
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -94,6 +94,9 @@ def test_a_stream_refuses_what_it_cannot_carry_on():
     model = TrendFactorizer(tau=5).partial_fit(X)
     with pytest.raises(ValueError, match="parameters have changed"):
         model.set_params(tau=9).partial_fit(X)
+    own = TrendFactorizer(basis=X[:4]).partial_fit(X)
+    with pytest.raises(ValueError, match="parameters have changed"):
+        own.set_params(basis=X[4:8]).partial_fit(X)
     with pytest.raises(ValueError, match="cannot carry on"):
         model.fit(np.where(np.eye(70, 48), np.nan, X)).partial_fit(X)
 

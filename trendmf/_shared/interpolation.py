@@ -13,3 +13,9 @@ def interpolate_gaps(X: Array) -> Array:
         unknown, known = np.flatnonzero(gaps[row]), np.flatnonzero(~gaps[row])
         filled[row, unknown] = np.interp(unknown, known, filled[row, known]) if len(known) else 0.0
     return filled
+
+
+def observed_means(X: Array) -> Array:
+    """The mean of each series without its gaps, as a column: 0 for an empty one."""
+    counts = np.maximum((~np.isnan(X)).sum(axis=1, keepdims=True), 1)
+    return np.nansum(X, axis=1, keepdims=True) / counts

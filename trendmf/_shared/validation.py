@@ -50,7 +50,9 @@ def check_layout(estimator: BaseEstimator, X: Data, *, reset: bool) -> Data:
     if reset:
         _warn_if_transposed(X)
     if isinstance(X, np.ma.MaskedArray):
-        X = np.ma.filled(X.astype(float_dtype(X)), np.nan)
+        X = _unmask(X)
+    elif is_dask(X) and isinstance(X._meta, np.ma.MaskedArray):
+        X = X.map_blocks(_unmask, meta=np.empty((0, 0), float_dtype(X)))
     plain = (type(X) is np.ndarray or is_out_of_core(X)) and X.dtype.kind in "fiub"
     try:
         return validate_data(
@@ -66,6 +68,10 @@ def check_layout(estimator: BaseEstimator, X: Data, *, reset: bool) -> Data:
             if symptom in str(error):
                 raise ValueError(f"{str(error).rstrip('.')}. {remedy}") from None
         raise
+
+
+def _unmask(X: Array) -> Array:
+    return np.ma.filled(X.astype(float_dtype(X)), np.nan)
 
 
 _NUMBERS_ONLY = "X must hold numbers only: drop text and date columns, and mark gaps with NaN."

@@ -152,11 +152,7 @@ class TrendEstimator(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
                 "statistics were too large to keep. Use partial_fit from the first block."
             )
         stream = self._stream
-        if (repr(stream.basis), stream.kinds, self._trend.scaling) != (
-            repr(start.basis),
-            start.kinds,
-            scaling,
-        ):
+        if not stream.reads_like(start) or self._trend.scaling != scaling:
             raise ValueError(
                 "The parameters have changed since the earlier blocks were read. Set them back, "
                 "or start again with fit or a clone."

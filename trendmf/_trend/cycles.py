@@ -6,7 +6,6 @@ from scipy import fft
 from trendmf._shared.types import Array
 from trendmf._trend.colour import spectrum_of
 from trendmf._trend.frame import Frame
-from trendmf._trend.shrinkage import noise_edge
 from trendmf._trend.solvers import LARGE, alternate, leading, squared_singular_values
 from trendmf._trend.stream import View
 from trendmf.bases import Periodic
@@ -47,7 +46,9 @@ def may_help(view: View, period: int, n_cosines: int, rank: int) -> bool:
     frame = Frame(Periodic(cosines.shape[1], period), view.taps)
     squares = squared_singular_values(frame.coordinates(fft.idct(cosines, norm="ortho")))[:rank]
     # The cycle enlarges the basis of every component, and that must pay.
-    return bool(squares.sum() > noise_edge(view.statistics.n_series, period) + (rank - 1) * period)
+    return bool(
+        squares.sum() > view.noise.edge(view.statistics.n_noisy, period) + (rank - 1) * period
+    )
 
 
 def _leading_cosines(view: View) -> Array:

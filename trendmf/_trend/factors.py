@@ -27,7 +27,7 @@ def update_factors(
     n = factors.shape[1]
     local = np.einsum("tjj->jt", precisions)
     typical = np.maximum(local.mean(axis=1, keepdims=True), 1e-300)
-    prior = _SLACK * _spectra(factors) + 0.1 / typical
+    prior = _SLACK * _spectra(factors, local) + 0.1 / typical
     gains, empty = 1 / (typical + 1 / prior), ~local.any(axis=0)
 
     def restrict(F: Array) -> Array:
@@ -96,7 +96,7 @@ def _by_frequency(F: Array, gains: Array) -> Array:
     return longer[:, :n]
 
 
-def _spectra(factors: Array) -> Array:
+def _spectra(factors: Array, weights: Array) -> Array:
     power = _waves(factors) ** 2
     if power.shape[1] > 1:
         # The level has nothing to say of the slowest waves.
@@ -104,4 +104,10 @@ def _spectra(factors: Array) -> Array:
         wide = np.exp(ndimage.uniform_filter1d(np.log(narrow + 1e-300), 33, axis=1))
         # Only clear peaks count: chance ones would invent waves in the gaps.
         power[:, 1:] = np.maximum(wide, narrow - 3 * wide)
+        # What a factor does where the data say little must not widen its own prior.
+        weights = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
+        seen = (weights * (factors - (weights * factors).sum(axis=1, keepdims=True)) ** 2).sum(
+            axis=1
+        )
+        power[:, 1:] *= np.minimum(seen / np.maximum(factors.var(axis=1), 1e-300), 1)[:, None]
     return power

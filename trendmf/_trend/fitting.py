@@ -45,6 +45,7 @@ class Recipe:
         view = Stream(self.basis, frozenset({False})).add(guess).view(False)
         model = fit_model(view, self._checked_rank(view))
         start = Completion.of_model(model, self.shrinkage, self.scaling is not None)
+        start = start.with_levels_apart(model.n_series, view.frame.size)
         # A model that fits the guess exactly would never leave it.
         start = replace(start, variance=max(start.variance, 1e-3 * start.varying / start.scale**2))
         limits = (40, max(self.tol, 1e-3)) if draft else (self.max_iter, self.tol)

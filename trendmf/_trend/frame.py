@@ -1,6 +1,7 @@
 """Orthonormal coordinates on the span of a basis."""
 
 import numpy as np
+from scipy.linalg.lapack import dtrtri
 
 from trendmf._shared.types import Array
 from trendmf.bases import Basis
@@ -64,7 +65,7 @@ def _orthogonalise(gram: Array) -> tuple[Array, Array]:
     factor = np.linalg.cholesky(gram + 1e-13 * np.eye(tau))
     size = int(np.argmin(np.r_[np.diag(factor) > 1 / _MAX_WEIGHT, False]))
     weights = np.zeros((tau, tau))
-    weights[:size, :size] = np.tril(np.linalg.inv(factor[:size, :size]))
+    weights[:size, :size] = _invert_triangle(factor[:size, :size])
     size = int(np.argmin(np.r_[np.abs(weights[:size]).max(axis=1) < _MAX_WEIGHT, False]))
     kept = np.arange(tau) < size
     for row in range(size, tau):
@@ -78,3 +79,8 @@ def _orthogonalise(gram: Array) -> tuple[Array, Array]:
             weights[size, : row + 1] = new / np.sqrt(left)
             size += 1
     return weights[:size].T / norms[:, None], kept
+
+
+def _invert_triangle(lower: Array) -> Array:
+    # A sixth of the work, which for a small matrix does not pay for waking SciPy's threads.
+    return np.tril(dtrtri(lower, lower=1)[0] if len(lower) > 300 else np.linalg.inv(lower))

@@ -7,15 +7,13 @@ from functools import partial
 import numpy as np
 
 from trendmf._shared.blocks import Blocks
-from trendmf._shared.interpolation import interpolate_gaps
+from trendmf._shared.interpolation import interpolate_gaps, observed_means
 from trendmf._shared.types import Array
 from trendmf._trend.fitting import Recipe
 from trendmf._trend.gaps import Completion
 from trendmf._trend.grid import Choice
 from trendmf._trend.search import Search
-from trendmf._trend.shrinkage import noise_edge
 from trendmf._trend.solvers import squared_singular_values
-from trendmf._trend.statistics import Statistics
 from trendmf._trend.stream import Stream, View
 from trendmf._trend.survey import Survey
 
@@ -92,21 +90,19 @@ def _grow(blocks: Blocks, most: Recipe, unseen: Array, precision: float) -> Comp
         view = Stream(basis, frozenset({True})).add(left).view(True)
         view = view.on(basis)
         squares = squared_singular_values(view.statistics.rows)
-        squares = squares[squares > 1.2 * noise_edge(blocks.shape[0], view.frame.size)]
+        squares = squares[squares > 1.2 * view.edge]
         guess = blocks.map(partial(draft.surrogate, unseen=unseen))
     return draft
 
 
 def _first_guess(X: Array, unseen: Array) -> Array:
     """Means in the gaps, which invent no shape; lines across the timestamps that none has."""
-    gaps = np.isnan(X)
-    means = np.nansum(X, axis=1, keepdims=True) / np.maximum((~gaps).sum(axis=1, keepdims=True), 1)
-    return interpolate_gaps(np.where(gaps & ~unseen, means, X))
+    return interpolate_gaps(np.where(np.isnan(X) & ~unseen, observed_means(X), X))
 
 
 def _with_more_noise(view: View, factor: float) -> View:
     if view.noise is None:
         return view
     old = view.statistics
-    statistics = Statistics(old.n_series, (old.rows / np.sqrt(factor),), old.outside / factor)
+    statistics = replace(old, pieces=(old.rows / np.sqrt(factor),), outside=old.outside / factor)
     return View(view.frame, statistics, replace(view.noise, variance=view.unit * factor))

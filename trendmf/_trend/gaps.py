@@ -10,12 +10,14 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from trendmf._shared.blocks import Blocks
+from trendmf._shared.interpolation import observed_means
 from trendmf._shared.types import Array
 from trendmf._trend.factors import update_factors
 from trendmf._trend.frame import Frame
 from trendmf._trend.model import Model
 from trendmf._trend.posterior import Posterior, Regression
 from trendmf._trend.residuals import spread_evenly
+from trendmf._trend.shrinkage import noise_edge
 from trendmf._trend.statistics import squared_norm
 
 _BATCH_ENTRIES = 2**22
@@ -31,6 +33,7 @@ class Completion:
     variance: float
     own_noise: bool
     recentre: bool  # Each series was centred on its observed values, so its level may be off.
+    own_levels: bool = False  # The factors hold no level, and each series brings its own.
 
     @classmethod
     def of_model(cls, model: Model, own_noise: bool, recentre: bool) -> "Completion":
@@ -40,6 +43,20 @@ class Completion:
         factors = sizes[:, None] * model.components
         variance = max(model.noise_variance / scale**2, 1e-26)
         return cls(scale, factors, np.zeros((len(factors), 1)), variance, own_noise, recentre)
+
+    def with_levels_apart(self, n_series: int, size: int) -> "Completion":
+        """Where levels dwarf all else, a factor for them would slow the others to a crawl."""
+        centred = self.factors - self.factors.mean(axis=1, keepdims=True)
+        noise = self.variance * centred.shape[1]
+        if squared_norm(centred) + noise > 1e-3 * squared_norm(self.factors):
+            return self
+        _, values, patterns = np.linalg.svd(centred, full_matrices=False)
+        clear = n_series * values[-1] ** 2 > self.variance * noise_edge(n_series, size)
+        k = max(len(values) - (not clear), 1)
+        factors = values[:k, None] * patterns[:k]
+        return replace(
+            self, factors=factors, uncertainty=self.uncertainty[:k], recentre=True, own_levels=True
+        )
 
     @property
     def varying(self) -> float:
@@ -68,7 +85,9 @@ class Completion:
         for batch in self._batches(np.arange(len(X))):
             p = self._posterior(X[batch])
             noise = spread_evenly(p.residuals, p.mask, p.variances, unseen)
-            parts.append(self.scale * (noise + p.loadings @ self.factors if trend else noise))
+            if trend:
+                noise += p.loadings @ self.factors + self.own_levels * p.offsets
+            parts.append(self.scale * noise)
         return np.vstack(parts)
 
     def _batches(self, rows: Array) -> list[Array]:
@@ -76,13 +95,15 @@ class Completion:
         return [rows[start : start + step] for start in range(0, len(rows), step)]
 
     def _posterior(self, X: Array, wary: bool = False) -> Posterior:
+        levels = observed_means(X) if self.own_levels else 0.0
         regression = Regression(
-            X / self.scale, self.factors, self.uncertainty, self.variance, self.recentre
+            (X - levels) / self.scale, self.factors, self.uncertainty, self.variance, self.recentre
         )
         posterior = (
             regression.with_own_noise() if self.own_noise else regression.with_common_noise()
         )
-        return regression.for_prediction(posterior) if wary else posterior
+        posterior = regression.for_prediction(posterior) if wary else posterior
+        return replace(posterior, offsets=posterior.offsets + levels / self.scale)
 
     def _moments(self, X: Array) -> "_Moments":
         parts = [self._batch_moments(X[batch]) for batch in self._batches(np.arange(len(X)))]

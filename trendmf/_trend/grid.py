@@ -13,7 +13,11 @@ from trendmf._trend.shrinkage import noise_edge
 from trendmf._trend.solvers import LARGE, alternate, squared_singular_values
 from trendmf._trend.statistics import Statistics, squared_norm
 from trendmf._trend.stream import View
-from trendmf.bases import Basis
+from trendmf.bases import Basis, Cosine
+
+# Orthogonalising more functions than this takes seconds; the cosine basis needs none.
+_DENSE_REACH = 2048
+_RIVAL_REACH = 256
 
 
 @dataclass(frozen=True)
@@ -57,12 +61,30 @@ class Grid:
     """
 
     def __init__(
-        self, view: View, family: Family, n_jobs: int | None, top_rank: int, rough_rank: int | None
+        self,
+        view: View,
+        family: Family,
+        *,
+        n_jobs: int | None,
+        top_rank: int,
+        rough_rank: int | None,
+        alone: bool,
     ) -> None:
-        self.view, self.family, self.n_jobs, self.top_rank = view, family, n_jobs, top_rank
-        self.rough_rank = rough_rank
+        self.view, self.family, self.n_jobs, self.alone = view, family, n_jobs, alone
+        self.top_rank, self.rough_rank = top_rank, rough_rank
         self.curves: dict[int | None, Curve] = {}
         self._widest: tuple[int, View] | None = None
+
+    @property
+    def limit(self) -> int:
+        """The largest automatic τ. Among rivals, the cosine basis stands in for all at large sizes."""
+        family = self.family
+        if family.make(1)._orthogonal(self.view.taps):
+            return family.n
+        # Near τ = n, what such a basis adds is hard to tell from what it already has.
+        half = (family.n - (family.period or 0)) // 2
+        reach = _DENSE_REACH if self.alone else _RIVAL_REACH * (2 if family.kind is Cosine else 1)
+        return max(min(family.n, 4), min(reach, half))
 
     def evaluate(self, taus: Iterable[int | None]) -> None:
         missing = [tau for tau in dict.fromkeys(taus) if tau not in self.curves]

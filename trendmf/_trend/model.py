@@ -44,7 +44,7 @@ def fit_model(view: View, k: int, solver: str = "auto", max_iter: int = 1) -> Mo
     patterns = view.frame.series(vectors)
     shares = np.ones(k)
     if view.noise:
-        shares = kept_share(values**2, d, view.frame.size, view.noise.margin)
+        shares = kept_share(values**2, view.statistics.n_noisy, view.frame.size, view.edge)
 
     # The patterns are orthonormal in the metric of the noise; the components, plainly.
     components, triangle = np.linalg.qr(patterns.T)
@@ -55,14 +55,17 @@ def fit_model(view: View, k: int, solver: str = "auto", max_iter: int = 1) -> Mo
     if view.noise:
         filters = (components @ patterns.T * shares) @ apply_filter(patterns, view.frame.taps)
 
-    dof = d * n - k * (d + view.frame.size - k)
+    # Weighting changes the sum of squares of the data, so it is put together from its parts.
+    removed = contrast + (1 - shares**2) @ values**2
+    noisy = view.statistics.n_noisy
+    dof = noisy * n - k * (noisy + view.frame.size - k)
     return Model(
         components=components,
         filters=filters,
         singular_values=singular_values * np.sqrt(view.unit),
         n_series=d,
         contrast=contrast * view.unit,
-        total=view.statistics.total * view.unit,
+        total=float(singular_values @ singular_values + removed) * view.unit,
         noise_variance=view.unit * contrast / dof if dof > 0 else 0.0,
         autocorrelation=view.noise.autocorrelation if view.noise else 0.0,
     )

@@ -4,25 +4,25 @@ It is learnt from the first series, the pilot, and needs no basis. So the rest o
 be weighted in a single pass, and the result does not depend on how they are split in blocks.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import fft
 
 from trendmf._shared.types import Array
 from trendmf._trend import colour
-from trendmf._trend.shrinkage import noise_edge
+from trendmf._trend.loudness import Loudness
+from trendmf._trend.regression import independent_rows, unexplained
+from trendmf._trend.signal import Signal, equal_noise_signal, find_signal
 from trendmf._trend.statistics import SMALLEST, check_range, squared_norm
 from trendmf.bases._filters import WHITE
 
 _MEDIAN_OF_CHI2 = 0.455
 # Early rounds remove only clear components: with a rough model, noise would pass for one.
 _MARGINS = (2.0, 2.0, 1.5, 1.2, 1.0, 1.0)
+# A series that seems free of noise must not outweigh all the others.
+_QUIETEST = 1e-4
 _BANDS = (128, 64, 32, 16, 8)
-
-
-def pilot_size(n_timestamps: int) -> int:
-    return min(int(np.clip(2**18 // n_timestamps, 128, 1024)), max(16, 2**24 // n_timestamps))
 
 
 @dataclass(frozen=True)
@@ -35,16 +35,13 @@ class Noise:
     patterns: Array  # The common signal in those coordinates, as orthonormal rows.
     squares: Array  # Its squared singular values.
     dof: float = 1.0  # What they leave of a series with noise of variance 1.
+    loudness: Loudness = field(default_factory=Loudness)
     margin: float = 1.0  # Covers the error of this model in tests against the noise edge.
     trust: float = 1.0  # 0 if the variances differ by chance alone, near 1 if by much more.
     floor: float = 0.0
 
-    def whiten(self, X: Array) -> Array:
-        """Give the noise of each series variance 1. Its colour is left to the `Frame`."""
-        _check_finite(X)
-        return X / np.sqrt(self.variances(X))[:, None]
-
     def variances(self, X: Array) -> Array:
+        _check_finite(X)
         cosines = fft.dct(X, norm="ortho")
         floors = np.maximum(_rounding(cosines), self.floor)
         own = np.maximum(self.own_variances(cosines[:, 1:]), floors)
@@ -58,7 +55,18 @@ class Noise:
         squares = (white @ self.patterns.T) ** 2
         left = np.einsum("ij,ij->i", white, white) - squares.sum(axis=1)
         # The second term puts back the noise that the patterns took up.
-        return left / self.dof + squares @ (1 / self.squares)
+        variances = left / self.dof + squares @ (1 / self.squares)
+        # A smooth trend that the pilot lacked is no noise either: the fast cosines cap the estimate.
+        fast = white[:, white.shape[1] // 2 :]
+        count = np.count_nonzero(self.gains[white.shape[1] // 2 :])
+        if count < 16:
+            return variances
+        caps = np.einsum("ij,ij->i", fast, fast) / count * (1.3 + 6 * np.sqrt(2 / count))
+        return np.minimum(variances, caps)
+
+    def edge(self, d: int, size: int) -> float:
+        """The squared singular value that d whitened series seldom exceed on `size` coordinates."""
+        return self.margin * self.loudness.edge(d, size)
 
     @property
     def autocorrelation(self) -> float:
@@ -73,27 +81,34 @@ class Noise:
         return np.sqrt(2 / self.dof)
 
 
-def estimate_noise(pilot: Array) -> Noise:
-    """Alternate between removing the common signal and fitting the noise to what is left."""
-    _check_finite(pilot)
+def estimate_noise(pilot: Array, level: float = 0.0) -> Noise:
+    """Alternate between removing the common signal and fitting the noise to what is left.
+
+    The series of `pilot` must all vary. If there is none, `level` is the size of the others.
+    """
     n = pilot.shape[1]
-    cosines = fft.dct(_distinct(pilot), norm="ortho")
-    floors = _rounding(cosines)
-    varied = np.einsum("ij,ij->i", cosines[:, 1:], cosines[:, 1:]) > n * floors
-    if not varied.any():
-        nothing = np.empty((0, n - 1)), np.empty(0)
-        return Noise(WHITE, float(np.median(floors)), np.ones(n - 1), *nothing, floor=floors.min())
-    cosines, floors = cosines[varied, 1:], floors[varied]
+    if not len(pilot):
+        floor = max(1e-26 * level**2, SMALLEST)
+        return Noise(WHITE, floor, np.ones(n - 1), pilot[:, 1:], np.empty(0), floor=floor)
+    cosines = fft.dct(pilot, norm="ortho")
+    kept = independent_rows(cosines[:, 1:])
+    cosines, floors = cosines[kept, 1:], _rounding(cosines[kept])
 
     def bounded(variances: Array) -> Array:
-        return np.maximum(variances, np.maximum(floors, 1e-4 * np.median(variances)))
+        return np.maximum(variances, np.maximum(floors, _QUIETEST * np.median(variances)))
 
-    rough = bounded(_first_variances(cosines))
-    taps = colour.first_guess(_unexplained((cosines / np.sqrt(rough)[:, None]).T))
+    rough = np.sqrt(bounded(_first_variances(cosines)))[:, None]
+    taps = colour.first_guess(unexplained((cosines / rough).T))
     variances = bounded(_first_variances(cosines / np.sqrt(colour.spectrum_of(taps, n))))
+    loudness = Loudness.of(pilot[kept] / np.sqrt(variances)[:, None])
     for margin in _MARGINS:
-        noise = _improve(cosines / np.sqrt(variances)[:, None], taps, margin)
+        noise, signal = _improve(cosines / np.sqrt(variances)[:, None], taps, loudness, margin)
         taps, variances = noise.taps, bounded(noise.own_variances(cosines))
+    if len(kept) == len(pilot) and (
+        equal := equal_noise_signal(cosines * noise.gains, signal, variances)
+    ):
+        noise = _with_signal(taps, noise.gains, loudness, equal)
+        variances = bounded(noise.own_variances(cosines))
 
     logs = np.log(variances)
     spread = logs.var(ddof=1) / noise.error**2 if len(logs) > 1 else 0.0
@@ -101,44 +116,40 @@ def estimate_noise(pilot: Array) -> Noise:
     return replace(
         noise,
         variance=float(np.exp(logs.mean()) if differ else variances.mean()),
-        margin=1 + 3 * noise.error / np.sqrt(len(logs)),
+        # A copy repeats the noise of its original.
+        margin=(1 + 3 * noise.error / np.sqrt(len(kept))) * len(pilot) / len(kept),
         trust=1 - 1 / spread if differ else 0.0,
-        # A series that seems free of noise must not outweigh all the others.
-        floor=1e-4 * float(np.median(variances)),
+        floor=_QUIETEST * float(np.median(variances)),
     )
+
+
+def varies(X: Array) -> Array:
+    """Which series are not constant up to rounding."""
+    _check_finite(X)
+    return np.ptp(X, axis=1) > 1e-12 * np.abs(X[:, 0])
 
 
 def _first_variances(white: Array) -> Array:
     # Each guess is too high where the other is right: for rough trends, and for few series.
-    return np.minimum(np.median(white**2, axis=1) / _MEDIAN_OF_CHI2, _unexplained(white))
+    return np.minimum(np.median(white**2, axis=1) / _MEDIAN_OF_CHI2, unexplained(white))
 
 
-def _unexplained(rows: Array) -> Array:
-    """The variance of each row that a regression on its neighbours leaves."""
-    m, width = rows.shape
-    size = min(m, 32, max(1, width // 2))
-    # The last group overlaps the one before, so that all have one size.
-    groups = np.minimum(np.arange(0, m, size), m - size)[:, None] + np.arange(size)
-    norms = np.maximum(np.linalg.norm(rows, axis=1), 1e-150)[groups]
-    unit = rows[groups] / norms[:, :, None]
-    precisions = np.linalg.pinv(unit @ unit.transpose(0, 2, 1), 1e-12, hermitian=True)
-    variances = np.empty(m)
-    variances[groups] = norms**2 / np.maximum(np.einsum("ijj->ij", precisions), 1)
-    return variances / (width - size + 1)
-
-
-def _improve(cosines: Array, taps: Array, margin: float) -> Noise:
+def _improve(
+    cosines: Array, taps: Array, loudness: Loudness, margin: float
+) -> tuple[Noise, Signal]:
     """One round, on series whose noise has a variance near 1."""
     m, n = len(cosines), cosines.shape[1] + 1
     spectrum = colour.spectrum_of(taps, n)
     white = cosines / np.sqrt(spectrum)
-    ratio, rank = _noise_power(white, margin)
+    signal = find_signal(white, loudness, margin)
+    ratio, rank = signal.noise_power(white), len(signal.patterns)
     dof, clean = m - rank, np.ones(n - 1, dtype=bool)
     # A weak, slow trend shows only among the slow cosines, and would pass for red noise.
     for band in (size for size in _BANDS if 3 * size <= n):
-        band_ratio, band_rank = _noise_power(white[:, :band], margin)
-        if band_rank > rank:
-            ratio[:band], rank, clean[:band] = band_ratio, band_rank, False
+        signal = find_signal(white[:, :band], loudness, margin)
+        if len(signal.patterns) > rank:
+            rank = len(signal.patterns)
+            ratio[:band], clean[:band] = signal.noise_power(white[:, :band]), False
     ratio /= colour.end_effects(taps, n)
     ratio /= max(np.median(ratio) / (1 - 2 / (9 * dof)) ** 3, 1e-300)
     quiet = colour.quiet_bins(ratio, dof)
@@ -146,47 +157,20 @@ def _improve(cosines: Array, taps: Array, margin: float) -> Noise:
     taps = colour.fit_filter(power, dof * quiet.sum())
     quiet = quiet & clean if (quiet & clean).any() else quiet
     gains = quiet / np.sqrt(colour.spectrum_of(taps, n))
-    patterns, squares, scale = _signal(cosines * gains, margin, quiet.sum())
-    dof = max(colour.end_effects(taps, n) @ quiet - len(patterns), 1)
-    return Noise(taps, 1.0, gains, patterns, squares / scale, dof)
+    signal = find_signal(cosines * gains, loudness, margin)
+    return _with_signal(taps, gains, loudness, signal), signal
 
 
-def _noise_power(white: Array, margin: float) -> tuple[Array, int]:
-    """The variance of each column without the common signal, and the rank of that signal."""
-    patterns, _, scale = _signal(white, margin)
-    residual = white - white @ patterns.T @ patterns
-    left = np.einsum("ij,ij->j", residual, residual) / (len(white) - len(patterns))
-    return left + scale * (patterns**2).sum(axis=0), len(patterns)
-
-
-def _signal(white: Array, margin: float, width: int | None = None) -> tuple[Array, Array, float]:
-    """The components above the noise edge, their squares, and the variance of the rest."""
-    m, width = len(white), width or white.shape[1]
-    wide = m < white.shape[1]
-    squares, vectors = np.linalg.eigh(white @ white.T if wide else white.T @ white)
-    squares, vectors = squares[::-1], vectors[:, ::-1].T
-    squares = np.maximum(squares, max(1e-15 * squares[0], 1e-200))
-    ranks = np.arange(2 * min(m, width) // 3 + 1)
-    scales = np.cumsum(squares[::-1])[::-1][ranks] / ((m - ranks) * (width - ranks))
-    edges = margin * noise_edge(m - ranks[:-1], width - ranks[:-1])
-    # With many series the edge is so sharp that the least misfit of the model would cross it.
-    edges = scales[1:] * np.maximum(edges, 1.6 * m)
-    # Searching from above: a weak component only shows once the strong ones are out.
-    k = max(np.flatnonzero(squares[ranks[:-1]] > edges) + 1, default=0)
-    patterns = np.linalg.qr((vectors[:k] @ white).T)[0].T if wide and k else vectors[:k]
-    return patterns.reshape(k, white.shape[1]), squares[:k], scales[k]
+def _with_signal(taps: Array, gains: Array, loudness: Loudness, signal: Signal) -> Noise:
+    dof = max(colour.end_effects(taps, len(gains) + 1) @ (gains > 0) - len(signal.patterns), 1)
+    squares = signal.squares / signal.variance
+    return Noise(taps, 1.0, gains, signal.patterns, squares, dof, loudness)
 
 
 def _rounding(cosines: Array) -> Array:
     """The variance below which the noise of a series is a matter of rounding."""
     varying = np.einsum("ij,ij->i", cosines[:, 1:], cosines[:, 1:])
     return np.maximum((1e-13 * varying + 1e-26 * cosines[:, 0] ** 2) / cosines.shape[1], SMALLEST)
-
-
-def _distinct(X: Array) -> Array:
-    """Drop the odd copy of a series, whose noise would pass for a common signal."""
-    rows = list({row.tobytes(): index for index, row in enumerate(X)}.values())
-    return X[rows] if 2 * len(rows) > len(X) else X
 
 
 def _check_finite(X: Array) -> None:

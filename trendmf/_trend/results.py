@@ -102,6 +102,14 @@ def warn_at_edge(search: Search, choice: Choice) -> None:
             edges.append(f"n_components={rank} is the largest of ranks")
         elif rank == search.ranks[0] > 1:
             edges.append(f"n_components={rank} is the smallest of ranks")
+    view, curve = choice.grid.view, choice.curve
+    capped = search.ranks is None and rank == curve.size - 1 == curve.max_rank < len(curve.squares)
+    if (
+        view.noise
+        and capped
+        and curve.squares[rank] > view.noise.edge(view.statistics.n_noisy, curve.size)
+    ):
+        edges.append(f"n_components={rank} must stay below the size of the basis")
     taus = [size for size in choice.grid.curves if size]
     if search.taus is not None and tau and len(taus) > 1 and family.kind is not Periodic:
         if tau == max(taus) and tau + family.step <= family.n:

@@ -8,12 +8,9 @@ from trendmf._shared.types import Array
 from trendmf._trend.grid import Choice, Curve, Grid
 from trendmf._trend.shrinkage import kept_share, lost_squares
 from trendmf._trend.stream import View
-from trendmf.bases import Cosine, Periodic
+from trendmf.bases import Periodic
 
 _FIRST_REACH = 128
-# Orthogonalising more functions than this takes seconds; the cosine basis needs none.
-_DENSE_REACH = 2048
-_RIVAL_REACH = 256
 # A larger τ must win by this many standard deviations of the difference in risk.
 _CAUTION = 1.2
 
@@ -21,7 +18,8 @@ _CAUTION = 1.2
 def risks(curve: Curve, view: View, shrinkage: bool) -> Array:
     """For each rank from 0, the squared error of the trend plus a constant, in noise variances."""
     assert view.noise is not None
-    shape = view.statistics.n_series, curve.size, view.noise.margin
+    d = view.statistics.n_noisy
+    shape = d, curve.size, view.noise.edge(d, curve.size)
     shares = kept_share(curve.squares, *shape)
     costs = lost_squares(curve.squares, *shape)
     if not shrinkage:
@@ -39,7 +37,6 @@ def choose_by_risk(
     ranks: Sequence[int] | None,
     taus: Sequence[int | None] | None,
     shrinkage: bool,
-    alone: bool,
 ) -> Choice | None:
     """The best cell. With `taus` None, climb a ladder of sizes, then look between its rungs."""
     cells: dict[int | None, Choice] = {}
@@ -55,7 +52,7 @@ def choose_by_risk(
     if taus is not None:
         best = best_of(taus)
     else:
-        limit = _limit(grid, alone)
+        limit = grid.limit
         reach = _FIRST_REACH if grid.family.period is None else _FIRST_REACH // 4
         reach = limit if grid.family.nested and limit == grid.family.n else reach
         while True:
@@ -83,17 +80,6 @@ def _cautious(best: Choice, cells: list[Choice]) -> Choice:
         return extra > 0 and cell.risk <= best.risk + _CAUTION * np.sqrt(2 * extra)
 
     return min(filter(close, cells), key=lambda cell: cell.curve.size, default=best)
-
-
-def _limit(grid: Grid, alone: bool) -> int:
-    """The largest τ to try. Among rivals, the cosine basis stands in for all at large sizes."""
-    family = grid.family
-    if family.make(1)._orthogonal(grid.view.taps):
-        return family.n
-    # Near τ = n, what such a basis adds is hard to tell from what it already has.
-    half = (family.n - (family.period or 0)) // 2
-    reach = _DENSE_REACH if alone else _RIVAL_REACH * (2 if family.kind is Cosine else 1)
-    return max(min(family.n, 4), min(reach, half))
 
 
 def _ladder(reach: int, step: int) -> list[int | None]:

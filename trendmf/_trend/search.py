@@ -90,11 +90,16 @@ class Search:
             taus = self._taus(family, periods)
             if taus is not None and not taus:
                 continue
-            grid = Grid(view, family, self.n_jobs, max(self.ranks or [1]), self.rough_rank)
+            grid = Grid(
+                view,
+                family,
+                n_jobs=self.n_jobs,
+                top_rank=max(self.ranks or [1]),
+                rough_rank=self.rough_rank,
+                alone=len(self.families) == 1,
+            )
             if self.whitened:
-                choice = choose_by_risk(
-                    grid, self.ranks, taus, self.shrinkage, len(self.families) == 1
-                )
+                choice = choose_by_risk(grid, self.ranks, taus, self.shrinkage)
             else:
                 choice = choose_in_two_stages(grid, self.ranks, taus, self.heuristic, self.s)
             if choice:

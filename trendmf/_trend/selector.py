@@ -215,7 +215,7 @@ class RankTauSelector(TrendEstimator):
             names, everything = [None], False
         period = template.period
         smooth = [name for name in names if name is not None and not _is(name, "periodic")]
-        if period is not None and len(names) > 1:
+        if period is not None and smooth:
             names = smooth
         return Search(
             families=tuple(Family(n, name, period) for name in names),

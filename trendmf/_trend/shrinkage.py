@@ -17,16 +17,16 @@ def noise_edge(d: Array | float, size: Array | float) -> Array:
     return root**2 + _TRACY_WIDOM * root * np.cbrt(1 / np.sqrt(d) + 1 / np.sqrt(size))
 
 
-def lost_squares(squares: Array, d: int, size: int, margin: float) -> Array:
+def lost_squares(squares: Array, d: int, size: int, edge: float) -> Array:
     """How much Gavish and Donoho's rule for Frobenius loss takes off each square.
 
-    All of it is taken below `margin` times the noise edge.
+    All of it is taken up to `edge`.
     """
-    detected = squares > margin * noise_edge(d, size)
+    detected = squares > edge
     return np.where(detected, 2 * (d + size) - (d - size) ** 2 / np.maximum(squares, 1), squares)
 
 
-def kept_share(squares: Array, d: int, size: int, margin: float) -> Array:
+def kept_share(squares: Array, d: int, size: int, edge: float) -> Array:
     """The factor by which the rule multiplies each singular value."""
-    lost = lost_squares(squares, d, size, margin)
+    lost = lost_squares(squares, d, size, edge)
     return np.sqrt(1 - np.divide(lost, squares, out=np.ones_like(lost), where=squares > 0))

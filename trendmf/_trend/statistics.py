@@ -1,6 +1,6 @@
 """All that a fit needs to know about the data, in a form that adds up over blocks of series."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -30,13 +30,23 @@ class Statistics:
     n_series: int
     pieces: tuple[Array, ...]
     outside: float
+    n_silent: int = 0  # Series without noise, such as dead sensors.
 
     def __add__(self, other: "Statistics") -> "Statistics":
         pieces = self.pieces + other.pieces
         size = pieces[0].shape[1]
         if sum(map(len, pieces)) > np.clip(_PENDING_ENTRIES // size, 2 * size, 16 * size):
             pieces = (_compress(pieces),)
-        return Statistics(self.n_series + other.n_series, pieces, self.outside + other.outside)
+        return Statistics(
+            self.n_series + other.n_series,
+            pieces,
+            self.outside + other.outside,
+            self.n_silent + other.n_silent,
+        )
+
+    @property
+    def n_noisy(self) -> int:
+        return max(self.n_series - self.n_silent, 1)
 
     @cached_property
     def rows(self) -> Array:
@@ -50,7 +60,7 @@ class Statistics:
         return self.outside + squared_norm(self.rows)
 
     def compact(self) -> "Statistics":
-        return Statistics(self.n_series, (self.rows,), self.outside)
+        return replace(self, pieces=(self.rows,))
 
     def first(self, size: int) -> "Statistics":
         """The statistics in the frame of the first `size` coordinates."""
@@ -60,12 +70,12 @@ class Statistics:
         # A triangular R has nothing below its first rows.
         if len(rows) > size and not rows[size:].any():
             rows = rows[:size]
-        return Statistics(self.n_series, (rows,), outside)
+        return replace(self, pieces=(rows,), outside=outside)
 
     def within(self, frame: Frame) -> "Statistics":
         """From statistics of whole series, those in any frame."""
         measured = measure(self.rows, frame)
-        return Statistics(self.n_series, measured.pieces, measured.outside)
+        return replace(self, pieces=measured.pieces, outside=measured.outside)
 
 
 def measure(X: Array, frame: Frame) -> Statistics:

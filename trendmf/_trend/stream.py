@@ -8,7 +8,8 @@ import numpy as np
 from trendmf._shared.blocks import Blocks
 from trendmf._shared.types import Array
 from trendmf._trend.frame import Frame
-from trendmf._trend.noise import Noise, estimate_noise, pilot_size
+from trendmf._trend.noise import Noise
+from trendmf._trend.pilot import Pilot
 from trendmf._trend.statistics import Statistics, measure
 from trendmf.bases import Basis, Identity
 from trendmf.bases._filters import WHITE
@@ -38,6 +39,12 @@ class View:
     def taps(self) -> Array:
         return self.noise.taps if self.noise else WHITE
 
+    @property
+    def edge(self) -> float:
+        """The squared singular value that noise alone seldom exceeds."""
+        assert self.noise is not None
+        return self.noise.edge(self.statistics.n_noisy, self.frame.size)
+
     def on(self, basis: Basis) -> "View":
         """The same data on a basis that this view covers."""
         frame = Frame(basis, self.taps)
@@ -60,21 +67,25 @@ class Stream:
 
     basis: Basis
     kinds: frozenset[bool]  # The views to keep: True is the one with a noise model.
-    pilot: Array | None = None  # The first series, while they are too few to fix the noise.
+    pilot: Pilot | None = None  # The first series, while they are too few to fix the noise.
     noise: Noise | None = None
     sums: _Sums | None = None
 
     def add(self, blocks: Blocks) -> "Stream":
         if True not in self.kinds or (self.noise and self.pilot is None):
             return self._measure(blocks)
-        size = pilot_size(self.basis.n_timestamps)
-        head, rest = blocks.split(size - (0 if self.pilot is None else len(self.pilot)))
-        head = head if self.pilot is None else np.vstack([self.pilot, head])
-        stream = replace(self, pilot=None, noise=estimate_noise(head[:size]), sums=None)
-        stream = stream._measure(Blocks(head))
-        if len(head) < size:
-            return replace(stream, pilot=head.copy())
-        return stream._measure(rest) if rest.shape[0] else stream
+        pilot, rest = self.pilot or Pilot.empty(self.basis.n_timestamps), blocks
+        while rest.shape[0] and pilot.missing:
+            head, rest = rest.split(
+                pilot.missing if not len(pilot.levels) else max(pilot.missing, 128)
+            )
+            pilot = pilot.add(head)
+        stream = replace(
+            self, pilot=pilot if pilot.missing else None, noise=pilot.noise(), sums=None
+        )
+        for part in (*pilot.blocks(), rest):
+            stream = stream._measure(part) if part.shape[0] else stream
+        return stream
 
     def view(self, whitened: bool) -> View:
         assert self.sums is not None
@@ -85,6 +96,12 @@ class Stream:
     @property
     def n_series(self) -> int:
         return next(iter(self.sums.parts.values())).n_series if self.sums else 0
+
+    def reads_like(self, other: "Stream") -> bool:
+        if (repr(self.basis), self.kinds) != (repr(other.basis), other.kinds):
+            return False
+        probe = np.sqrt(np.arange(2.0, self.basis.tau + 2))[None]
+        return np.array_equal(self.basis.expand(probe), other.basis.expand(probe))
 
     def entries(self, more_series: int = 0) -> int:
         """The size of the statistics, once `more_series` are added."""
@@ -104,9 +121,9 @@ class Stream:
 
 
 def _measure_block(X: Array, frames: dict[bool, Frame], noise: Noise | None) -> _Sums:
-    return _Sums(
-        {
-            whitened: measure(noise.whiten(X) if whitened and noise else X, frame)
-            for whitened, frame in frames.items()
-        }
-    )
+    parts = {False: measure(X, frames[False])} if False in frames else {}
+    if noise:
+        variances = noise.variances(X)
+        whitened = measure(X / np.sqrt(variances)[:, None], frames[True])
+        parts[True] = replace(whitened, n_silent=int(np.sum(variances <= noise.floor)))
+    return _Sums(parts)

@@ -33,11 +33,11 @@ def choose_in_two_stages(
     s: float,
 ) -> Choice | None:
     """A grid left to None starts as the paper's, and doubles until its last third is noise."""
-    top_rank, top_tau, n = PAPER_RANK, _PAPER_TAU, grid.family.n
+    top_rank, top_tau, limit = PAPER_RANK, _PAPER_TAU, grid.limit if taus is None else 0
     if ranks is not None:
         top_tau = max(top_tau, 3 * max(ranks))
     while True:
-        reach = min(top_tau, n)
+        reach = min(top_tau, limit)
         candidates = _even_steps(reach, grid.family.step) if taus is None else taus
         choice = _two_stages(grid, ranks or range(1, top_rank + 1), candidates, heuristic, s)
         if choice is None or (ranks is not None and taus is not None):
@@ -45,7 +45,7 @@ def choose_in_two_stages(
         steep_in_k, steep_in_tau = _still_steep(grid, candidates, 2 * top_rank // 3)
         more_ranks = ranks is None and (steep_in_k or 3 * choice.rank > 2 * top_rank)
         more_taus = (
-            taus is None and reach < n and (steep_in_tau or 3 * (choice.tau or 0) > 2 * reach)
+            taus is None and reach < limit and (steep_in_tau or 3 * (choice.tau or 0) > 2 * reach)
         )
         if not (more_ranks or more_taus):
             return choice
