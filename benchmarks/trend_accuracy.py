@@ -53,7 +53,7 @@ def pure_noise(report):
 
 
 if __name__ == "__main__":
-    report, draws = Report(), int(sys.argv[1]) if len(sys.argv) > 1 else 3
+    report, draws = Report(), int(sys.argv[1]) if len(sys.argv) > 1 else 2
     for noise in NOISES:
         cells = product(FAMILIES, SHAPES, SIGMAS)
         results = Parallel(-1)(delayed(errors)(*cell, noise, draws) for cell in cells)

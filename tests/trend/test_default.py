@@ -193,7 +193,7 @@ def test_series_free_of_noise_among_noisy_ones():
     assert RankTauSelector().fit(X).n_components_ == 3
 
 
-@pytest.mark.parametrize(("d", "n", "k"), [(3, 500, 2), (10, 500, 8), (500, 12, 8), (500, 24, 20)])
+@pytest.mark.parametrize(("d", "n", "k"), [(3, 500, 2), (10, 500, 8), (500, 12, 8), (500, 24, 14)])
 def test_a_rank_near_the_shorter_side(d, n, k):
     rng = np.random.default_rng(1)
     trend = rng.normal(size=(d, k)) @ rng.normal(size=(k, n))

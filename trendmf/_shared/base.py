@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
@@ -29,7 +30,11 @@ def unchanged_on_error(estimator: BaseEstimator) -> Iterator[None]:
         raise
 
 
-def format_summary(title: str, rows: Mapping[str, object]) -> str:
+def format_summary(estimator: Any, n_series: int | None, rows: Mapping[str, object]) -> str:
     """The text of a `summary()`: a title over aligned names and values."""
+    count = "" if n_series is None else f"{n_series:,} "
+    title = (
+        f"{type(estimator).__name__} of {count}series of {estimator.n_features_in_:,} timestamps"
+    )
     width = max(map(len, rows))
     return "\n".join([title, *(f"  {name:<{width}}  {value}" for name, value in rows.items())])

@@ -51,6 +51,20 @@ def fold(X: Array, period: int) -> Array:
     return total
 
 
+def sum_over_multiples(values: Array) -> Array:
+    """For p up to half the length, the sum of `values` at p, 2p, 3p..., and 0 for p = 0."""
+    n = len(values)
+    total = np.zeros(n // 2 + 1)
+    # Short periods have many multiples and long ones few, so each kind gets its own loop.
+    split = min(int(np.sqrt(n)) + 1, len(total))
+    for period in range(1, split):
+        total[period] = values[period::period].sum()
+    for multiple in range(1, n // split + 1):
+        terms = values[multiple * split :: multiple][: len(total) - split]
+        total[split : split + len(terms)] += terms
+    return total
+
+
 def _standard_sample(X: Array) -> Array:
     """A few complete rows of equal size, without level or drift."""
     rows = interpolate_gaps(X[:: max(1, X.size // (4 * _MAX_ENTRIES))])
@@ -162,17 +176,9 @@ def _candidates(rows: Array) -> list[int]:
 
 def _folded_energy(autocovariance: Array) -> Array:
     """For each period p, the energy of the mean cycle: a sum over the lags that p divides."""
-    n = len(autocovariance)
-    periods = np.arange(n // 2 + 1)
-    total = np.zeros(len(periods))
-    # Short periods have many multiples and long ones few, so each kind gets its own loop.
-    split = min(int(np.sqrt(n)) + 1, len(periods))
-    for period in range(2, split):
-        total[period] = autocovariance[period::period].sum()
-    for multiple in range(1, n // split + 1):
-        lags = autocovariance[multiple * split :: multiple][: len(periods) - split]
-        total[split : split + len(lags)] += lags
-    return periods * (2 * total + autocovariance[0])
+    total = sum_over_multiples(autocovariance)
+    total[1] = 0.0
+    return np.arange(len(total)) * (2 * total + autocovariance[0])
 
 
 def _count_independent(rows: Array) -> float:

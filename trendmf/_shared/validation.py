@@ -8,7 +8,7 @@ from typing import Any, NoReturn, SupportsInt
 
 import numpy as np
 from sklearn.base import BaseEstimator
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from trendmf._shared.types import Array, Data
 
@@ -110,6 +110,17 @@ def _warn_if_transposed(X: Data) -> None:
         )
 
 
+def check_scores(X: Data, n_components: int) -> Data:
+    """Check the input of `inverse_transform`."""
+    scores = X if is_dask(X) else check_array(X, dtype=[np.float64, np.float32])
+    if scores.shape[1] != n_components:
+        raise ValueError(
+            f"X has {scores.shape[1]} columns, but there are {n_components} components. "
+            "Pass the output of transform, or use denoise on series."
+        )
+    return scores
+
+
 def float_dtype(X: Data) -> type[np.floating[Any]]:
     """The type of the results for X: float32 stays, all else becomes float64."""
     return np.float32 if X.dtype == np.float32 else np.float64
@@ -154,6 +165,10 @@ def check_integer(value: Any, name: str, *, minimum: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise ValueError(f"{name} must be an integer of at least {minimum}, got {value!r}.")
     return int(value)
+
+
+def check_verbose(value: Any) -> int:
+    return int(value) if isinstance(value, bool) else check_integer(value, "verbose", minimum=0)
 
 
 def check_number(value: Any, name: str, *, minimum: float = 0.0) -> float:

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin
-from sklearn.utils.validation import check_array, check_is_fitted
+from sklearn.utils.validation import check_is_fitted
 
 from trendmf._shared.base import SeriesEstimator
 from trendmf._shared.blocks import Blocks, map_series
@@ -16,6 +16,7 @@ from trendmf._shared.validation import (
     check_layout,
     check_no_infinity,
     check_option,
+    check_scores,
     is_dask,
     is_out_of_core,
     report_empty_series,
@@ -62,13 +63,7 @@ class TrendEstimator(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         array of shape (n_series, n_timestamps)
         """
         check_is_fitted(self)
-        scores = X if is_dask(X) else check_array(X, dtype=[np.float64, np.float32])
-        if scores.shape[1] != self.n_components_:
-            raise ValueError(
-                f"The scores have {scores.shape[1]} columns, but there are {self.n_components_} "
-                "components. Pass the output of transform, or use denoise on series."
-            )
-        return scores @ self.components_
+        return check_scores(X, self.n_components_) @ self.components_
 
     def denoise(self, X: Data) -> Data:
         """Give the trend of each series, gaps included, in the units of X.
@@ -178,7 +173,6 @@ class TrendEstimator(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         if model.autocorrelation:
             noise += f", lag-1 autocorrelation {model.autocorrelation:.2f}"
         return {
-            "data": f"{model.n_series:,} series of {self.n_features_in_:,} timestamps",
             "noise": noise,
             "variance explained": f"{model.variance_explained:.1%}",
         }

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import fft
 
+from trendmf._shared.periods import sum_over_multiples
 from trendmf._shared.types import Array
 from trendmf._trend.colour import spectrum_of
 from trendmf._trend.frame import Frame
@@ -83,20 +84,6 @@ def _scores(rows: Array) -> Array:
     periods = np.arange(1, n // 2 + 1)
     cycles = (n - 1) // periods
     pairs = cycles * n - periods * cycles * (cycles + 1) / 2
-    scores = _over_multiples(differences) / pairs + 1e-9 * energy[n] / n + 1e-300
+    scores = sum_over_multiples(differences)[1:] / pairs + 1e-9 * energy[n] / n + 1e-300
     scores *= 1 + 1.5 * periods / n
     return np.r_[np.inf, np.inf, scores[1:] / scores[0]]
-
-
-def _over_multiples(values: Array) -> Array:
-    """For p from 1 to n / 2, the sum of `values` at p, 2p, 3p..."""
-    n = len(values)
-    total = np.zeros(n // 2 + 1)
-    # Short periods have many multiples and long ones few, so each kind gets its own loop.
-    split = min(int(np.sqrt(n)) + 1, len(total))
-    for period in range(1, split):
-        total[period] = values[period::period].sum()
-    for multiple in range(1, n // split + 1):
-        terms = values[multiple * split :: multiple][: len(total) - split]
-        total[split : split + len(terms)] += terms
-    return total[1:]

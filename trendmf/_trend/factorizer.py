@@ -184,7 +184,7 @@ class TrendFactorizer(TrendEstimator):
         check_is_fitted(self)
         basis = "none" if isinstance(self._basis, Identity) else repr(self._basis)
         rows = {"basis": basis, "n_components": self.n_components_, **self._describe_fit()}
-        return format_summary(type(self).__name__, rows)
+        return format_summary(self, self.n_series_seen_, rows)
 
     def _fit(self, data: Data, *, partly: bool) -> "TrendFactorizer":
         with unchanged_on_error(self):

@@ -77,7 +77,7 @@ class Grid:
 
     @property
     def limit(self) -> int:
-        """The largest automatic τ. Among rivals, the cosine basis stands in for all at large sizes."""
+        """The largest automatic τ. Among rivals, the cosines stand in for all at large sizes."""
         family = self.family
         if family.make(1)._orthogonal(self.view.taps):
             return family.n

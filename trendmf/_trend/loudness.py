@@ -29,7 +29,7 @@ class Loudness:
         m, n = X.shape
         if m < _MIN_SERIES or n < 4:
             return cls()
-        # A large level would drown the regression; a small one is kept, as centring ties the columns.
+        # A large level would drown the regression, but full centring would tie the columns.
         levels = X.mean(axis=1, keepdims=True)
         X = X - levels * (1 - 1 / np.sqrt(1 + np.mean(levels**2) / 1e4))
         squares = innovations(X.T) ** 2

@@ -56,7 +56,7 @@ class Noise:
         left = np.einsum("ij,ij->i", white, white) - squares.sum(axis=1)
         # The second term puts back the noise that the patterns took up.
         variances = left / self.dof + squares @ (1 / self.squares)
-        # A smooth trend that the pilot lacked is no noise either: the fast cosines cap the estimate.
+        # A smooth trend that the pilot lacked is no noise either: the fast cosines give a cap.
         fast = white[:, white.shape[1] // 2 :]
         count = np.count_nonzero(self.gains[white.shape[1] // 2 :])
         if count < 16:

@@ -13,6 +13,7 @@ from trendmf._shared.validation import (
     check_layout,
     check_number,
     check_option,
+    check_verbose,
     float_dtype,
 )
 from trendmf._trend.base import TrendEstimator, read, worth_keeping
@@ -166,7 +167,7 @@ class RankTauSelector(TrendEstimator):
         """
         check_is_fitted(self)
         rows = {"chosen": self._chosen, **self._describe_fit(), "runner-up": self._runner_up}
-        return format_summary(type(self).__name__, rows)
+        return format_summary(self, self.n_series_seen_, rows)
 
     def _fit(self, data: Data, *, partly: bool) -> "RankTauSelector":
         with unchanged_on_error(self):
@@ -226,7 +227,7 @@ class RankTauSelector(TrendEstimator):
             s=check_number(self.s, "s"),
             shrinkage=bool(template.shrinkage),
             n_jobs=self.n_jobs,
-            verbose=self.verbose,
+            verbose=check_verbose(self.verbose),
             growing=partly,
         )
 

@@ -25,9 +25,9 @@ class Signal:
 def find_signal(white: Array, loudness: Loudness, margin: float) -> Signal:
     """Those of the first two thirds that exceed `margin` times the noise edge of the rest."""
     squares, vectors = _eigen(white)
-    m, width = len(white), max(np.count_nonzero(white.any(axis=0)), 1)
+    m, width = len(white), max(int(white.any(axis=0).sum()), 1)
     # Series or timestamps without noise leave directions that must not lower its estimate.
-    silent = np.count_nonzero(squares[: min(m, width)] < 1e-3 * squares[min(m, width) // 2])
+    silent = int(np.sum(squares[: min(m, width)] < 1e-3 * squares[min(m, width) // 2]))
     m, width = (m - silent, width) if m < width else (m, width - silent)
     ranks = np.arange(2 * min(m, width) // 3 + 1)
     variances = np.cumsum(squares[::-1])[::-1][ranks] / ((m - ranks) * (width - ranks))

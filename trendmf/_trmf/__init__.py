@@ -1,5 +1,5 @@
 """Temporally regularised matrix factorisation."""
 
-from trendmf._trmf._estimator import TRMF
+from trendmf._trmf.estimator import TRMF
 
 __all__ = ["TRMF"]

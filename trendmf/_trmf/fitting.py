@@ -8,14 +8,14 @@ import numpy as np
 
 from trendmf._shared.periods import find_periods
 from trendmf._shared.types import Array
-from trendmf._trmf._alternating import RidgeRule, alternate, first_guess, restart
-from trendmf._trmf._bayes_loadings import BayesRule, Standardized, measure_regressors
-from trendmf._trmf._loading_step import Constraint
-from trendmf._trmf._panel import Panel
-from trendmf._trmf._prior import Prior, choose_lags
-from trendmf._trmf._solution import Solution
-from trendmf._trmf._start import guess_noise, regress_out
-from trendmf._trmf._variational import Posterior, infer
+from trendmf._trmf.alternating import RidgeRule, alternate, first_guess, restart
+from trendmf._trmf.bayes_loadings import BayesRule, Standardized, measure_regressors
+from trendmf._trmf.loading_step import Constraint
+from trendmf._trmf.panel import Panel
+from trendmf._trmf.prior import Prior, choose_lags
+from trendmf._trmf.solution import Solution
+from trendmf._trmf.start import guess_noise, regress_out
+from trendmf._trmf.variational import Posterior, infer
 from trendmf.dynamics import Free
 from trendmf.dynamics._block import Block
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize
 
 from trendmf._shared.types import Array
-from trendmf._trmf._prior import Prior
+from trendmf._trmf.prior import Prior
 
 _STEPS = 10
 

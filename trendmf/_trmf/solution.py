@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trendmf._shared.types import Array
-from trendmf._trmf._factor_step import LoadingEvidence, solve_factors
-from trendmf._trmf._panel import Regressors
-from trendmf._trmf._penalty import Penalty, block_rows
+from trendmf._trmf.factor_step import LoadingEvidence, solve_factors
+from trendmf._trmf.panel import Regressors
+from trendmf._trmf.penalty import Penalty, block_rows
 from trendmf.dynamics._block import Block
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.validation import check_array, check_is_fitted
+from sklearn.utils.validation import check_is_fitted
 
 from trendmf._shared.base import SeriesEstimator, format_summary, unchanged_on_error
 from trendmf._shared.frames import label_like
@@ -18,10 +18,12 @@ from trendmf._shared.validation import (
     check_integer,
     check_number,
     check_option,
+    check_scores,
+    check_verbose,
     report_empty_series,
 )
-from trendmf._trmf._fitting import Fit, Stopping, blocks_like, fit_automatic, fit_blocks
-from trendmf._trmf._inputs import (
+from trendmf._trmf.fitting import Fit, Stopping, blocks_like, fit_automatic, fit_blocks
+from trendmf._trmf.inputs import (
     check_blocks,
     check_data,
     check_regressors,
@@ -29,12 +31,12 @@ from trendmf._trmf._inputs import (
     check_weights,
     with_block_param,
 )
-from trendmf._trmf._loading_step import CONSTRAINTS
-from trendmf._trmf._panel import Panel
-from trendmf._trmf._penalty import block_rows
-from trendmf._trmf._report import describe, weighted_r2
-from trendmf._trmf._scaling import AXES, Scaling
-from trendmf._trmf._solution import Solution
+from trendmf._trmf.loading_step import CONSTRAINTS
+from trendmf._trmf.panel import Panel
+from trendmf._trmf.penalty import block_rows
+from trendmf._trmf.report import describe, weighted_r2
+from trendmf._trmf.scaling import AXES, Scaling
+from trendmf._trmf.solution import Solution
 from trendmf.dynamics._block import Block
 
 # `extend` revises the factors this far back, which is as far as new data can matter.
@@ -248,12 +250,7 @@ class TRMF(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         ndarray of shape (n_series, n_timestamps)
         """
         check_is_fitted(self)
-        loadings = check_array(X, dtype=[np.float64, np.float32])
-        if loadings.shape[1] != self.n_components_:
-            raise ValueError(
-                f"The loadings have {loadings.shape[1]} columns, but the model has "
-                f"{self.n_components_}. Pass what transform gave; denoise takes series."
-            )
+        loadings = check_scores(X, self.n_components_)
         series = loadings @ self._fit.solution.components
         if self._scaling.axis != "series":
             series = self._scaling.scaler.undo(series)
@@ -398,7 +395,7 @@ class TRMF(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
 
     def extend(
         self,
-        X: Data,
+        X_new: Data,
         *,
         weights: Data = None,
         regressors: Data = None,
@@ -411,7 +408,7 @@ class TRMF(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_series, n_new_timestamps)
+        X_new : array-like of shape (n_series, n_new_timestamps)
             What followed, for the fitted series in their order. NaN is a gap.
         weights, regressors, series_regressors : array-like, default=None
             As in `fit`, for the new timestamps.
@@ -423,10 +420,10 @@ class TRMF(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         """
         check_is_fitted(self)
         scaler, reader = self._scaling.for_future(), TRMF()
-        data = check_data(reader, X, reset=True)
+        data = check_data(reader, X_new, reset=True)
         if len(data) != len(self.loadings_):
             raise ValueError(
-                f"X must continue the {len(self.loadings_)} fitted series, one a row, but has "
+                f"X_new must continue the {len(self.loadings_)} fitted series, one a row, but has "
                 f"{len(data)} rows. Pass NaN for a series with no new value."
             )
         known, precisions = check_weights(weights, data)
@@ -453,8 +450,8 @@ class TRMF(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         str
         """
         check_is_fitted(self)
-        title = f"TRMF of {len(self.loadings_)} series and {self.n_features_in_} timestamps"
-        return format_summary(title, describe(self._fit, self._scaling, self._r2))
+        rows = describe(self._fit, self._scaling, self._r2)
+        return format_summary(self, len(self.loadings_), rows)
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Get the parameters, with those of each block as `factors__<position>__<name>`.
@@ -506,12 +503,10 @@ class TRMF(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         automatic = isinstance(self.ridge, str) and self.ridge == "auto"
         ridge = None if automatic else check_number(self.ridge, 'ridge, unless "auto",')
         blocks = check_blocks(self.factors, panel.values.shape[1])
-        if not isinstance(self.verbose, bool):
-            check_integer(self.verbose, "verbose", minimum=0)
         stopping = Stopping(
             check_integer(self.max_iter, "max_iter"),
             check_number(self.tol, "tol"),
-            self.verbose,
+            check_verbose(self.verbose),
         )
         bayesian = blocks is None and constraint is None and ridge is None
         previous = getattr(self, "_fit", None) if self.warm_start else None
@@ -547,7 +542,7 @@ class TRMF(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         data = check_data(self, X, reset=False)
         known, precisions = check_weights(weights, data)
         given = check_regressors(regressors, series_regressors, data.shape, self._counts)
-        report_empty_series(np.flatnonzero(~precisions.any(axis=1)), len(data), X)
+        report_empty_series(np.flatnonzero(~precisions.any(axis=1)), None, X)
         scaler = self._scaling.for_series(known)
         panel, solution = Panel.of(scaler.apply(known), precisions, given), self._fit.solution
         slopes = self._fit.rule.regress(panel, solution.factors)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from trendmf._shared.types import Array
-from trendmf._trmf._fitting import Fit
-from trendmf._trmf._scaling import Scaling
+from trendmf._trmf.fitting import Fit
+from trendmf._trmf.scaling import Scaling
 
 
 def weighted_r2(X: Array, fitted: Array, precisions: Array) -> float:
@@ -33,7 +33,7 @@ def describe(fit: Fit, scaling: Scaling, r2: float) -> dict[str, object]:
         rows["periods"] = ", ".join(map(str, fit.periods)) or "none found"
         rows["lags"] = ", ".join(map(str, fit.posterior.prior.lags if k else [])) or "none"
         noise = np.median(fit.noise * scaling.scaler.scale.mean(axis=1))
-        rows["noise"] = f"{noise:.3g} (standard deviation, median over the series)"
+        rows["noise"] = f"standard deviation {noise:.3g}, in the median series"
     if solution.coef.size:
         rows["regressors"] = solution.coef.shape[1]
     if scaling.method:

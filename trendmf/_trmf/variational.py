@@ -13,13 +13,13 @@ import numpy as np
 from trendmf._shared.interpolation import interpolate_gaps
 from trendmf._shared.linalg import peak_signs
 from trendmf._shared.types import Array
-from trendmf._trmf._bayes_loadings import Regression
-from trendmf._trmf._factor_step import FINE, ROUGH, Effort, GramEvidence, solve_factors
-from trendmf._trmf._panel import Panel
-from trendmf._trmf._penalty import Penalty
-from trendmf._trmf._prior import Prior
-from trendmf._trmf._rotation import best_rotation
-from trendmf._trmf._start import principal_factors
+from trendmf._trmf.bayes_loadings import Regression
+from trendmf._trmf.factor_step import FINE, ROUGH, Effort, GramEvidence, solve_factors
+from trendmf._trmf.panel import Panel
+from trendmf._trmf.penalty import Penalty
+from trendmf._trmf.prior import Prior
+from trendmf._trmf.rotation import best_rotation
+from trendmf._trmf.start import principal_factors
 
 _MAX_FACTORS = 50
 _MAX_COVARIANCE_ENTRIES = 2**24

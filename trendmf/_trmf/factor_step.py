@@ -9,7 +9,7 @@ from scipy import linalg
 
 from trendmf._shared.linalg import weighted_grams
 from trendmf._shared.types import Array
-from trendmf._trmf._penalty import Penalty
+from trendmf._trmf.penalty import Penalty
 
 Operator = Callable[[Array], Array]
 

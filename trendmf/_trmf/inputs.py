@@ -8,8 +8,8 @@ from sklearn.base import BaseEstimator, clone
 
 from trendmf._shared.types import Array, Data
 from trendmf._shared.validation import check_series, is_dask
-from trendmf._trmf._panel import Panel, Regressors
-from trendmf._trmf._solution import Solution
+from trendmf._trmf.panel import Panel, Regressors
+from trendmf._trmf.solution import Solution
 from trendmf.dynamics._block import Block
 
 _MAX_MAPPED_ENTRIES = 2**25

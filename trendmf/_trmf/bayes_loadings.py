@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from trendmf._shared.types import Array
-from trendmf._trmf._loading_step import normal_equations
-from trendmf._trmf._panel import Panel, Regressors
+from trendmf._trmf.loading_step import normal_equations
+from trendmf._trmf.panel import Panel, Regressors
 
 # As a share of the variance of a series.
 _LEAST_NOISE = 1e-9

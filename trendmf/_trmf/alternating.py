@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trendmf._shared.types import Array
-from trendmf._trmf._factor_step import FINE, ROUGH, Effort, LoadingEvidence, solve_factors
-from trendmf._trmf._loading_step import Constraint, normal_equations, solve_loadings
-from trendmf._trmf._panel import Panel
-from trendmf._trmf._penalty import Penalty, block_rows
-from trendmf._trmf._solution import Solution
-from trendmf._trmf._start import (
+from trendmf._trmf.factor_step import FINE, ROUGH, Effort, LoadingEvidence, solve_factors
+from trendmf._trmf.loading_step import Constraint, normal_equations, solve_loadings
+from trendmf._trmf.panel import Panel
+from trendmf._trmf.penalty import Penalty, block_rows
+from trendmf._trmf.solution import Solution
+from trendmf._trmf.start import (
     extreme_mixtures,
     principal_factors,
     regress_out,
