@@ -33,8 +33,7 @@ def unchanged_on_error(estimator: BaseEstimator) -> Iterator[None]:
 def format_summary(estimator: Any, n_series: int | None, rows: Mapping[str, object]) -> str:
     """The text of a `summary()`: a title over aligned names and values."""
     count = "" if n_series is None else f"{n_series:,} "
-    title = (
-        f"{type(estimator).__name__} of {count}series of {estimator.n_features_in_:,} timestamps"
-    )
+    name, length = type(estimator).__name__, estimator.n_features_in_
+    title = f"{name} of {count}series of {length:,} timestamps"
     width = max(map(len, rows))
     return "\n".join([title, *(f"  {name:<{width}}  {value}" for name, value in rows.items())])
