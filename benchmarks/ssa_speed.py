@@ -20,6 +20,12 @@ def simulate(n_series, n, periods=(50, 17)):
     return signal + np.random.default_rng(0).normal(size=(n_series, n))
 
 
+def with_noise_components(n):
+    """Series whose signal has fewer than six components."""
+    level = simulate(1, n) + 5 - 10 * np.arange(n) / n
+    return {"one of the six being noise": level, "two being noise": simulate(1, n, periods=(50,))}
+
+
 def six_components(X):
     return SSA(X.shape[1] // 2, 6).fit_transform(X)
 
@@ -31,8 +37,9 @@ def long(report):
         report.add(f"N = {n:,}: units", best_time(job) / unit(), at_most=1.25 * rssa)
         peaks.append(peak_memory(job) / 1e9)
         # Eigenvalues of noise lie close together, which any Lanczos method pays for.
-        harder = partial(six_components, simulate(1, n, periods=(50,)))
-        report.add(f"N = {n:,}, two of the six being noise: units", best_time(harder, 1) / unit())
+        for name, X in with_noise_components(n).items():
+            units = best_time(partial(six_components, X), 3 if n < 10**6 else 1) / unit()
+            report.add(f"N = {n:,}, {name}: units", units, at_most=1.25 * rssa)
     report.add("N = 1,000,000: GB", peaks[1], at_most=1)
     report.add("memory at ten times the length, ratio", peaks[1] / peaks[0], at_most=13)
 

@@ -155,3 +155,13 @@ def test_low_rank_series_are_continued_exactly(method, k, forecast):
     ssa = SSA(40, k, method=method).fit(X[:, :200])
     assert_allclose(ssa.forecast(60, forecast), X[:, 200:], atol=1e-7)
     assert_allclose(ssa.forecast(5, forecast, X=X[:, 9:209]), X[:, 209:214], atol=1e-7)
+
+
+@pytest.mark.parametrize("level", [0, 30, 1000])
+@pytest.mark.parametrize("seed", range(4))
+def test_lanczos_resolves_components_of_noise(seed, level):
+    X = level + noisy(1, 750, seed)
+    left, values, right = np.linalg.svd(sliding_window_view(X[0], 150), full_matrices=False)
+    fitted = (left[:, :7] * values[:7] @ right[:7])[::-1]
+    signal = [fitted.diagonal(at).mean() for at in range(-600, 150)]
+    assert_allclose(SSA(150, 7, solver="lanczos").fit_transform(X)[0], signal, rtol=0, atol=1e-7)

@@ -40,7 +40,7 @@ def test_removes_nine_tenths_of_the_noise(level, options):
 
 @pytest.mark.parametrize("rho", [0.0, 0.5, 0.8])
 def test_finds_no_signal_in_noise(rho):
-    assert error(SSA().fit_transform(noise(8, 600, rho)), 0) < 0.02
+    assert error(SSA().fit_transform(noise(64, 600, rho)), 0) < 0.02
 
 
 @pytest.mark.parametrize("sign", [1, -1])

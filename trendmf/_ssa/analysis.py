@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -15,6 +15,7 @@ from trendmf._ssa.gaps import Filling, extents, fill_gaps
 from trendmf._ssa.limits import check_fits
 from trendmf._ssa.selection import FIRST_BATCH, Recipe
 from trendmf._ssa.solvers import Spectrum, resize, stack, working_entries
+from trendmf._ssa.wandering import hold_ends
 
 _BATCH_ENTRIES = 2**21
 _MAX_BATCH = 256
@@ -110,11 +111,17 @@ class Analysis:
             yield filling, spectrum
 
     def _solve(self, series: Array) -> tuple[Filling, Spectrum]:
-        window = self.recipe.window
+        window, gaps = self.recipe.window, np.isnan(series)
         filling = fill_gaps(series, self._span, window, self._together, self.max_iter, self.tol)
-        return filling, self.learned or self.recipe(
-            filling.series, np.sum(~np.isnan(series), axis=1)
-        )
+        spectrum = self._spectrum(filling.series, gaps)
+        if self.recipe.n_components is None and gaps[:, [0, -1]].any():
+            held = hold_ends(self.recipe.method(filling.series, window), spectrum.filters, gaps)
+            if not np.array_equal(held, filling.series):
+                return replace(filling, series=held), self._spectrum(held, gaps)
+        return filling, spectrum
+
+    def _spectrum(self, series: Array, gaps: Array) -> Spectrum:
+        return self.learned or self.recipe(series, np.sum(~gaps, axis=1))
 
     def _span(self, series: Array, gaps: Array) -> Array:
         """The span of the filters, learned without the filled-in ends, which would only echo it."""
@@ -134,5 +141,5 @@ class Analysis:
         return np.concatenate([resize(span, k) for span in spans])[np.argsort(np.hstack(members))]
 
     def _whole_span(self, series: Array, gaps: Array) -> Array:
-        filters = (self.learned or self.recipe(series, np.sum(~gaps, axis=1))).filters
+        filters = self._spectrum(series, gaps).filters
         return self.recipe.method(series, self.recipe.window).span(filters)

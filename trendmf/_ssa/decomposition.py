@@ -1,5 +1,6 @@
 """The decomposition of a block of series, and all that can be read from it."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -10,10 +11,12 @@ from trendmf._shared.types import Array
 from trendmf._shared.validation import float_dtype
 from trendmf._ssa.gaps import Filling
 from trendmf._ssa.grouping import find_trend
-from trendmf._ssa.recurrence import FORECASTS, esprit_periods, has_recurrence
+from trendmf._ssa.noise import fit_noise
+from trendmf._ssa.recurrence import FORECASTS, esprit_periods, has_recurrence, runs_away
 from trendmf._ssa.selection import Recipe, significant
 from trendmf._ssa.solvers import Spectrum, resize
 from trendmf._ssa.trajectory import Trajectory
+from trendmf._ssa.wandering import continue_walks, split_walks
 
 Groups = Sequence[Sequence[int]]
 
@@ -89,7 +92,8 @@ class Decomposition:
         if self.recipe.n_components is not None:
             own = np.broadcast_to(filters, (len(self), *filters.shape[1:]))
             lengths = trajectory.lengths(filters)
-            cyclic &= significant(trajectory, Spectrum(lengths, lengths, own))
+            noise = fit_noise(trajectory.standardised, pooled=False)
+            cyclic &= significant(trajectory, Spectrum(lengths, lengths, own), noise)
         trend = trajectory.baseline() + trajectory.reconstruct(filters * slow[..., None])
         oscillations = trajectory.reconstruct(filters * cyclic[..., None])
         rest = trajectory.series - trend - oscillations
@@ -111,19 +115,33 @@ class Decomposition:
         return components * self.unit[:, None] ** self.recipe.method.has_units
 
     def periods(self, group: Sequence[int]) -> Array:
-        span = self._checked(self._filters([group])[:, group])
-        return np.broadcast_to(esprit_periods(span), (len(self.filling.series), len(group)))
+        span = self._filters([group])[:, group]
+        if self.recipe.n_components is None:
+            # A walk that fills every component has no periods, but the other series do.
+            span[span.any(axis=2).sum(axis=1) == self.recipe.window] = 0.0
+        return np.broadcast_to(esprit_periods(self._checked(span)), (len(self), len(group)))
 
     def forecast(self, horizon: int, method: str) -> Array:
-        trajectory = self._trajectory()
-        span = self._checked(trajectory.span(self.spectrum.filters))
+        trajectory, filters = self._trajectory(), self.spectrum.filters
+        signal = self._signal(trajectory)
+        span, walks = trajectory.span(filters), np.zeros_like(signal)
+        if self.recipe.n_components is None:
+            span, walks = split_walks(trajectory, filters, signal)
+        span = self._checked(span)
         with np.errstate(over="ignore", invalid="ignore"):
-            future = FORECASTS[method](trajectory.series, self._signal(trajectory), span, horizon)
-            future = self.scaler.undo(future).astype(self.X.dtype)
+            future = FORECASTS[method](trajectory.series - walks, signal - walks, span, horizon)
+            scaled = future + continue_walks(walks, horizon)
+            future = self.scaler.undo(scaled).astype(self.X.dtype)
         if not np.isfinite(future).all():
             raise ValueError(
                 f"The recurrence grows beyond the range of floats within {horizon} steps. "
                 "Use a shorter horizon or fewer components."
+            )
+        if self.recipe.n_components is None and runs_away(trajectory.series, signal, scaled).any():
+            warnings.warn(
+                "The forecast of some series grows exponentially, far beyond what was observed. "
+                "Unless that is expected, use a shorter horizon or longer series.",
+                stacklevel=1,
             )
         return future
 

@@ -310,6 +310,8 @@ class SSA(OneToOneFeatureMixin, SeriesEstimator):
     def forecast(self, horizon: int, method: str = "recurrent", *, X: Data = None) -> Data:
         """Continue the signal of each series.
 
+        With `n_components="auto"`, a trend that is a random walk continues from its last value.
+
         Parameters
         ----------
         horizon : int
@@ -348,9 +350,8 @@ class SSA(OneToOneFeatureMixin, SeriesEstimator):
             "window": self.window_,
         }
         if self._fitted is None:
-            return format_summary(f"SSA of series of {self.n_features_in_} timestamps", rows)
-        title = f"SSA of {len(self._fitted)} series of {self.n_features_in_} timestamps"
-        return format_summary(title, rows | describe(self._fitted))
+            return format_summary(self, None, rows)
+        return format_summary(self, len(self._fitted), rows | describe(self._fitted))
 
     def _plan(self, X: Data) -> Analysis:
         """Check the parameters and settle the window."""

@@ -39,8 +39,16 @@ def first_guess(series: Array) -> Array:
     guess = np.where(observed, series, line + bridge(series - line))
     # Without enough adjacent values there is no autoregression to learn.
     sparse = np.sum(observed[:, 1:] & observed[:, :-1], axis=1) < 8
+    sparse &= ~_is_straight(series, line)
     guess[sparse] = interpolate_gaps(series[sparse])
     return guess
+
+
+def _is_straight(series: Array, line: Array) -> Array:
+    """Whether three or more observed values, and all of them, lie on the sloping line."""
+    observed = ~np.isnan(series)
+    misfit = _mean(np.nan_to_num(series - line) ** 2, observed)[:, 0]
+    return (misfit < 1e-13 * line.var(axis=1)) & (observed.sum(axis=1) > 2)
 
 
 def _line(series: Array, observed: Array) -> Array:
@@ -74,6 +82,8 @@ def fill_gaps(
     if not gaps.any():
         return Filling(series, n_iter, ~active)
     filled = first_guess(series)
+    # Sweeps could only bend a line that a few values do not pin down.
+    active &= ~_is_straight(series, _line(np.nan_to_num(series), ~gaps))
     moves, steps = np.zeros_like(filled), np.ones((len(series), 1))
     counts = Trajectory(filled, window).counts
     floors = _FIRST_FLOOR * filled.var(axis=1) * counts.sum()

@@ -36,6 +36,14 @@ def find_trend(series: Array, filters: Array) -> Array:
     return trend
 
 
+def find_peaks(series: Array, filters: Array) -> Array:
+    """Mark the components that are peaks of the periodogram: (n_series, k)."""
+    n, window = series.shape[1], filters.shape[2]
+    rates = np.broadcast_to(frequencies(filters), (len(series), filters.shape[1]))
+    pairs = zip(periodogram(series), rates, strict=True)
+    return np.array([[_is_peak(power, rate, n, window) for rate in row] for power, row in pairs])
+
+
 def _is_peak(power: Array, rate: float, n: int, window: int) -> bool:
     """Whether the power near this frequency stands well above that of slower ones."""
     cycles = rate * n

@@ -13,12 +13,18 @@ from trendmf._shared.types import Array
 _BLOCK = 2
 _TOLERANCE = 1e-9
 _ROUNDING = 1e-15
+_RELIABLE = 1e-8
 _MAX_RESTARTS = 500
 
 
 def basis_size(k: int) -> int:
     """How many vectors the solver holds to find k eigenpairs."""
-    return 2 * k + 28
+    return 2 * k + 20
+
+
+def is_blurred(values: Array) -> Array:
+    """Mark the eigenvalues that are too far below the first to be clear of its rounding errors."""
+    return np.abs(values) < _RELIABLE * abs(values[0])
 
 
 def lanczos(
@@ -69,7 +75,9 @@ def lanczos(
         rounding = _ROUNDING * np.sqrt(abs(values[0]) * max(abs(values[0]), dominant))
         # Errors that restarts do not bring down are rounding errors after all.
         rounding *= (2 + restarts) ** 2
-        allowed = _TOLERANCE * np.abs(values[:k]) + rounding + resolution * dominant
+        # The caller computes the blurred components again; the rest can reach their tolerance.
+        rounding = rounding * np.where(is_blurred(values[:k]), 1e3, 1e-3)
+        allowed = _tolerances(np.abs(values[:k]), size) + rounding + resolution * dominant
         if (errors <= allowed).all():
             return values[:k], rotation[:k] @ basis[:done]
         if full:
@@ -83,6 +91,15 @@ def lanczos(
             recent, done, end = 0, kept, kept + added
         # A check costs an eigenproblem, which outweighs a product unless the vectors are long.
         next_check = done + min(done**2 * 4 // size, capacity)
+
+
+def _tolerances(values: Array, size: int) -> Array:
+    """The residuals at which every component adds about the same error to a reconstruction.
+
+    A weak component needs fewer digits than the strongest. A component of noise is about
+    `sqrt(size)` times smaller than the noise, which bounds the allowance under a large level.
+    """
+    return _TOLERANCE * np.sqrt(values * np.minimum(values[0], size * values))
 
 
 def _append(store: Array, row: int, vector: Array, rng: np.random.Generator) -> None:

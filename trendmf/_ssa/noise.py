@@ -18,22 +18,26 @@ _AR, _MA, _WALK, _PRICE = np.array(
     + [(0, ma, 0, 9) for ma in (-0.9, -0.7, -0.5, -0.3, 0.4, 0.55, 0.7, 0.9)]
     + [(0.5, ma, 0, 12) for ma in (0.3, 0.6, 0.9)]
     # The walk is signal.
-    + [(0, 0, 0.05 * 2**power, 11) for power in range(8)]
+    + [(0, 0, 0.05 * 2**power, 11) for power in (*range(8), 9, 12)]
+    + [(0.7, 0, walk, 11) for walk in (0.1, 0.25, 0.6, 1.5, 4)]
 ).T
 _MEMORIES = 25
 _N_BANDS = 32
 _BAND_SIZE = 6
 _OUTLIER = 2.5
+_DISGUISE = 10
+_JUMPY = 20
 _FALSE_ALARMS = 0.02
 
 
 @dataclass(frozen=True)
 class Noise:
-    """For each row, the variance of the innovations and the two coefficients."""
+    """For each row: the innovation variance, two coefficients, and whether a walk comes too."""
 
     innovation: Array
     ar: Array
     ma: Array
+    wanders: Array
 
     def along(self, filters: Array) -> Array:
         """The variance of the noise after each filter: (rows, k)."""
@@ -83,9 +87,13 @@ def fit_noise(series: Array, pooled: bool) -> Noise:
     too_slow = max(1, series.shape[1] / _MEMORIES) < (1 + _AR) / (1 - _AR)
     misfit = np.sum(np.minimum((excess - floor) / spread, _OUTLIER) ** 2, axis=2)
     misfit[:, too_slow] = np.inf
+    # Red noise is a walk in disguise if the slowest band is still above it, or if it is all jumps.
+    rising = (excess - floor)[..., 0] > _OUTLIER * spread
+    misfit += _DISGUISE * (rising & (_AR > 0.6) & (_WALK == 0))
+    misfit[has_jumps(series, pooled)[:, None] & ((_AR > 0) | (_MA > 0))] = np.inf
     best = np.argmin(misfit + _PRICE, axis=1)
     innovation = np.exp(floor[np.arange(len(best)), best, 0] + min(variance, 0.3) / 2)
-    return Noise(innovation, _AR[best], _MA[best])
+    return Noise(innovation, _AR[best], _MA[best], _WALK[best] > 0)
 
 
 def noise_ceilings(n_timestamps: int, window: int, k: int, n_series: float) -> Array:
@@ -98,6 +106,14 @@ def noise_ceilings(n_timestamps: int, window: int, k: int, n_series: float) -> A
     terms = n_series * 1.3 * (n_timestamps - short + 1) / short
     chances = np.minimum(_FALSE_ALARMS * np.arange(1, k + 1) / short, 0.5)
     return special.gammainccinv(terms, chances) / terms
+
+
+def has_jumps(series: Array, pooled: bool) -> Array:
+    """Whether a few large steps make up nearly all the movement of each row."""
+    steps = np.diff(series, prepend=series[:, :1]) ** 2
+    if pooled:
+        steps = steps.sum(axis=0, keepdims=True)
+    return steps.mean(axis=1) > _JUMPY * np.median(steps, axis=1)
 
 
 def _shape(ar: Array, ma: Array, frequencies: Array) -> Array:

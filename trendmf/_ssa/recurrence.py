@@ -10,6 +10,8 @@ import numpy as np
 from trendmf._shared.types import Array
 from trendmf._ssa.trajectory import Trajectory
 
+_RUNAWAY = 2.0
+
 
 def has_recurrence(span: Array) -> Array:
     """Whether the last value of a window in the span follows from the others."""
@@ -66,6 +68,19 @@ def vector_forecast(series: Array, signal: Array, span: Array, horizon: int) -> 
     filters = np.broadcast_to(span, (len(series), *span.shape[1:]))[..., ::-1]
     parts = paths.project(filters.reshape(-1, 1, window))
     return parts.reshape(len(series), -1, horizon).sum(axis=1) / window
+
+
+def runs_away(series: Array, signal: Array, future: Array) -> Array:
+    """Whether a forecast of inexact data goes much further than a line across its range would."""
+    reach = np.ptp(series, axis=1) * (1 + future.shape[1] / series.shape[1])
+    far = np.abs(future - signal[:, -1:]).max(axis=1) > _RUNAWAY * reach
+    return far & ~is_exact(series, signal)
+
+
+def is_exact(series: Array, signal: Array) -> Array:
+    """Whether the signal is the whole series, but for rounding."""
+    rounding = 1e-6 * series.std(axis=1) + 1e-13 * np.abs(series).max(axis=1)
+    return np.std(series - signal, axis=1) <= rounding
 
 
 FORECASTS: dict[str, Callable[[Array, Array, Array, int], Array]] = {

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trendmf._shared.types import Array
-from trendmf._ssa.noise import fit_noise, noise_ceilings
+from trendmf._ssa.noise import Noise, fit_noise, noise_ceilings
 from trendmf._ssa.solvers import Spectrum, leading, stack
 from trendmf._ssa.trajectory import Trajectory
 
@@ -40,14 +40,23 @@ class Recipe:
         most = min(trajectory.rank, _MAX_LONG_COMPONENTS if long else _MAX_COMPONENTS)
         k = min(k, most)
         spectrum = leading(trajectory, k, self.pooled, self.solver)
-        wanted = significant(trajectory, spectrum)
+        noise = fit_noise(trajectory.standardised, self.pooled)
+        wanted = significant(trajectory, spectrum, noise)
         # A component has two parameters, and each needs a few values to rest on.
-        supported = np.maximum(1, np.minimum(2 * trajectory.rank // 3, n_values // 4))
-        wanted &= np.cumsum(wanted, axis=1) <= supported[:, None]
+        supported = np.minimum(2 * trajectory.rank // 3, n_values // 4)
+        if not self.pooled:
+            # A walk far above its noise fills every component, and needs no recurrence.
+            supported = np.where(noise.wanders, n_values // 2, supported)
+        wanted &= np.cumsum(wanted, axis=1) <= np.maximum(supported, 1)[:, None]
 
         # A series of low rank has no noise to measure.
         nonzero = _nonzero(trajectory, spectrum)
-        exact = ~nonzero[:, -1] & (2 * nonzero.sum(axis=1) <= np.maximum(n_values, 2))
+        exact = ~nonzero[:, -1] & (2 * nonzero.sum(axis=1) < np.maximum(n_values, 3))
+        # A line is known by its steps, where too few values show that its rank is two.
+        if self.window == 3:
+            bends = np.abs(np.diff(trajectory.series, 2)).max(axis=1)
+            straight = bends < 1e-6 * np.ptp(trajectory.series, axis=1)
+            exact |= straight.reshape(len(exact), -1).all(axis=1)
         wanted[exact] = nonzero[exact]
 
         unfinished = wanted[:, -4:].any(axis=1) & ~exact & (k < most)
@@ -60,7 +69,7 @@ class Recipe:
         return both[np.where(unfinished, len(rows) + np.cumsum(unfinished) - 1, rows)]
 
 
-def significant(trajectory: Trajectory, spectrum: Spectrum) -> Array:
+def significant(trajectory: Trajectory, spectrum: Spectrum, noise: Noise) -> Array:
     """Mark the components whose energy is too large for noise: (rows, k)."""
     series, k = trajectory.standardised, spectrum.filters.shape[1]
     pooled = len(spectrum.filters) < len(series)
@@ -69,7 +78,7 @@ def significant(trajectory: Trajectory, spectrum: Spectrum) -> Array:
         # A few loud series average out less noise than many equal ones.
         variances = fit_noise(series, pooled=False).innovation
         n_series = variances.sum() ** 2 / (variances @ variances)
-    expected = trajectory.n_lagged * fit_noise(series, pooled).along(spectrum.filters)
+    expected = trajectory.n_lagged * noise.along(spectrum.filters)
     ratios = spectrum.energies / np.maximum(expected, 1e-200)
     # Below twice the noise, a component would bring in more noise than signal.
     ceilings = np.maximum(noise_ceilings(series.shape[1], trajectory.window, k, n_series), 2.0)

@@ -7,13 +7,11 @@ from scipy import linalg
 
 from trendmf._shared.linalg import peak_signs
 from trendmf._shared.types import Array
-from trendmf._ssa.lanczos import basis_size, lanczos
+from trendmf._ssa.lanczos import basis_size, is_blurred, lanczos
 from trendmf._ssa.trajectory import Trajectory
 
 SOLVERS = ("auto", "dense", "lanczos")
 
-# Eigenvalues this far below the largest are blurred by rounding, and are computed again.
-_RELIABLE = 1e-8
 _SMALL = 320
 
 
@@ -118,7 +116,7 @@ def _largest(gram: Array, k: int) -> tuple[Array, Array]:
 
 
 def _count_reliable(values: Array) -> int:
-    blurred = np.abs(values) < _RELIABLE * abs(values[0])
+    blurred = is_blurred(values)
     return int(blurred.argmax()) if blurred.any() else len(values)
 
 

@@ -8,7 +8,7 @@ from trendmf._shared.periods import find_periods
 from trendmf._shared.types import Array, Data
 from trendmf._ssa.analysis import Analysis
 from trendmf._ssa.gaps import extents, first_guess, refill
-from trendmf._ssa.noise import fit_noise
+from trendmf._ssa.noise import fit_noise, has_jumps
 from trendmf._ssa.selection import Recipe
 from trendmf._ssa.trajectory import Trajectory
 
@@ -53,6 +53,9 @@ def choose_window(X: Data, analysis: Analysis) -> int:
     series = first_guess(sample)
     # A shorter window might denoise as well, but could not carry a cycle over a gap or forward.
     main, *others = find_periods(series, max_periods=2) or [0]
+    if np.all(has_jumps(series, pooled=False) & fit_noise(series, pooled=False).wanders):
+        # A few jumps can pass for a slow cycle, but a real one leaves no walk between its peaks.
+        main, others = 0, []
     cycles = max(2 * main, min(2 * max(others, default=0), _LONGEST))
     gaps = np.isnan(sample)
     longest = [np.diff(np.flatnonzero(~row)).max(initial=0) for row in gaps]

@@ -1,0 +1,77 @@
+"""`SSA()` on series that wander or jump, and on those too short to say much."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from trendmf import SSA
+
+nan = np.nan
+
+
+def walks(n_series, n, seed=0):
+    return 100 + np.cumsum(np.random.default_rng(seed).normal(size=(n_series, n)), axis=1)
+
+
+def error(estimate, truth):
+    return np.mean((estimate - truth) ** 2)
+
+
+@pytest.mark.parametrize("forecast", ["recurrent", "vector"])
+@pytest.mark.parametrize("method", ["basic", "correlation"])
+def test_a_walk_is_forecast_about_as_well_as_by_its_last_value(method, forecast):
+    past, future = np.split(walks(24, 1100), [1000], axis=1)
+    ours = SSA(method=method).fit(past).forecast(100, forecast)
+    assert error(ours, future) < 1.3 * error(past[:, -1:], future)
+
+
+def test_a_walk_keeps_its_drift_and_its_cycle():
+    t = np.arange(1060)
+    X = 0.3 * walks(8, 1060) + 0.1 * t + 5 * np.sin(2 * np.pi * t / 12)
+    X += np.random.default_rng(1).normal(size=X.shape)
+    # Chance alone adds 0.09 a step and the noise 1; the drift would add 12 and the cycle 12.5.
+    assert error(SSA().fit(X[:, :1000]).forecast(60), X[:, 1000:]) < 8
+
+
+@pytest.mark.parametrize("height", [100, 1e4])
+def test_large_jumps_are_kept_and_held(height):
+    rng = np.random.default_rng(0)
+    signal = height * np.repeat([[0, 1, -1, 2, 0.5], [3, 0, 1, 0, 2]], 120, axis=1)
+    X = signal + rng.normal(size=signal.shape)
+    ssa = SSA().fit(X)
+    assert error(ssa.denoise(X), signal) < 5
+    assert error(ssa.forecast(30), signal[:, -1:]) < 5
+    X[:, :40] = X[:, -40:] = nan
+    assert np.mean((SSA().fit(X).impute(X) - signal) ** 2, where=np.isnan(X)) < 5 + height**2 / 1e4
+
+
+def test_a_walk_leaves_the_other_series_their_periods():
+    X = np.vstack([np.repeat([0, 900, 300, 700], 150), np.sin(2 * np.pi * np.arange(600) / 10)])
+    X[0] += np.random.default_rng(0).normal(size=600)
+    periods = SSA(20).fit(X).periods(X)
+    assert np.isnan(periods[0]).all()
+    assert_allclose(periods[1, :2], 10)
+
+
+@pytest.mark.parametrize(
+    "x",
+    [
+        [1, 2, 3, 4],
+        [nan, 2, 3, 4],
+        [1, 2, 3, nan, nan],
+        [1, 2, 3, 4, 5, nan, 7, 8, nan, nan, nan],
+        [nan, nan, 3, 4, 5, 6, nan, 8, 9, 10, 11, 12, nan],
+    ],
+    ids=str,
+)
+def test_a_short_line_is_filled_and_continued_exactly(x):
+    ssa = SSA().fit([x])
+    whole = np.hstack([ssa.impute([x]), ssa.forecast(3)])[0]
+    assert_allclose(whole, np.arange(1, len(x) + 4), atol=1e-7)
+
+
+def test_a_runaway_forecast_warns_unless_the_series_is_exact():
+    with pytest.warns(UserWarning, match="grows exponentially"):
+        SSA().fit([[0.19, 0.7, nan, 4.07, 5.95]]).forecast(5)
+    powers = 2.0 ** np.arange(15)
+    assert_allclose(SSA().fit([powers[:8]]).forecast(7)[0], powers[8:])
