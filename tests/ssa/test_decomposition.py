@@ -8,6 +8,7 @@ from joblib import parallel_config
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import toeplitz
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from trendmf import SSA
 from trendmf._ssa.fourier import FoldedFourier
@@ -105,10 +106,14 @@ def test_folded_transform_convolves(length):
     assert_allclose(result, np.convolve(first, second), atol=1e-11)
 
 
-def test_long_series_with_a_wide_window():
-    t = np.arange(140_000)
+@pytest.mark.parametrize("n_threads", [1, 2])
+def test_long_series_with_a_wide_window(n_threads):
+    t = np.arange(280_000)
     X = [t / 1e5 + np.sin(t / 7)]
-    assert_allclose(SSA(70_000, 4).fit_transform(X), X, atol=1e-8)
+    with threadpool_limits(n_threads, "blas"):
+        before = threadpool_info()
+        assert_allclose(SSA(140_000, 4).fit_transform(X), X, atol=1e-8)
+        assert threadpool_info() == before
 
 
 def test_groups_add_up_their_components():

@@ -8,6 +8,7 @@ from scipy import linalg
 from trendmf._shared.linalg import peak_signs
 from trendmf._shared.types import Array
 from trendmf._ssa.lanczos import basis_size, is_blurred, lanczos
+from trendmf._ssa.threads import threads_for
 from trendmf._ssa.trajectory import Trajectory
 
 SOLVERS = ("auto", "dense", "lanczos")
@@ -128,7 +129,8 @@ def _complete(trajectory: Trajectory, values: Array, filters: Array, found: int)
     """
     while found < len(values):
         k, resolution = len(values) - found, trajectory.resolution
-        rest = lanczos(trajectory.gram_product, k, filters[:found], values[0], resolution)
+        with threads_for(trajectory.gram_product, trajectory.window) as product:
+            rest = lanczos(product, k, filters[:found], values[0], resolution)
         values[found:], filters[found:] = rest
         if values[found] <= resolution * values[0]:
             return
