@@ -10,7 +10,7 @@ import numpy as np
 from trendmf import RankTauSelector, TrendFactorizer
 from trendmf._cli.console import Console
 from trendmf._cli.pictures import save_picture
-from trendmf._shared.base import format_summary
+from trendmf._shared.base import format_table
 from trendmf._shared.extras import require
 from trendmf.datasets import make_trends
 from trendmf.plotting import TrendDisplay
@@ -27,7 +27,7 @@ def run(arguments: Namespace, console: Console) -> None:
         "trendmf, told nothing": model.denoise(X),
     }
     errors = {name: f"{np.mean((trend - truth) ** 2):.3f}" for name, trend in estimates.items()}
-    console.say(format_summary("Mean squared error against the true trend", errors) + "\n")
+    console.say(format_table("Mean squared error against the true trend", errors) + "\n")
     try:
         require("matplotlib", extra="plot")
     except ModuleNotFoundError as error:

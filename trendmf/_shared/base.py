@@ -35,5 +35,9 @@ def format_summary(estimator: Any, n_series: int | None, rows: Mapping[str, obje
     count = "" if n_series is None else f"{n_series:,} "
     name, length = type(estimator).__name__, estimator.n_features_in_
     title = f"{name} of {count}series of {length:,} timestamps"
+    return format_table(title, rows)
+
+
+def format_table(title: str, rows: Mapping[str, object]) -> str:
     width = max(map(len, rows))
     return "\n".join([title, *(f"  {name:<{width}}  {value}" for name, value in rows.items())])

@@ -14,7 +14,8 @@ from trendmf._trend.shrinkage import noise_edge
 _MIN_SERIES = 16
 # A false component costs much more than a missed one this weak.
 _SAFETY = 1.2
-_LEVELS = 64
+_POWERS = np.linspace(0, 1, 64)
+_STEPS = 1 - np.geomspace(1e-4, 0.999, 200)
 
 
 @dataclass(frozen=True)
@@ -60,12 +61,13 @@ class Loudness:
         if self.profile is None:
             return even
         n = len(self.profile)
-        cuts = np.unique(np.r_[0, np.geomspace(1, size, _LEVELS).round()])
-        totals = np.interp(cuts * n / size, np.arange(n + 1), np.r_[0, np.cumsum(self.profile)])
-        levels = np.diff(totals) / (np.diff(cuts) * n / size)
+        cuts = np.unique(np.append(np.round(size**_POWERS), 0))
+        totals = np.interp(cuts * n / size, np.arange(n + 1), np.append(0, self.profile.cumsum()))
+        counts = np.diff(cuts)
+        levels = np.diff(totals) / (counts * n / size)
         # The right end of the generalised Marchenko-Pastur law.
-        x = (1 - np.geomspace(1e-4, 0.999, 200)) / levels[0]
-        end = np.min(d / x + (levels / (1 - np.outer(x, levels))) @ np.diff(cuts))
+        x = _STEPS / levels[0]
+        end = np.min(d / x + (levels / (1 - x[:, None] * levels)) @ counts)
         return even * max(end / (np.sqrt(d) + np.sqrt(size)) ** 2, 1.0) ** _SAFETY * 1.05
 
 

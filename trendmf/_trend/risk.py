@@ -20,14 +20,13 @@ def risks(curve: Curve, view: View, shrinkage: bool) -> Array:
     assert view.noise is not None
     d = view.statistics.n_noisy
     shape = d, curve.size, view.noise.edge(d, curve.size)
-    shares = kept_share(curve.squares, *shape)
     costs = lost_squares(curve.squares, *shape)
     if not shrinkage:
-        costs = 2 * costs / (1 + shares)
+        costs = 2 * costs / (1 + kept_share(curve.squares, *shape))
     result = curve.contrasts + np.concatenate([[0.0], np.cumsum(costs)])
     if shrinkage:
         # Components that are shrunk to nothing change nothing: not even by rounding.
-        detected = np.count_nonzero(shares)
+        detected = np.count_nonzero(costs < curve.squares)
         result[detected:] = result[detected]
     return result
 

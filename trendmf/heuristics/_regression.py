@@ -38,40 +38,36 @@ def suffix_slopes(curves: list[tuple[Array, Array]]) -> list[Array]:
 
 def _bisquare(x: Array, y: Array, lengths: Array) -> Array:
     """The robust slope through the first `lengths` points of each row."""
-    used = (np.arange(x.shape[1]) < lengths[:, None]).astype(float)
-    slopes, residuals = _weighted_line(x, y, used, used, np.zeros(len(x)))
-    rows = np.arange(len(x))
-    going = lengths > 2
+    used = np.arange(x.shape[1]) < lengths[:, None]
+    # Unused points are 0 in every term, so they have no weight and no residual.
+    terms = np.stack([np.ones_like(x), x, y, x * x, x * y], axis=1) * used[:, None, :]
+    slopes, residuals = _weighted_line(terms, np.ones_like(x), np.zeros(len(x)))
+    rows, going = np.arange(len(x)), lengths > 2
+    middles = np.column_stack([-1 - lengths // 2, -((lengths + 1) // 2)])
     for _ in range(_MAX_STEPS):
-        # Unused points have no residual, so they sort first.
-        ordered, position = np.sort(np.abs(residuals), axis=1), np.arange(len(rows))
-        middle = ordered[position, -1 - lengths // 2] + ordered[position, -((lengths + 1) // 2)]
+        squares = residuals * residuals
+        ordered = np.sort(squares, axis=1)
+        middle = np.sqrt(ordered[np.arange(len(rows))[:, None], middles]).sum(axis=1)
         going &= middle > 0
-        if not going.any():
-            break
-        rows, x, y, used, lengths, residuals, middle = (
-            values[going] for values in (rows, x, y, used, lengths, residuals, middle)
-        )
+        if not going.all():
+            kept = np.flatnonzero(going)
+            if not len(kept):
+                break
+            rows, terms, middles, middle = rows[kept], terms[kept], middles[kept], middle[kept]
+            residuals, squares = residuals[kept], squares[kept]
         reach = middle[:, None] * (_TUKEY / (2 * _NORMAL_MAD))
-        weights = np.maximum(1 - (residuals / reach) ** 2, 0) ** 2 * used
-        slopes[rows], updated = _weighted_line(x, y, weights, used, slopes[rows])
+        weights = np.maximum(1 - squares / reach**2, 0)
+        slopes[rows], updated = _weighted_line(terms, weights * weights, slopes[rows])
         change = updated - residuals
-        going = _dot(change, change) > _TOLERANCE**2 * _dot(residuals, residuals)
+        going = np.einsum("ij,ij->i", change, change) > _TOLERANCE**2 * np.einsum("ij->i", squares)
         residuals = updated
     return slopes
 
 
-def _weighted_line(
-    x: Array, y: Array, weights: Array, used: Array, fallback: Array
-) -> tuple[Array, Array]:
-    total = np.einsum("ij->i", weights)
-    x = x - (_dot(weights, x) / total)[:, None]
-    y = y - (_dot(weights, y) / total)[:, None]
-    weighted = weights * x
-    spread = _dot(weighted, x)
-    slopes = np.divide(_dot(weighted, y), spread, out=fallback, where=spread > 0)
-    return slopes, (y - slopes[:, None] * x) * used
-
-
-def _dot(a: Array, b: Array) -> Array:
-    return np.einsum("ij,ij->i", a, b)
+def _weighted_line(terms: Array, weights: Array, fallback: Array) -> tuple[Array, Array]:
+    total, x, y, xx, xy = (terms @ weights[:, :, None])[:, :, 0].T
+    spread = total * xx - x * x
+    slopes = np.divide(total * xy - x * y, spread, out=fallback, where=spread > 0)
+    line = np.empty((len(terms), 1, 3))
+    line[:, 0, 0], line[:, 0, 1], line[:, 0, 2] = (slopes * x - y) / total, -slopes, 1.0
+    return slopes, (line @ terms[:, :3])[:, 0]
