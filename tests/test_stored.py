@@ -59,4 +59,4 @@ if __name__ == "__main__":
     stored = [(model, results(model.fit(X), X)) for model in models]
     FOLDER.mkdir(exist_ok=True)
     with (FOLDER / f"format-{sys.argv[1]}.pickle.gz").open("xb") as file:
-        file.write(gzip.compress(pickle.dumps((X, stored), protocol=5), mtime=0))
+        file.write(gzip.compress(pickle.dumps((X, stored), protocol=4), mtime=0))
