@@ -5,5 +5,10 @@ html_theme = "furo"
 exclude_patterns = ["_build"]
 myst_heading_anchors = 3
 autodoc_typehints = "none"
-autodoc_default_options = {"members": True, "inherited-members": "BaseEstimator"}
+autodoc_default_options = {
+    "members": True,
+    "inherited-members": "BaseEstimator",
+    # These come from scikit-learn, and link to its own manual.
+    "exclude-members": "get_metadata_routing, set_fit_request, set_output",
+}
 numpydoc_show_class_members = False

@@ -131,6 +131,6 @@ def test_summary(X):
     title, *lines = SSA(20, 3).fit(X).summary().splitlines()
     rows = {line[:21].strip(): line[21:].strip() for line in lines}
     assert title == "SSA of 3 series of 60 timestamps"
-    assert (rows["window"], rows["components"]) == ("20", "3")
-    assert float(rows["noise level"].split()[0]) == pytest.approx(0.1, abs=0.03)
+    assert (rows["window"], rows["n_components"]) == ("20", "3")
+    assert float(rows["noise"].split()[2]) == pytest.approx(0.1, abs=0.03)
     assert rows["gaps"].startswith("5.0%")

@@ -10,9 +10,9 @@ def describe(fitted: Decomposition) -> dict[str, object]:
     """What was found; where the series differ, the range over them."""
     noise, explained = fitted.read(_quality, (2,)).T
     rows: dict[str, object] = {
-        "components": _range(fitted.spectrum.filters.any(axis=2).sum(axis=1), "d"),
+        "n_components": _range(fitted.spectrum.filters.any(axis=2).sum(axis=1), "d"),
         "variance explained": _range(explained, ".1%"),
-        "noise level": _range(noise, ".3g"),
+        "noise": "standard deviation " + _range(noise, ".3g"),
     }
     if share := np.isnan(fitted.X).mean():
         rows["gaps"] = f"{share:.1%} of the entries, filled in {fitted.filling.n_iter.max()} sweeps"

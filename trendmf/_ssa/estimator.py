@@ -87,13 +87,13 @@ class SSA(OneToOneFeatureMixin, SeriesEstimator):
         The lengths of the principal components, largest first.
     eigenvalues_ : ndarray of shape (n_series, k), or (k,) if shared
         The eigenvalues of the matrix that `method` names.
-    filters_ : ndarray of shape (n_series, k, window_), or (k, window_) if shared
+    filters_ : ndarray of shape (n_series, k, `window_`), or (k, `window_`) if shared
         Its orthonormal eigenvectors.
     n_iter_ : int
         The most sweeps that a series needed; 1 without gaps.
     n_features_in_ : int
         The number of timestamps.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (`n_features_in_`,)
         The labels of the timestamps, if they are all strings.
 
     Notes
@@ -262,7 +262,7 @@ class SSA(OneToOneFeatureMixin, SeriesEstimator):
 
         Returns
         -------
-        components : ndarray of shape (n_series, k, n_timestamps - window_ + 1)
+        components : ndarray of shape (n_series, k, n_timestamps - `window_` + 1)
         """
         source = self._source(X)
         k = self._count(source)

@@ -96,13 +96,13 @@ class TRMF(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
     objective_ : float
         The final objective, on scaled data. For variational Bayes, -2 times its approximate
         bound on the log-evidence.
-    objective_curve_ : ndarray of shape (n_iter_,)
+    objective_curve_ : ndarray of shape (`n_iter_`,)
         The objective after each sweep. For given blocks it never rises.
     n_iter_ : int
         The number of sweeps.
     n_features_in_ : int
         The number of timestamps, those added by `extend` included.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (`n_features_in_`,)
         Their names, if X had names that are all strings.
 
     References
