@@ -75,3 +75,14 @@ def test_a_runaway_forecast_warns_unless_the_series_is_exact():
         SSA().fit([[0.19, 0.7, nan, 4.07, 5.95]]).forecast(5)
     powers = 2.0 ** np.arange(15)
     assert_allclose(SSA().fit([powers[:8]]).forecast(7)[0], powers[8:])
+
+
+@pytest.mark.parametrize("n", [200, 1000])
+def test_a_curve_that_has_levelled_off_is_held(n):
+    t, horizon = np.arange(n), n // 10
+    curve = 40 / (1 + np.exp(-15 * (t / n - 0.5)))
+    X = curve + 0.1 * np.random.default_rng(0).normal(size=(4, n))
+    # The recurrence alone ends up to 40 away.
+    assert error(SSA().fit(X[:, :-horizon]).forecast(horizon), curve[-horizon:]) < 0.1
+    X[:, :horizon] = X[:, -horizon:] = nan
+    assert error(SSA().fit(X).impute(X)[np.isnan(X)].reshape(4, -1), curve[np.isnan(X[0])]) < 0.1

@@ -115,7 +115,7 @@ class Analysis:
         filling = fill_gaps(series, self._span, window, self._together, self.max_iter, self.tol)
         spectrum = self._spectrum(filling.series, gaps)
         if self.recipe.n_components is None and gaps[:, [0, -1]].any():
-            held = hold_ends(self.recipe.method(filling.series, window), spectrum.filters, gaps)
+            held = hold_ends(self.recipe, filling.series, spectrum.filters, gaps)
             if not np.array_equal(held, filling.series):
                 return replace(filling, series=held), self._spectrum(held, gaps)
         return filling, spectrum

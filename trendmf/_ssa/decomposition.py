@@ -16,7 +16,7 @@ from trendmf._ssa.recurrence import FORECASTS, esprit_periods, has_recurrence, r
 from trendmf._ssa.selection import Recipe, significant
 from trendmf._ssa.solvers import Spectrum, resize
 from trendmf._ssa.trajectory import Trajectory
-from trendmf._ssa.wandering import continue_walks, split_walks
+from trendmf._ssa.wandering import continue_walks, find_misleading, find_walks, split_walks
 
 Groups = Sequence[Sequence[int]]
 
@@ -124,13 +124,15 @@ class Decomposition:
     def forecast(self, horizon: int, method: str) -> Array:
         trajectory, filters = self._trajectory(), self.spectrum.filters
         signal = self._signal(trajectory)
-        span, walks = trajectory.span(filters), np.zeros_like(signal)
+        wanders = held = np.zeros(len(self), dtype=bool)
         if self.recipe.n_components is None:
-            span, walks = split_walks(trajectory, filters, signal)
+            wanders = find_walks(trajectory, filters, signal)
+            held = find_misleading(self.recipe, trajectory.series, filters, signal, ~wanders)
+        span, walks = split_walks(trajectory, filters, signal, wanders | held)
         span = self._checked(span)
         with np.errstate(over="ignore", invalid="ignore"):
             future = FORECASTS[method](trajectory.series - walks, signal - walks, span, horizon)
-            scaled = future + continue_walks(walks, horizon)
+            scaled = future + continue_walks(walks, horizon, wanders)
             future = self.scaler.undo(scaled).astype(self.X.dtype)
         if not np.isfinite(future).all():
             raise ValueError(

@@ -1,4 +1,4 @@
-"""Trends that wander by chance, and so have no recurrence to continue."""
+"""Trends that have no recurrence to continue: random walks, S-curves, bumps."""
 
 import numpy as np
 
@@ -6,51 +6,107 @@ from trendmf._shared.types import Array
 from trendmf._ssa.gaps import extents
 from trendmf._ssa.grouping import find_peaks
 from trendmf._ssa.noise import fit_noise
-from trendmf._ssa.recurrence import has_recurrence, is_exact
+from trendmf._ssa.recurrence import has_recurrence, is_exact, recurrent_forecast
+from trendmf._ssa.selection import Recipe
 from trendmf._ssa.solvers import resize
 from trendmf._ssa.trajectory import Trajectory
 
 # A trend of fewer components, or of a smaller share of them all, is a smooth curve.
 _MIN_COMPONENTS = 3
 _MIN_SHARE = 0.04
+# A trial forecast is at least this long, and the recurrence must lose it by this factor.
+_MIN_TRIAL = 4
+_MARGIN = 1.5
 
 
-def split_walks(trajectory: Trajectory, filters: Array, signal: Array) -> tuple[Array, Array]:
-    """The span of what a recurrence can continue, and the random walk in each signal, or zero."""
-    span = trajectory.span(filters)
+def find_walks(trajectory: Trajectory, filters: Array, signal: Array) -> Array:
+    """Mark the series whose trend has the spectrum of a random walk."""
     wanders = fit_noise(trajectory.standardised, pooled=False).wanders
     if not wanders.any():
-        return span, np.zeros_like(signal)
-    peaks = find_peaks(trajectory.series, filters)
-    count = np.sum(filters.any(axis=2) & ~peaks, axis=1)
+        return wanders
+    count = _count_slow(trajectory.series, filters)
     simple = count < max(_MIN_COMPONENTS, _MIN_SHARE * trajectory.window)
     low_rank = is_exact(trajectory.series, signal) & (2 * count < trajectory.rank)
-    wanders &= ~(simple | low_rank) | ~has_recurrence(span)
-    cycles = filters * peaks[..., None]
+    return wanders & (~(simple | low_rank) | ~has_recurrence(trajectory.span(filters)))
+
+
+def find_misleading(
+    recipe: Recipe, series: Array, filters: Array, signal: Array, among: Array
+) -> Array:
+    """Mark the series whose own last stretches are clearly better forecast with a level trend.
+
+    A few sines and exponentials can follow any smooth curve, and then leave it at once.
+    """
+    n = series.shape[1]
+    horizon = min(n // 10, recipe.window)
+    if recipe.pooled or horizon < _MIN_TRIAL or n - 2 * horizon <= recipe.window:
+        return np.zeros(len(series), dtype=bool)
+    doubted = among & ~is_exact(series, signal) & (_count_slow(series, filters) >= _MIN_COMPONENTS)
+    if doubted.any():
+        trials = [_trial(recipe, series[doubted, :stop], horizon) for stop in (n, n - horizon)]
+        continued, held = np.sum(trials, axis=0)
+        doubted[doubted] = ~(continued <= _MARGIN * held)
+    return doubted
+
+
+def _trial(recipe: Recipe, series: Array, horizon: int) -> Array:
+    """The squared errors on the last values, with the trend continued and held: (2, n_series)."""
+    past, future = series[:, :-horizon], series[:, -horizon:]
+    filters = recipe(past, np.full(len(past), past.shape[1])).filters
+    trajectory = recipe.method(past, recipe.window)
+    signal = trajectory.baseline() + trajectory.reconstruct(filters)
+    errors = []
+    for hold in (False, True):
+        span, walks = split_walks(trajectory, filters, signal, np.full(len(past), hold))
+        with np.errstate(all="ignore"):
+            cycles = recurrent_forecast(past - walks, signal - walks, span, horizon)
+            errors.append(np.sum((cycles + walks[:, -1:] - future) ** 2, axis=1))
+    return np.array(errors)
+
+
+def _count_slow(series: Array, filters: Array) -> Array:
+    return np.sum(filters.any(axis=2) & ~find_peaks(series, filters), axis=1)
+
+
+def split_walks(
+    trajectory: Trajectory, filters: Array, signal: Array, wanders: Array
+) -> tuple[Array, Array]:
+    """The span of what a recurrence is to continue, and the trend of each series that `wanders`."""
+    span = trajectory.span(filters)
+    if not wanders.any():
+        return span, np.zeros_like(signal)
+    cycles = filters * find_peaks(trajectory.series, filters)[..., None]
     walks = (signal - trajectory.reconstruct(cycles)) * wanders[:, None]
     return np.where(wanders[:, None, None], resize(cycles, span.shape[1]), span), walks
 
 
-def continue_walks(walks: Array, horizon: int) -> Array:
-    """The last value of each row, plus its drift as far as chance fails to explain it."""
+def continue_walks(walks: Array, horizon: int, drifts: Array) -> Array:
+    """The last value of each row, plus, where it `drifts`, what chance cannot explain of that."""
     n_steps = walks.shape[1] - 1
     drift = (walks[:, -1:] - walks[:, :1]) / n_steps
     # Over a long lag, neither noise nor smoothing hides the size of the steps.
     lag = max(1, n_steps // 10)
     chance = np.var(walks[:, lag:] - walks[:, :-lag], axis=1, keepdims=True) / (lag * n_steps)
     trust = np.maximum(1 - 4 * chance / np.maximum(drift**2, 1e-200), 0)
-    return walks[:, -1:] + trust * drift * np.arange(1, horizon + 1)
+    return walks[:, -1:] + drifts[:, None] * trust * drift * np.arange(1, horizon + 1)
 
 
-def hold_ends(trajectory: Trajectory, filters: Array, gaps: Array) -> Array:
+def hold_ends(recipe: Recipe, series: Array, filters: Array, gaps: Array) -> Array:
     """The filled series, with each walk continued into the gaps at its ends as in a forecast."""
+    trajectory = recipe.method(series, recipe.window)
     signal = trajectory.baseline() + trajectory.reconstruct(filters)
-    _, walks = split_walks(trajectory, filters, signal)
-    series, bounds = trajectory.series.copy(), extents(gaps)
-    for row in np.flatnonzero(walks.any(axis=1) & (np.diff(bounds)[:, 0] > 1)):
-        start, stop = bounds[row]
-        known = walks[[row], start:stop]
-        before = continue_walks(known[:, ::-1], start)[:, ::-1]
-        after = continue_walks(known, len(gaps[row]) - stop)
-        series[row] += np.hstack([before, known, after])[0] - walks[row]
-    return series
+    wanders = find_walks(trajectory, filters, signal)
+    _, walks = split_walks(trajectory, filters, signal, np.ones_like(wanders))
+    filters = np.broadcast_to(filters, (len(series), *filters.shape[1:]))
+    held = series.copy()
+    # A gap at the start is a forecast of the reversed series.
+    for time in (np.s_[:, :], np.s_[:, ::-1]):
+        for row, (start, stop) in enumerate(extents(gaps[time])):
+            horizon, known = gaps.shape[1] - stop, np.s_[row : row + 1, start:stop]
+            if not horizon or stop - start < 2:
+                continue
+            seen = series[time][known], filters[[row]], signal[time][known], ~wanders[[row]]
+            if wanders[row] or (horizon >= _MIN_TRIAL and find_misleading(recipe, *seen)[0]):
+                walk = continue_walks(walks[time][known], horizon, wanders[[row]])[0]
+                held[time][row, stop:] += walk - walks[time][row, stop:]
+    return held
