@@ -9,6 +9,7 @@ autodoc_default_options = {
     "members": True,
     "inherited-members": "BaseEstimator",
     # These come from scikit-learn, and link to its own manual.
-    "exclude-members": "get_metadata_routing, set_fit_request, set_output",
+    "exclude-members": "get_metadata_routing, set_output, "
+    "set_fit_request, set_score_request, set_transform_request",
 }
 numpydoc_show_class_members = False

@@ -7,9 +7,15 @@ from typing import Any
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 
+from trendmf._shared.dates import Dates
+
 
 class SeriesEstimator(TransformerMixin, BaseEstimator):
     """A transformer of `(n_series, n_timestamps)` matrices that accepts gaps and float32."""
+
+    # Whether what `fit` learns holds only at its own timestamps, and their dates if it had any.
+    _tied_to_timestamps = True
+    _dates: Dates | None = None
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

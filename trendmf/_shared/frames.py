@@ -1,6 +1,8 @@
-"""Results that carry the labels of a pandas or polars input."""
+"""Values to and from pandas and polars frames, without importing either."""
 
 import sys
+
+import numpy as np
 
 from trendmf._shared.types import Data
 
@@ -13,3 +15,9 @@ def label_like(values: Data, X: Data) -> Data:
     if polars is not None and isinstance(X, polars.DataFrame):
         return polars.DataFrame(values, schema=X.columns, orient="row")
     return values
+
+
+def na_as_nan(X: Data) -> Data:
+    """A copy of X with NaN for `pandas.NA`, which NumPy cannot cast to a float."""
+    values = np.asarray(X, dtype=object)
+    return label_like(np.where(sys.modules["pandas"].isna(values), np.nan, values), X)

@@ -10,6 +10,9 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
+from trendmf._shared.base import SeriesEstimator
+from trendmf._shared.frames import na_as_nan
+from trendmf._shared.labels import check_dates, compare_dates, warn_if_uneven
 from trendmf._shared.types import Array, Data
 
 _LAYOUT = "X must have shape (n_series, n_timestamps), one series a row."
@@ -26,19 +29,7 @@ def is_out_of_core(X: Data) -> bool:
     return isinstance(X, np.memmap) or is_dask(X)
 
 
-def check_series(estimator: BaseEstimator, X: Data, *, reset: bool) -> Array:
-    """Return X as a float32 or float64 matrix in memory, with NaN for gaps and no infinity."""
-    if is_dask(X):
-        raise TypeError(
-            f"{type(estimator).__name__} needs this input in memory, but X is a Dask array. "
-            "Pass X.compute() if it fits."
-        )
-    X = check_layout(estimator, X, reset=reset)
-    check_no_infinity(X)
-    return X.astype(float_dtype(X), copy=False)
-
-
-def check_layout(estimator: BaseEstimator, X: Data, *, reset: bool) -> Data:
+def check_layout(estimator: SeriesEstimator, X: Data, *, reset: bool) -> Data:
     """Check the shape, type and labels of X without reading the values of an array.
 
     A numeric array, in memory or not, is returned as it is: the caller casts it and looks
@@ -46,9 +37,20 @@ def check_layout(estimator: BaseEstimator, X: Data, *, reset: bool) -> Data:
     """
     if not reset:
         check_is_fitted(estimator)
-    _check_form(X)
+    dates = check_dates(X)
+    values = check_matrix(estimator, X, reset=reset)
     if reset:
         _warn_if_transposed(X)
+        warn_if_uneven(dates)
+        estimator._dates = dates
+    else:
+        compare_dates(dates, estimator._dates, tied=estimator._tied_to_timestamps)
+    return values
+
+
+def check_matrix(estimator: BaseEstimator, X: Data, *, reset: bool) -> Data:
+    """`check_layout`, but for the dates."""
+    _check_form(X)
     if isinstance(X, np.ma.MaskedArray):
         X = _unmask(X)
     elif is_dask(X) and isinstance(X._meta, np.ma.MaskedArray):
@@ -63,6 +65,10 @@ def check_layout(estimator: BaseEstimator, X: Data, *, reset: bool) -> Data:
             dtype=[np.float64, np.float32],
             ensure_all_finite=False,
         )
+    except TypeError as error:
+        if "NAType" not in str(error):
+            raise
+        return check_matrix(estimator, na_as_nan(X), reset=reset)
     except ValueError as error:
         for symptom, remedy in _REMEDIES.items():
             if symptom in str(error):

@@ -117,6 +117,8 @@ class SSA(OneToOneFeatureMixin, SeriesEstimator):
     (1, 12)
     """
 
+    _tied_to_timestamps = False  # Filters slide along any stretch of time.
+
     def __init__(
         self,
         window: int | str = "auto",

@@ -6,44 +6,44 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from sklearn.base import ClassNamePrefixFeaturesOutMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from trendmf._shared.base import SeriesEstimator, format_summary, unchanged_on_error
-from trendmf._shared.frames import label_like
-from trendmf._shared.scaling import SCALINGS, Scaler
+from trendmf._shared.base import format_summary, unchanged_on_error
+from trendmf._shared.labels import check_rows, continue_dates, row_names
+from trendmf._shared.scaling import SCALINGS
 from trendmf._shared.types import Array, Data
 from trendmf._shared.validation import (
     check_integer,
     check_number,
     check_option,
-    check_scores,
     check_verbose,
     report_empty_series,
 )
+from trendmf._trmf.base import BaseTRMF
 from trendmf._trmf.fitting import Fit, Stopping, blocks_like, fit_automatic, fit_blocks
 from trendmf._trmf.inputs import (
+    check_aligned,
     check_blocks,
     check_data,
+    check_new_data,
     check_regressors,
     check_warm_start,
     check_weights,
+    warn_if_splittable,
     with_block_param,
 )
 from trendmf._trmf.loading_step import CONSTRAINTS
 from trendmf._trmf.panel import Panel
-from trendmf._trmf.penalty import block_rows
 from trendmf._trmf.report import describe, weighted_r2
 from trendmf._trmf.scaling import AXES, Scaling
-from trendmf._trmf.solution import Solution
 from trendmf.dynamics._block import Block
 
 # `extend` revises the factors this far back, which is as far as new data can matter.
 _REVISED = 64
 
 
-class TRMF(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
+class TRMF(BaseTRMF):
     """Temporally regularised matrix factorisation: fills gaps in many series and forecasts them.
 
     Each series is a mixture of a few latent series, the factors, which follow dynamics of
@@ -167,10 +167,14 @@ class TRMF(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
             Ignored.
         weights : array-like of shape (n_series, n_timestamps), default=None
             Multiplies the error of each entry before it is squared. Either size may be 1.
+            They are not remembered: pass them again to `denoise` and the other methods that
+            take X, or those count every observed entry in full.
         regressors : array-like of shape (n_regressors, n_timestamps), default=None
-            Known series that act on all of X. Each series gets its own coefficients.
+            Known series that act on all of X. Each series gets its own coefficients. They are
+            remembered for the methods that take X. Cross-validation would split them if they
+            are as many as the series, so then add a first axis of length 1.
         series_regressors : array-like of shape (n_series, n_regressors, n_timestamps), default=None
-            Known series that differ from one series to the next.
+            Known series that differ from one series to the next. Every later call needs them.
 
         Returns
         -------
@@ -181,8 +185,10 @@ class TRMF(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         check_option(self.scaling_axis, "scaling_axis", AXES)
         with unchanged_on_error(self):
             data = check_data(self, X, reset=True)
+            check_aligned(X, weights=weights, series_regressors=series_regressors)
             known, precisions = check_weights(weights, data)
             given = check_regressors(regressors, series_regressors, data.shape)
+            warn_if_splittable(regressors, len(data))
             report_empty_series(np.flatnonzero(~precisions.any(axis=1)), len(data), X)
             self._scaling = Scaling.of(known, self.scaling, self.scaling_axis)
             panel = Panel.of(self._scaling.scaler.apply(known), precisions, given)
@@ -194,13 +200,23 @@ class TRMF(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
                     stacklevel=2,
                 )
             self._dtype, self._counts = data.dtype, given.counts
+            self._names = row_names(X)
+            self._common, self._common_names = given.common.copy(), row_names(regressors)
             self._store(fit)
             self._recent = panel.latest(fit.solution.baseline(given), _REVISED)
             fitted = self._scaling.scaler.undo(fit.solution.signal(given))
             self._r2 = weighted_r2(known, fitted, precisions)
         return self
 
-    def fit_transform(self, X: Data, y: None = None, **known: Data) -> Data:
+    def fit_transform(
+        self,
+        X: Data,
+        y: None = None,
+        *,
+        weights: Data = None,
+        regressors: Data = None,
+        series_regressors: Data = None,
+    ) -> Data:
         """Fit, and give the loadings.
 
         Parameters
@@ -209,158 +225,15 @@ class TRMF(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
             The series. NaN is a gap.
         y : None
             Ignored.
-        **known : array-like
-            `weights`, `regressors` and `series_regressors`, as in `fit`.
+        weights, regressors, series_regressors : array-like, default=None
+            As in `fit`.
 
         Returns
         -------
         ndarray of shape (n_series, n_components)
         """
-        return self.fit(X, **known).loadings_.copy()
-
-    def transform(self, X: Data, **known: Data) -> Data:
-        """Give the loadings of any series on the fitted factors.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_series, n_timestamps)
-            Any series of the fitted length. NaN is a gap.
-        **known : array-like
-            `weights`, `regressors` and `series_regressors`, as in `fit`.
-
-        Returns
-        -------
-        ndarray of shape (n_series, n_components)
-        """
-        data, solution, *_ = self._explain(X, **known)
-        return solution.slopes[:, : self.n_components_].astype(data.dtype)
-
-    def inverse_transform(self, X: Data) -> Array:
-        """Map loadings back to series.
-
-        Unlike `denoise`, this leaves out the regressors and cannot undo a scaling per series.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_series, n_components)
-            Loadings.
-
-        Returns
-        -------
-        ndarray of shape (n_series, n_timestamps)
-        """
-        check_is_fitted(self)
-        loadings = check_scores(X, self.n_components_)
-        series = loadings @ self._fit.solution.components
-        if self._scaling.axis != "series":
-            series = self._scaling.scaler.undo(series)
-        return series.astype(loadings.dtype, copy=False)
-
-    def denoise(self, X: Data, **known: Data) -> Data:
-        """Give the fitted signal at every entry, in the units of X.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_series, n_timestamps)
-            Any series of the fitted length. NaN is a gap.
-        **known : array-like
-            `weights`, `regressors` and `series_regressors`, as in `fit`.
-
-        Returns
-        -------
-        array or data frame like X
-        """
-        return label_like(self._signal(X, known)[1], X)
-
-    def impute(self, X: Data, **known: Data) -> Data:
-        """Fill the gaps with the fitted signal, and keep the observed values.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_series, n_timestamps)
-            Any series of the fitted length. NaN is a gap.
-        **known : array-like
-            `weights`, `regressors` and `series_regressors`, as in `fit`.
-
-        Returns
-        -------
-        array or data frame like X
-        """
-        data, signal = self._signal(X, known)
-        return label_like(np.where(np.isnan(data), signal, data), X)
-
-    def residuals(self, X: Data, **known: Data) -> Data:
-        """Give X less its fitted signal, with NaN at the gaps.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_series, n_timestamps)
-            Any series of the fitted length. NaN is a gap.
-        **known : array-like
-            `weights`, `regressors` and `series_regressors`, as in `fit`.
-
-        Returns
-        -------
-        array or data frame like X
-        """
-        data, signal = self._signal(X, known)
-        return label_like(data - signal, X)
-
-    def decompose(self, X: Data, **known: Data) -> Array:
-        """Split the fitted signal into parts that add up to `denoise(X)`.
-
-        There is one part for each of `blocks_`, then one for the regressors if there are any,
-        then one for the level if the model has one or X is scaled.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_series, n_timestamps)
-            Any series of the fitted length. NaN is a gap.
-        **known : array-like
-            `weights`, `regressors` and `series_regressors`, as in `fit`.
-
-        Returns
-        -------
-        ndarray of shape (n_series, n_parts, n_timestamps)
-        """
-        data, solution, panel, scaler = self._explain(X, **known)
-        parts = [
-            solution.loadings[:, rows] @ solution.factors[rows] * scaler.scale
-            for _, rows in block_rows(solution.blocks)
-        ]
-        if solution.coef.size:
-            parts.append(panel.regressors.effect(solution.coef) * scaler.scale)
-        if solution.has_level or self._scaling.method:
-            parts.append(np.broadcast_to(scaler.undo(solution.level), data.shape))
-        return np.stack(parts, axis=1, dtype=data.dtype)
-
-    def score(self, X: Data, y: None = None, **known: Data) -> float:
-        """Give the weighted R² with which the factors predict hidden entries of X.
-
-        Each fifth of the entries is hidden in turn from the loadings. On series that were not
-        fitted, as in cross-validation, idle factors therefore lower the score.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_series, n_timestamps)
-            Any series of the fitted length. NaN is a gap.
-        y : None
-            Ignored.
-        **known : array-like
-            `weights`, `regressors` and `series_regressors`, as in `fit`.
-
-        Returns
-        -------
-        float
-        """
-        data, solution, panel, scaler = self._explain(X, **known)
-        folds = np.random.default_rng(0).permutation(data.shape[1]) % 5
-        predicted = np.empty(data.shape)
-        for fold in range(5):
-            shown = replace(panel, precisions=panel.precisions * (folds != fold))
-            solution = replace(solution, slopes=self._fit.rule.regress(shown, solution.factors))
-            predicted[:, folds == fold] = solution.signal(panel.regressors)[:, folds == fold]
-        return weighted_r2(data, scaler.undo(predicted), panel.precisions)
+        self.fit(X, weights=weights, regressors=regressors, series_regressors=series_regressors)
+        return self.loadings_.copy()
 
     def forecast(
         self, horizon: int, *, regressors: Data = None, series_regressors: Data = None
@@ -382,7 +255,8 @@ class TRMF(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         """
         check_is_fitted(self)
         shape = (len(self.loadings_), check_integer(horizon, "horizon"))
-        future = check_regressors(regressors, series_regressors, shape, self._counts)
+        check_rows(series_regressors, "series_regressors", self._names, "fit")
+        future = self._check_regressors(regressors, series_regressors, shape)
         scaler = self._scaling.for_future()
         with np.errstate(over="ignore", invalid="ignore"):
             forecast = scaler.undo(self._fit.solution.forecast(future, horizon)).astype(self._dtype)
@@ -409,7 +283,8 @@ class TRMF(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         Parameters
         ----------
         X_new : array-like of shape (n_series, n_new_timestamps)
-            What followed, for the fitted series in their order. NaN is a gap.
+            What followed, for the fitted series in their order. NaN is a gap. If this and the
+            fitted X are frames, the rows must have the same labels, and any dates must be later.
         weights, regressors, series_regressors : array-like, default=None
             As in `fit`, for the new timestamps.
 
@@ -419,15 +294,13 @@ class TRMF(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
             This estimator.
         """
         check_is_fitted(self)
-        scaler, reader = self._scaling.for_future(), TRMF()
-        data = check_data(reader, X_new, reset=True)
-        if len(data) != len(self.loadings_):
-            raise ValueError(
-                f"X_new must continue the {len(self.loadings_)} fitted series, one a row, but has "
-                f"{len(data)} rows. Pass NaN for a series with no new value."
-            )
+        scaler = self._scaling.for_future()
+        data, new_names = check_new_data(X_new, len(self.loadings_))
+        check_rows(X_new, "X_new", self._names, "fit")
+        dates = continue_dates(self._dates, X_new)
+        check_aligned(X_new, weights=weights, series_regressors=series_regressors)
         known, precisions = check_weights(weights, data)
-        given = check_regressors(regressors, series_regressors, data.shape, self._counts)
+        given = self._check_regressors(regressors, series_regressors, data.shape)
         fit, n_new = self._fit, data.shape[1]
         new = Panel.of(scaler.apply(known), precisions, given)
         latest = new.latest(fit.solution.baseline(given), n_new)
@@ -436,10 +309,11 @@ class TRMF(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
 
         self._store(replace(fit, solution=fit.solution.extended(rest, trust, n_new)))
         self._recent = rest[:, -_REVISED:].copy(), precisions[:, -_REVISED:].copy()
+        self._dates, self._common = dates, np.hstack([self._common, given.common])
         self.n_features_in_: int = self.components_.shape[1]
         names = self.__dict__.pop("feature_names_in_", None)
-        if names is not None and hasattr(reader, "feature_names_in_"):
-            self.feature_names_in_: Array = np.append(names, reader.feature_names_in_)
+        if names is not None and new_names is not None:
+            self.feature_names_in_: Array = np.append(names, new_names)
         return self
 
     def summary(self) -> str:
@@ -492,10 +366,6 @@ class TRMF(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
                 self.factors = with_block_param(self.factors, key, params.pop(key))
         return super().set_params(**params)
 
-    @property
-    def _n_features_out(self) -> int:
-        return self.n_components_
-
     def _solve(self, panel: Panel) -> Fit:
         check_option(self.constraint, "constraint", CONSTRAINTS)
         check_option(self.warm_start, "warm_start", (False, True))
@@ -529,25 +399,3 @@ class TRMF(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         self.blocks_, self.ridge_ = solution.blocks, fit.ridge
         self.objective_, self.objective_curve_ = fit.curve[-1], np.array(fit.curve)
         self.n_iter_ = len(fit.curve)
-
-    def _explain(
-        self,
-        X: Data,
-        *,
-        weights: Data = None,
-        regressors: Data = None,
-        series_regressors: Data = None,
-    ) -> tuple[Array, Solution, Panel, Scaler]:
-        """X as an array, the model with the loadings of X, and X as the model sees it."""
-        data = check_data(self, X, reset=False)
-        known, precisions = check_weights(weights, data)
-        given = check_regressors(regressors, series_regressors, data.shape, self._counts)
-        report_empty_series(np.flatnonzero(~precisions.any(axis=1)), None, X)
-        scaler = self._scaling.for_series(known)
-        panel, solution = Panel.of(scaler.apply(known), precisions, given), self._fit.solution
-        slopes = self._fit.rule.regress(panel, solution.factors)
-        return data, replace(solution, slopes=slopes), panel, scaler
-
-    def _signal(self, X: Data, known: dict[str, Data]) -> tuple[Array, Array]:
-        data, solution, panel, scaler = self._explain(X, **known)
-        return data, scaler.undo(solution.signal(panel.regressors)).astype(data.dtype, copy=False)

@@ -1,13 +1,23 @@
 """Checks of what a user passes to `TRMF`."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 
+from trendmf._shared.base import SeriesEstimator
+from trendmf._shared.frames import na_as_nan
+from trendmf._shared.labels import check_dates, check_rows, row_names
 from trendmf._shared.types import Array, Data
-from trendmf._shared.validation import check_series, is_dask
+from trendmf._shared.validation import (
+    check_layout,
+    check_matrix,
+    check_no_infinity,
+    float_dtype,
+    is_dask,
+)
 from trendmf._trmf.panel import Panel, Regressors
 from trendmf._trmf.solution import Solution
 from trendmf.dynamics._block import Block
@@ -15,10 +25,37 @@ from trendmf.dynamics._block import Block
 _MAX_MAPPED_ENTRIES = 2**25
 
 
-def check_data(estimator: BaseEstimator, X: Data, *, reset: bool) -> Array:
-    """`check_series`, for a method that holds several copies of X in memory."""
+def check_data(estimator: SeriesEstimator, X: Data, *, reset: bool) -> Array:
+    """Return X as a float32 or float64 matrix in memory, with NaN for gaps and no infinity."""
     _refuse_out_of_core(X, "X")
-    return check_series(estimator, X, reset=reset)
+    return _finite_floats(check_layout(estimator, X, reset=reset))
+
+
+def check_new_data(X_new: Data, n_series: int) -> tuple[Array, Array | None]:
+    """`check_data` for `extend`. Also gives the names of the timestamps, if they are strings."""
+    _refuse_out_of_core(X_new, "X_new")
+    flat_list = isinstance(X_new, list | tuple) and all(map(np.isscalar, X_new))
+    if flat_list or len(getattr(X_new, "shape", ())) == 1:
+        shape, use = ((1, -1), "the one series") if n_series == 1 else ((-1, 1), "one timestamp")
+        raise ValueError(
+            f"X_new must have shape ({n_series}, n_new_timestamps), one series a row, but is 1-D. "
+            f"Pass np.reshape(X_new, {shape}) for the new values of {use}."
+        )
+    reader = BaseEstimator()
+    data = _finite_floats(check_matrix(reader, X_new, reset=True))
+    if len(data) != n_series:
+        raise ValueError(
+            f"X_new must continue the {n_series} fitted series, one a row, but has "
+            f"{len(data)} rows. Pass NaN for a series with no new value."
+        )
+    return data, getattr(reader, "feature_names_in_", None)
+
+
+def check_aligned(X: Data, **others: Data) -> None:
+    """Refuse frames of weights or per-series regressors that have other rows than X."""
+    for name, values in others.items():
+        if hasattr(values, "columns"):
+            check_rows(values, name, row_names(X), "X")
 
 
 def check_blocks(factors: Any, n_timestamps: int) -> list[Block] | None:
@@ -96,6 +133,18 @@ def check_regressors(
     )
 
 
+def warn_if_splittable(regressors: Data, n_series: int) -> None:
+    """Cross-validation splits any argument as long as X, and `fit` sees only what is left."""
+    if n_series > 1 and np.ndim(regressors) == 2 and len(regressors) == n_series:
+        warnings.warn(
+            f"regressors has {n_series} rows, as many as X, so cross-validation would split it "
+            "with the series and lose some regressors in each fold. If they are common to all "
+            "series, pass np.asarray(regressors)[None], which is never split. If each row "
+            "belongs to one series, pass them as series_regressors.",
+            stacklevel=3,
+        )
+
+
 def _check_kind(values: Data, name: str, lead: tuple[int, ...], count: int | None, n: int) -> Array:
     sizes = (*lead, count or "n_regressors", n)
     shape = f"({', '.join(map(str, sizes))})"
@@ -112,6 +161,8 @@ def _check_kind(values: Data, name: str, lead: tuple[int, ...], count: int | Non
     given = values.shape
     if given == (*lead, n):
         values = values[..., None, :]
+    elif not lead and values.ndim == 3 and len(values) == 1:
+        values = values[0]
     if values.ndim != len(sizes) or values.shape != (*lead, count or values.shape[-2], n):
         raise ValueError(f"{name} must have shape {shape}, with time last, got {given}.")
     if not np.isfinite(values).all():
@@ -119,13 +170,21 @@ def _check_kind(values: Data, name: str, lead: tuple[int, ...], count: int | Non
     return values
 
 
+def _finite_floats(X: Array) -> Array:
+    check_no_infinity(X)
+    return X.astype(float_dtype(X), copy=False)
+
+
 def _as_floats(values: Data, name: str) -> Array:
     _refuse_out_of_core(values, name)
+    check_dates(values, name)
     try:
         if isinstance(values, np.ma.MaskedArray):
             return np.ma.filled(values.astype(np.float64), np.nan)
         return np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError) as error:
+        if "NAType" in str(error):
+            return _as_floats(na_as_nan(values), name)
         raise ValueError(f"{name} must be an array of numbers: {error}") from None
 
 
