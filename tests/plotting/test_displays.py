@@ -206,3 +206,19 @@ def test_without_matplotlib_the_error_gives_the_command():
         text=True,
     )
     assert 'pip install ".[plot]"' in run.stderr.splitlines()[-1]
+
+
+def test_crowded_names_do_not_overlap():
+    scores = np.vstack([np.random.default_rng(0).normal(size=(10, 2)) / 50, [[-1, -1], [1, 1]]])
+    display = ScoresDisplay(scores, names=[f"country {row}" for row in range(12)]).plot()
+    display.figure_.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in display.ax_.texts if text.get_text()]
+    assert len(boxes) == 12
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+def test_durations_are_marked_as_on_a_clock():
+    times = np.arange(120) * np.timedelta64(20, "m")
+    display = TrendDisplay(X[:1], X[:1], forecast=X[:1, :12], times=times).plot()
+    ticks = [tick.get_text() for tick in display.axes_[0, 0].get_xticklabels()]
+    assert {"00:00", "12:00", "+1 d"} <= set(ticks)

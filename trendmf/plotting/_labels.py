@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Sequence
+from datetime import datetime, timedelta
 from numbers import Integral
 from typing import Any
 
@@ -10,13 +11,16 @@ import numpy as np
 from trendmf._shared.types import Array, Data
 from trendmf.plotting._canvas import Axes, matplotlib, plain
 
+# Durations are drawn as dates after this one, to have their ticks on round hours.
+_ORIGIN = datetime(2000, 1, 1)
+
 
 def names_of(X: Data) -> list[Any]:
     return list(X.index) if hasattr(X, "iloc") else list(range(np.shape(X)[0]))
 
 
 def times_of(X: Data) -> Array:
-    """The labels of the timestamps: dates, numbers or text."""
+    """The labels of the timestamps: dates, durations, numbers or text."""
     columns = getattr(X, "columns", None)
     if columns is None:
         return np.arange(np.shape(X)[1])
@@ -30,7 +34,7 @@ def times_of(X: Data) -> Array:
 
 def extend(times: Array, horizon: int) -> Array:
     """Add the times of a forecast."""
-    if times.dtype.kind not in "Miuf":
+    if times.dtype.kind not in "Mmiuf":
         return np.concatenate([times, [f"+{step + 1}" for step in range(horizon)]])
     pandas = sys.modules.get("pandas")
     if (
@@ -47,15 +51,21 @@ def extend(times: Array, horizon: int) -> Array:
 
 def positions(times: Array) -> Array:
     """Where each timestamp goes on the axis."""
+    if times.dtype.kind == "m":
+        return np.datetime64(_ORIGIN) + times
     return times if times.dtype.kind in "Miuf" else np.arange(len(times))
 
 
 def label_time_axis(ax: Axes, times: Array, ticks: int = 8) -> None:
-    if times.dtype.kind == "M":
+    if times.dtype.kind in "Mm":
         dates = matplotlib("dates")
         locator = dates.AutoDateLocator(minticks=max(2, ticks // 3), maxticks=ticks)
         ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        ax.xaxis.set_major_formatter(
+            dates.ConciseDateFormatter(locator)
+            if times.dtype.kind == "M"
+            else lambda x, _: _clock(dates.num2date(x).replace(tzinfo=None) - _ORIGIN)
+        )
     elif times.dtype.kind in "iuf":
         ax.locator_params(axis="x", nbins=ticks)
     else:
@@ -64,6 +74,16 @@ def label_time_axis(ax: Axes, times: Array, ticks: int = 8) -> None:
             lambda x, _: plain(times[int(x)], 16) if 0 <= x < len(times) else ""
         )
     ax.margins(x=0)
+
+
+def _clock(elapsed: timedelta) -> str:
+    """The time of day, or at midnight the number of days gone by."""
+    if elapsed < timedelta(0):
+        return f"−{_clock(-elapsed).removeprefix('+')}"
+    if elapsed and not elapsed % timedelta(days=1):
+        return f"+{elapsed.days} d"
+    time = (_ORIGIN + elapsed).time()
+    return time.isoformat().rstrip("0") if time.microsecond else str(time).removesuffix(":00")
 
 
 def choose_series(series: Any, names: Sequence[Any], most: int) -> list[int]:

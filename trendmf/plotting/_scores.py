@@ -7,6 +7,7 @@ import numpy as np
 
 from trendmf._shared.types import Array, Data
 from trendmf.plotting._canvas import PALETTE, Axes, plain, single
+from trendmf.plotting._names import name_points
 
 _MARKERS = "os^DvX"
 _MOST_NAMES = 30
@@ -106,8 +107,5 @@ class ScoresDisplay:
                 legend.legend_handles[group].set_sizes([40])
         if self.names is not None and d <= _MOST_NAMES:
             ax.margins(0.12)
-            for name, *point in zip(self.names, x, y, strict=True):
-                ax.annotate(
-                    plain(name, 20), point, (4, 3), textcoords="offset points", fontsize="small"
-                )
+            name_points(ax, np.column_stack([x, y]), [plain(name, 20) for name in self.names])
         return self

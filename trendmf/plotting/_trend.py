@@ -46,7 +46,7 @@ class TrendDisplay:
     forecast : ndarray of shape (n_series, horizon), default=None
     names : sequence of length n_series, default=None
     times : ndarray of shape (n_timestamps,) or (n_timestamps + horizon,), default=None
-        Dates, numbers or text.
+        Dates, durations, numbers or text.
 
     Attributes
     ----------
