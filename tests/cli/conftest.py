@@ -10,9 +10,9 @@ from trendmf._cli.reading import read_table
 def read(tmp_path):
     """Save text or bytes, and read them with the given flags."""
 
-    def read(content, **options):
+    def read(content, say=lambda note: None, **options):
         path = tmp_path / "input.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(path, ReadOptions(**options), lambda note: None)
+        return read_table(path, ReadOptions(**options), say)
 
     return read

@@ -120,7 +120,14 @@ def test_pipes_and_preview(monkeypatch, capsys):
         ("trend in.csv -o absent/out.csv", "does not exist"),
         ("trend in.csv -o out.csv --plot out.doc", "must end in"),
         ("trend in.csv --drop z -o out.csv", "matches nothing"),
-        ("trend in.csv --rank 50 -o out.csv", "smaller ranks"),
+        ("trend in.csv --rank 50 -o out.csv", "--rank 50 is too large: there are 6 series"),
+        ("trend in.csv --rank 3 --tau 3", "below --tau 3. Give at most 2"),
+        ("trend in.csv --tau 500", "--tau 500 is too large: the series have 120 timestamps"),
+        ("trend in.csv --tau 4 --basis fourier", "odd --tau"),
+        ("decompose in.csv --window 500", "--window 500 is too large"),
+        ("decompose in.csv --window 5 --rank 6", "--window is 5"),
+        ("trend in.csv --ra 2", "unrecognized"),
+        ("--vers", "required"),
         ("cluster in.csv --groups 7", "too few"),
         ("forecast in.csv --horizon 0", "at least 1"),
         ("forecast in.csv --horizon 999999999 --method ssa", "limit"),
@@ -137,6 +144,19 @@ def test_an_error_is_one_line_and_changes_nothing(words, message, capsys):
     assert message in line
     assert Path("in.csv").read_bytes() == before
     assert sorted(os.listdir()) == ["in.csv", "link.csv"]
+
+
+def test_a_rank_above_every_period_is_explained_in_flags(data, capsys):
+    data.iloc[:6].to_csv("in.csv")
+    assert main(["trend", "in.csv", "--rank", "5", "--basis", "periodic"]) == 1
+    assert "smaller --rank" in capsys.readouterr().err
+
+
+def test_the_preview_shows_whole_timestamps(data, capsys):
+    data.index = pd.date_range("2024-05-13", periods=120, freq="h").strftime("%x %I:%M:%S %p")
+    data.to_csv("in.csv")
+    assert main(["trend", "in.csv"]) == 0
+    assert "05/13/24 01:00:00 AM" in capsys.readouterr().out
 
 
 def test_a_missing_code_is_pointed_out_and_obeyed(data, capsys):

@@ -222,8 +222,8 @@ TEXT = "a,b\n5,1\n2,oops\n7,3\n"
     [
         (
             column(["01/02/2024", "02/02/2024", "04/02/2024"]),
-            "line 2, column 1.*--dates dmy",
-            {"dates": "dmy"},
+            "line 2, column 1.*--date-order dmy",
+            {"date_order": "dmy"},
             [0.5, 1.5, np.nan, 2.5],
         ),
         (
@@ -315,6 +315,7 @@ def test_workbook_sheets_and_three_decimals(read):
     with pytest.warns(UserWarning, match="'data' and not 'notes'"):
         assert_array_equal(read(content).values, [[1.234, 2.468]])
     assert_array_equal(read(content, sheet="notes").values, [[3]])
+    assert_array_equal(read(content, sheet="2").values, [[3]])
     with pytest.warns(UserWarning, match="no saved value, as in cell A2"):
         read(workbook(data=[[1, 5], ["=A1", 2]]))
 

@@ -1,4 +1,5 @@
 import csv
+import datetime
 from dataclasses import replace
 
 import numpy as np
@@ -53,6 +54,11 @@ def test_times_pass_through_a_workbook(read, tmp_path):
     assert openpyxl.load_workbook(tmp_path / "out.xlsx").active["A3"].is_date
     write_table(read((tmp_path / "out.xlsx").read_bytes()), tmp_path / "out.csv")
     assert (tmp_path / "out.csv").read_text() == text
+
+
+def test_times_of_day_are_times_in_a_workbook(read, tmp_path):
+    write_table(read("d,t,y\n2024-01-01,22:00:00,5\n2024-01-01,23:00:00,2\n"), tmp_path / "o.xlsx")
+    assert openpyxl.load_workbook(tmp_path / "o.xlsx").active["B3"].value == datetime.time(23)
 
 
 def test_labels_never_become_formulas(read, tmp_path):

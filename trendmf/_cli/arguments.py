@@ -19,6 +19,10 @@ _METHODS = {"impute": ("trmf", "trend", "ssa"), "forecast": ("trmf", "ssa")}
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation in a user's script would break when a flag is added.
+        super().__init__(allow_abbrev=False, **settings)
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"trendmf: error: {message}. See '{self.prog} --help'.\n")
 
@@ -105,7 +109,11 @@ def _add_model_flags(command: str, add: Any) -> None:
 
 
 def _add_reading_flags(add: Any) -> None:
-    add("--series-in", choices=("columns", "rows"), default="columns", help="default: columns")
+    add(
+        "--series-in",
+        choices=("columns", "rows"),
+        help="default: rows under a header of times, else columns",
+    )
     add(
         "--missing",
         action="append",
@@ -123,7 +131,7 @@ def _add_reading_flags(add: Any) -> None:
     )
     add("--time", metavar="COLUMN", help="the column of times, or none")
     add("--header", type=_line, metavar="LINE", help="the line of the header, or none")
-    add("--dates", choices=("dmy", "mdy", "ymd"), help="the order of day, month and year")
+    add("--date-order", choices=("dmy", "mdy", "ymd"), help="the order of day, month and year")
     add(
         "--duplicates",
         choices=("mean", "first", "last"),
@@ -132,12 +140,12 @@ def _add_reading_flags(add: Any) -> None:
     add(
         "--uneven",
         choices=("snap", "keep"),
-        help="round uneven timestamps to a grid, or take each row as one step",
+        help="round uneven timestamps to a grid, or take each row as one step, repeated or not",
     )
     add("--decimal", type=_decimal, metavar="{point,comma}", help="the decimal mark")
     add("--separator", type=_separator, metavar="CHARACTER", help="such as ';', tab or space")
     add("--encoding", metavar="NAME", help="such as cp1251")
-    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--sheet", metavar="SHEET", help="the sheet of a workbook, by name or number")
 
 
 def _join_missing(argv: Sequence[str]) -> list[str]:

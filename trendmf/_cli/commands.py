@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-import trendmf
 from trendmf._cli.clustering import cluster
 from trendmf._cli.console import Console
+from trendmf._cli.models import fit_model
 from trendmf._cli.options import ReadOptions, check_size
 from trendmf._cli.pictures import save_picture
 from trendmf._cli.reading import read_table
 from trendmf._cli.table import Table
-from trendmf._cli.writing import Row, numbers_of, rows_of, write_rows
+from trendmf._cli.writing import Row, numbers_of, rows_of, rows_of_groups, write_rows
 from trendmf._shared.types import Array
 from trendmf.plotting import DecompositionDisplay, ScoresDisplay, TrendDisplay
 
@@ -50,7 +50,7 @@ def run(arguments: Namespace, console: Console) -> None:
         )
 
     with console.working("Fitting"):
-        model = _model(arguments).fit(table.values)
+        model = fit_model(arguments, table.values)
         result = _COMMANDS[arguments.command](model, table, arguments)
     console.say(f"\n{model.summary()}\n\n{result.note}")
     if arguments.output:
@@ -62,24 +62,6 @@ def run(arguments: Namespace, console: Console) -> None:
         console.say(f"\n{_preview(result.rows)}\n\nTo save the whole result, add -o OUT.csv.")
     if arguments.plot:
         save_picture(result.draw, arguments.file.name, arguments.plot, console)
-
-
-def _model(arguments: Namespace) -> Any:
-    method = arguments.method
-    scaling = None if arguments.scaling == "none" else arguments.scaling
-    rank, basis, tau, window = (
-        getattr(arguments, f, None) for f in ("rank", "basis", "tau", "window")
-    )
-    if method == "trmf":
-        return trendmf.TRMF(scaling=scaling)
-    if method == "ssa":
-        return trendmf.SSA(window or "auto", rank or "auto", scaling=scaling)
-    return trendmf.RankTauSelector(
-        ranks=[rank] if rank else "auto",
-        taus=[tau] if tau else "auto",
-        bases=[basis] if basis else ["cosine"] if tau else "auto",
-        scaling=scaling,
-    )
 
 
 def _show(table: Table, trend: Array, **more: Any) -> Any:
@@ -135,7 +117,7 @@ def _cluster(model: Any, table: Table, arguments: Namespace) -> Result:
     groups, reason = cluster(scores, arguments.groups)
     sizes = ", ".join(f"{size:,}" for size in np.bincount(groups)[1:])
     return Result(
-        [["series", "group"], *map(list, zip(table.names, groups.tolist(), strict=True))],
+        rows_of_groups(table, groups),
         groups,
         f"Groups: {groups.max()}, {reason}. Their sizes: {sizes}.",
         ScoresDisplay(scores, labels=[f"group {g}" for g in groups], names=table.names).plot,
@@ -146,14 +128,20 @@ def _preview(rows: Iterable[Row]) -> str:
     """The top left corner of the result."""
     height, width = _PREVIEW
     corner = [
-        [(c[:19] if isinstance(c, str) else f"{c:.6g}") for c in row[:width]]
-        + ["..."] * (len(row) > width)
+        [_shorten(cell) for cell in row[:width]] + ["..."] * (len(row) > width)
         for row in islice(rows, height + 2)
     ]
     if len(corner) > height + 1:
         corner[height:] = [["..."] * len(corner[0])]
     widths = [max(map(len, column)) for column in zip(*corner, strict=True)]
     return "\n".join("  ".join(map(str.rjust, row, widths)) for row in corner)
+
+
+def _shorten(cell: str | float) -> str:
+    if not isinstance(cell, str):
+        return f"{cell:.6g}"
+    # A timestamp with its fraction and zone just fits.
+    return cell if len(cell) <= 32 else f"{cell[:21]}..."
 
 
 _COMMANDS = {

@@ -1,22 +1,25 @@
 """The flags that say how to read a file, and the limits on what is read."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 MAX_BYTES = 250_000_000
 MAX_VALUES = 25_000_000
+
+# Takes one line of the report.
+Say = Callable[[str], None]
 
 
 @dataclass(frozen=True)
 class ReadOptions:
     """One field for each flag. None leaves the matter to be found from the file."""
 
-    series_in: str = "columns"
+    series_in: str | None = None
     missing: Sequence[str] = ()
     drop: Sequence[str] = ()
     time: str | None = None
     header: int | None = None
-    dates: str | None = None
+    date_order: str | None = None
     decimal: str | None = None
     separator: str | None = None
     encoding: str | None = None

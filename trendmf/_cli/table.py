@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ class Table:
 
     values: Array  # (n_series, n_timestamps)
     names: list[str]
-    times: Array  # (n_timestamps,) datetime64 or numbers
+    times: Array  # (n_timestamps,) datetime64, timedelta64 if there is no date, or numbers
     header: Array  # (n_header_rows, n_columns) text
     labels: Array  # (n_timestamps, n_label_columns) text: the time, and any other non-series
     is_series: Array  # (n_columns,)
@@ -26,6 +27,8 @@ class Table:
     dialect: Dialect = field(default_factory=Dialect)
     transposed: bool = False
     newest_first: bool = False
+    # How many of the header rows lay to the right of series in rows.
+    n_trailing: int = 0
 
     def frame(self) -> pd.DataFrame:
         """One series a row, as the estimators want it."""
@@ -39,10 +42,11 @@ class Table:
     def split(self, parts: Array, part_names: list[str]) -> "Table":
         """Replace each series by its parts, of shape (n_series, n_parts, n_timestamps)."""
         names = [f"{name} {part}" for name in self.names for part in part_names]
+        named = [r for r, row in enumerate(self.header) if list(row[self.is_series]) == self.names]
         repeats = np.where(self.is_series, len(part_names), 1)
         header = self.header if len(self.header) else np.full((1, len(repeats)), "", dtype=object)
         header, is_series = np.repeat(header, repeats, axis=1), np.repeat(self.is_series, repeats)
-        header[0, is_series] = names
+        header[named[0] if named else 0, is_series] = names
         values = parts.reshape(len(names), -1)
         return replace(self, values=values, names=names, header=header, is_series=is_series)
 
@@ -50,12 +54,18 @@ class Table:
         n_series, n_timestamps = self.values.shape
         text = f"{n_series:,} series of {n_timestamps:,} timestamps"
         if self.step:
-            ends = [
-                pd.Timestamp(t) if self.times.dtype.kind == "M" else t for t in self.times[[0, -1]]
-            ]
-            first, last = (str(end).removesuffix(" 00:00:00") for end in ends)
+            first, last = map(_spell_time, self.times[[0, -1]])
             text += f", {first} to {last} in steps of {self.step}"
         gaps = np.isnan(self.values)
         return f"{text}; " + (
             f"{gaps.sum():,} missing ({gaps.mean():.1%})" if gaps.any() else "no gaps"
         )
+
+
+def _spell_time(time: Any) -> str:
+    if isinstance(time, np.datetime64):
+        return str(pd.Timestamp(time)).removesuffix(" 00:00:00")
+    if isinstance(time, np.timedelta64):
+        days = pd.Timedelta(time).days
+        return str((pd.Timestamp(0) + time).time()) + (f" on day {days + 1}" if days else "")
+    return f"{time:.15g}"

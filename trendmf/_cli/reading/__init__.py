@@ -1,33 +1,34 @@
 """From a file as people save it to a table of series.
 
 Bytes become a grid of text (`text`, `workbook`); the grid gets a header and a body (`layout`);
-its columns become times (`index`, `dates`) and numbers (`numbers`); and the rows are put on a
-regular grid (`timeline`, `ordering`).
+its columns become times (`index`) and numbers (`series`); and the rows are put on a regular grid
+(`ordering`). The other modules serve these.
 """
 
 import io
 import sys
 import warnings
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from trendmf._cli.options import MAX_BYTES, ReadOptions, check_size
+from trendmf._cli.options import MAX_BYTES, ReadOptions, Say, check_size
+from trendmf._cli.reading.dropping import without_dropped, without_totals
 from trendmf._cli.reading.grid import Dialect, Grid
-from trendmf._cli.reading.index import find_index
-from trendmf._cli.reading.kinds import Kind
+from trendmf._cli.reading.index import Index, find_index
+from trendmf._cli.reading.kinds import Kind, kind_of
+from trendmf._cli.reading.labels import labels_at
 from trendmf._cli.reading.layout import Layout, find_layout
-from trendmf._cli.reading.numbers import read_numbers, to_number, warn_of_missing_codes
+from trendmf._cli.reading.numbers import to_number, warn_of_missing_codes
 from trendmf._cli.reading.ordering import gather, place_rows
+from trendmf._cli.reading.series import read_series
 from trendmf._cli.reading.text import read_text
 from trendmf._cli.reading.timeline import Timeline
 from trendmf._cli.reading.workbook import read_workbook
+from trendmf._cli.reading.zones import local_times, write_times
 from trendmf._cli.table import Table
 from trendmf._shared.types import Array
-
-Say = Callable[[str], None]
 
 
 def read_table(path: Path, options: ReadOptions, say: Say) -> Table:
@@ -109,27 +110,34 @@ def _from_array(content: bytes, options: ReadOptions) -> Table:
 
 
 def _from_grid(grid: Grid, dialect: Dialect, options: ReadOptions, say: Say) -> Table:
-    layout = _without_dropped(find_layout(grid, options, say), options)
+    layout = without_totals(without_dropped(find_layout(grid, options, say), options.drop))
     body = layout.body
+    if layout.timed:
+        _report_labels(layout.header, say)
     index = find_index(layout, options)
     time_columns = index.columns if index else []
-    values, is_series, decimal = _read_series(layout, time_columns, dialect, options)
+    values, is_series, decimal = read_series(layout, time_columns, dialect.separator, options)
     if index:
-        doubt = (
-            "" if index.stamps.local.dtype.kind == "M" else " If it is a series, add --time none."
-        )
-        say(f"Took the time from {layout.name_columns(time_columns)}.{doubt}")
+        _report_time(layout, index, say)
         timeline = place_rows(index, body, options)
     else:
         _warn_of_empty_rows(body)
         timeline = Timeline(np.arange(len(values)), lambda at: at, "")
 
+    def times_at(at: Array) -> Array:
+        if not index:
+            return at
+        times = local_times(index.stamps, timeline, at)
+        return times if index.stamps.origin is None else times - index.stamps.origin
+
     def label_slots(at: Array) -> tuple[Array, Array]:
-        times = timeline.times_at(at)
         labels = np.full((len(at), (~is_series).sum()), "", dtype=object)
         if index and len(at):
-            labels[:, np.cumsum(~is_series)[time_columns] - 1] = index.stamps.write(times)
-        return times, labels
+            written = write_times(index.stamps, timeline, at, body.cells[:, time_columns[-1]])
+            labels[:, np.cumsum(~is_series)[time_columns] - 1] = written
+        elif len(at) and not is_series[0]:
+            labels[:, 0] = labels_at(list(body.cells[:, 0]), at)
+        return times_at(at), labels
 
     slots = np.arange(timeline.length)
     labels = np.empty((timeline.length, (~is_series).sum()), dtype=object)
@@ -146,7 +154,7 @@ def _from_grid(grid: Grid, dialect: Dialect, options: ReadOptions, say: Say) -> 
     return Table(
         gather(values, timeline, options.duplicates, say),
         [name for name, chosen in zip(names, is_series, strict=True) if chosen],
-        times=timeline.times_at(slots),
+        times=times_at(slots),
         header=layout.header.cells,
         labels=labels,
         is_series=is_series,
@@ -155,54 +163,28 @@ def _from_grid(grid: Grid, dialect: Dialect, options: ReadOptions, say: Say) -> 
         dialect=replace(dialect, decimal=decimal),
         transposed=body.transposed,
         newest_first=newest_first,
+        n_trailing=int((layout.header.rows > body.rows[-1]).sum()),
     )
 
 
-def _without_dropped(layout: Layout, options: ReadOptions) -> Layout:
-    """Apply --drop, which with series in rows takes a series or a column of the file."""
-    keep = np.ones(len(layout.kinds), dtype=bool)
-    for wanted in options.drop:
-        body = layout.body
-        across = (body.rows.astype(str) == wanted) | (body.cells[:, 0] == wanted)
-        if body.transposed and wanted not in layout.names and across.any():
-            layout = replace(layout, body=body.take(~across))
-        else:
-            keep[layout.find(wanted, "--drop")] = False
-    if not keep.any() or not len(layout.body.cells):
-        raise ValueError("No series is left. Check --drop.")
-    return layout.take(keep)
+def _report_labels(header: Grid, say: Say) -> None:
+    """Point out numbers beside series in rows, which might have been meant as values."""
+    for row, (title, *cells) in enumerate(header.cells):
+        if Kind.NUMBER in map(kind_of, cells[:50]):
+            note = f"Took {header.quote(row, 0)} for a label, as it is not one of the times."
+            if any(map(str.isdecimal, title)):
+                warnings.warn(f"{note} If it is one, write it like the others.", stacklevel=2)
+            else:
+                say(note)
 
 
-def _read_series(
-    layout: Layout, time_columns: list[int], dialect: Dialect, options: ReadOptions
-) -> tuple[Array, Array, str]:
-    is_series = layout.kinds == Kind.NUMBER
-    is_series[time_columns] = False
-    numbered = bool(time_columns) and _numbers_the_rows(layout)
-    is_series[0] &= not numbered
-    values, decimal = read_numbers(layout.body.take(columns=is_series), dialect.separator, options)
-    observed = ~np.isnan(values).all(axis=0)
-    is_series[is_series] = observed
-    if not is_series.any():
-        raise ValueError("Found no series of numbers. Check --separator, --missing and --drop.")
-    others = np.setdiff1d(np.flatnonzero(~is_series & (layout.kinds != Kind.TIME)), time_columns)
-    if numbered or layout.kinds[0] == Kind.TEXT:
-        # This is the ordinary way to label rows.
-        others = others[others > 0]
-    if len(others):
-        warnings.warn(
-            f"No numbers in {layout.name_columns(others)}: copied to the result, but not fitted.",
-            stacklevel=2,
-        )
-    return values[:, observed], is_series, decimal
-
-
-def _numbers_the_rows(layout: Layout) -> bool:
-    cells = layout.body.cells[:, 0]
-    is_id = layout.names[0].lower() in ("", "id", "no", "no.", "#", "index", "row", "unnamed: 0")
-    if not (is_id and len(cells) > 2 and all(map(str.isdecimal, cells))):
-        return False
-    return bool((np.abs(np.diff(cells.astype(float))) == 1).mean() > 0.8)
+def _report_time(layout: Layout, index: Index, say: Say) -> None:
+    # With series in rows, the first cell of the header names the labels under it.
+    in_header = layout.body.transposed and index.columns == [0]
+    place = layout.body.name_column(0) if in_header else layout.name_columns(index.columns)
+    counted = index.stamps.local.dtype.kind != "M" and layout.kinds[index.columns[0]] == Kind.NUMBER
+    doubt = " If it is a series, add --time none." if counted and not layout.timed else ""
+    say(f"Took the time from {place}.{doubt}")
 
 
 def _warn_of_empty_rows(body: Grid) -> None:

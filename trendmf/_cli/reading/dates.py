@@ -1,7 +1,8 @@
 """Columns of dates and times of day, and the way to write more of them alike."""
 
+import calendar
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from trendmf._cli.reading.grid import Grid
 from trendmf._cli.reading.kinds import CLOCK, STAMP
+from trendmf._cli.reading.months import WORD, month_names, month_number
 from trendmf._cli.reading.timeline import fit_timeline
 from trendmf._shared.types import Array
 
@@ -16,8 +18,11 @@ Writer = Callable[[Array], list[list[str]]]
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _THREE_NUMBERS = re.compile(r"\d\d?(\D+)\d\d?(\D+)(\d+)")
-_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[ T](?!24)\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?")
 _TIME = "datetime64[us]"
+_DAY = np.timedelta64(1, "D")
+# The latest year that two digits can stand for.
+_LAST_YEAR = 2050
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,8 @@ class Stamps:
     local: Array
     utc: Array
     write: Writer
+    # The made-up first day of times that have no date.
+    origin: np.datetime64 | None = None
 
 
 def has_date(cell: str) -> bool:
@@ -39,38 +46,48 @@ def read_stamps(grid: Grid, order: str | None) -> Stamps:
     cells = grid.cells
     if cells.shape[1] == 1 and all(map(_ISO.fullmatch, cells[:, 0])):
         times = pd.to_datetime(cells[:, 0], format="ISO8601", errors="coerce").to_numpy(_TIME)
-        _check_read(grid, 0, np.isnat(times))
+        check_read(grid, 0, np.isnat(times))
         return Stamps(times, times, _writer([_stamp_format(max(cells[:, 0], key=len), "ymd")]))
     if cells.shape[1] == 1 and not any(map(has_date, cells[:50, 0])):
         return _read_clocks_alone(grid)
 
     parts = [STAMP.fullmatch(cell) for cell in cells[:, 0]]
-    _check_read(grid, 0, np.array([part is None for part in parts]))
+    check_read(grid, 0, np.array([part is None for part in parts]))
     stamps = [part for part in parts if part]
     last = cells.shape[1] - 1
     clocks, offsets = _read_clocks(
         grid, last, cells[:, 1] if last else [s["clock"] or "0" for s in stamps]
     )
-    order, days = _read_dates(grid, [stamp["date"] for stamp in stamps], clocks, order)
+    dates = [stamp["date"] for stamp in stamps]
+    order, days = _read_dates(grid, dates, clocks, order)
     latest_first = cells[np.argsort(days + clocks)[::-1]]
     formats = [_stamp_format(max(latest_first[:, 0], key=len), order)]
     if last:
         formats.append(_clock_format(max(latest_first[:, 1], key=len)))
-    return Stamps(days + clocks, days + clocks - offsets, _writer(formats))
+    months = month_names(dict.fromkeys(dates))
+    write = _writer(formats, months, ends_at_24=bool((clocks == _DAY).any() and clocks.all()))
+    return Stamps(days + clocks, days + clocks - offsets, write)
 
 
-def _check_read(grid: Grid, column: int, failed: Array, remedy: str = "") -> None:
-    if failed.any():
-        raise ValueError(
-            f"{grid.quote(int(failed.argmax()), column)} is not a date or time like the others. "
-            + (remedy or "Correct it, or take the rows as they come with --time none.")
-        )
+def check_read(grid: Grid, column: int, failed: Array, remedy: str = "") -> None:
+    """Refuse the first cell that could not be read as a time."""
+    if not failed.any():
+        return
+    # A few odd rows may be notes or subtotals, which --time none would pass off as data.
+    if failed.sum() > max(5, len(failed) / 4):
+        usual = "Correct it, or take the rows as they come with --time none."
+    else:
+        usual = f"Correct it, or delete that {'column' if grid.transposed else 'line'}."
+    raise ValueError(
+        f"{grid.quote(int(failed.argmax()), column)} is not a date or time like the others. "
+        + (remedy or usual)
+    )
 
 
 def _read_clocks(grid: Grid, column: int, cells: Array | list[str]) -> tuple[Array, Array]:
     codes, distinct = pd.factorize(np.asarray(cells, dtype=object))
     seconds = np.array([_seconds(cell) for cell in distinct])[codes]
-    _check_read(grid, column, np.isnan(seconds[:, 0]))
+    check_read(grid, column, np.isnan(seconds[:, 0]))
     clocks, offsets = np.rint(seconds.T * 1e6).astype("timedelta64[us]")
     return clocks, offsets
 
@@ -94,9 +111,11 @@ def _seconds(cell: str) -> tuple[float, float]:
 def _read_clocks_alone(grid: Grid) -> Stamps:
     clocks, offsets = _read_clocks(grid, 0, grid.cells[:, 0])
     # A jump of more than half a day is a step across midnight.
-    days = np.cumsum(np.rint(-np.diff(clocks, prepend=clocks[0]) / np.timedelta64(1, "D")))
-    times = np.datetime64("2000-01-01", "us") + days.astype("timedelta64[D]") + clocks
-    return Stamps(times, times - offsets, _writer([_clock_format(max(grid.cells[:, 0], key=len))]))
+    days = np.cumsum(np.rint(-np.diff(clocks, prepend=clocks[0]) / _DAY))
+    origin = np.datetime64("2000-01-01", "us")
+    times = origin + (days - days.min()).astype("timedelta64[D]") + clocks
+    write = _writer([_clock_format(max(grid.cells[:, 0], key=len))])
+    return Stamps(times, times - offsets, write, origin)
 
 
 def _read_dates(
@@ -110,8 +129,10 @@ def _read_dates(
     valid = {order: days for order, days in readings.items() if not np.isnat(days).any()}
     if not valid:
         failed = min(map(np.isnat, readings.values()), key=np.sum)
-        hint = "Correct it, or name the order with --dates dmy, mdy or ymd." if doubtful else ""
-        _check_read(grid, 0, failed, hint)
+        hint = (
+            "Correct it, or name the order with --date-order dmy, mdy or ymd." if doubtful else ""
+        )
+        check_read(grid, 0, failed, hint)
     if len(valid) > 1 and "ymd" in valid:
         # Year first is rare with two digits: keep it only if it draws the dates closer together.
         spans = {order: np.ptp(days) for order, days in valid.items()}
@@ -130,25 +151,42 @@ def _read_dates(
     row = int((valid[best] != valid[second]).argmax())
     raise ValueError(
         f"The date {grid.quote(row, 0)} can be read {' or '.join(_ORDERS[o] for o in valid)}. "
-        f"Choose with {' or '.join(f'--dates {order}' for order in valid)}."
+        f"Choose with {' or '.join(f'--date-order {order}' for order in valid)}."
     )
 
 
 def _parse_dates(cells: Array, order: str) -> Array:
     plain = pd.Series([_plain_date(cell) for cell in cells], dtype=object)
     days = np.full(len(cells), "NaT", dtype=_TIME)
+    short = np.zeros(len(cells), dtype=bool)
     for layout, group in plain.groupby(plain.map(lambda cell: _date_format(cell, order))):
         days[group.index] = pd.to_datetime(group, format=layout, errors="coerce").to_numpy(_TIME)
+        short[group.index] = "%y" in layout
+    short &= ~np.isnat(days)
+    if short.any():
+        days[short] = _together(days[short])
     return days
 
 
+def _together(days: Array) -> Array:
+    """Give dates with two-digit years the centuries that keep them closest together."""
+    years = days.astype("datetime64[Y]").astype(int) + 1970
+    digits = np.unique(years % 100)
+    final = digits[np.diff(digits, append=digits[0] + 100).argmax()]
+    last = _LAST_YEAR - (_LAST_YEAR - final) % 100
+    shifts = 12 * (last - (last - years) % 100 - years)
+    months = days.astype("datetime64[M]")
+    return months + shifts.astype("timedelta64[M]") + (days - months)
+
+
 def _plain_date(cell: str) -> str:
-    """Respell what `strptime` cannot read: quarters, weeks, 1st and Sept."""
+    """Respell what `strptime` cannot read: quarters, weeks, 1st, Sept and März."""
     if quarter := re.search(r"[qQ]([1-4])", cell):
         return f"{cell.replace(quarter[0], '').strip('-/ ')}-{3 * int(quarter[1]) - 2}"
     if re.search(r"\d-?[wW]\d", cell):
         return f"{cell[:4]}-W{cell[-2:]}-1"
-    return re.sub(r"(?i)(?<=\d)(st|nd|rd|th)|(?<=sep)t\b", "", cell)
+    cell = re.sub(r"(?i)(?<=\d)(st|nd|rd|th)", "", cell)
+    return WORD.sub(lambda word: calendar.month_abbr[month_number(word[0])], cell)
 
 
 def _date_format(date: str, order: str) -> str:
@@ -167,10 +205,7 @@ def _date_format(date: str, order: str) -> str:
     else:
         roles = "mdy" if named[0] else "dmy" if named[1] else order
     for position, (field, role) in enumerate(zip(fields, roles, strict=False)):
-        if field.isalpha():
-            code = "b" if len(field) == 3 else "B"
-        else:
-            code = "Y" if role == "y" and len(field) == 4 else role
+        code = "b" if field.isalpha() else "Y" if role == "y" and len(field) == 4 else role
         pieces[2 * position + 1] = f"%{code}"
     return "".join(pieces)
 
@@ -191,15 +226,15 @@ def _stamp_format(cell: str, order: str) -> str:
     date = stamp["date"]
     if re.search("[qQ]", date):
         return re.sub(r"\d{4}", "%Y", re.sub(r"(?<=[qQ])\d", "{quarter}", date))
-    layout = _date_format(_plain_date(date), order).removesuffix("-%u")
+    layout = _date_format(_plain_date(date), order).removesuffix("-%u").replace("%b", "{month}")
     return layout + (stamp["joint"] + _clock_format(stamp["clock"]) if stamp["clock"] else "")
 
 
-def _writer(formats: list[str]) -> Writer:
-    def write(times: Array) -> list[list[str]]:
-        return [
-            [time.strftime(layout.format(quarter=time.quarter)) for layout in formats]
-            for time in pd.DatetimeIndex(times)
-        ]
+def _writer(formats: list[str], months: Sequence[str] = (), *, ends_at_24: bool = False) -> Writer:
+    def spell(time: pd.Timestamp, layout: str) -> str:
+        if ends_at_24 and time == time.normalize():
+            time, layout = time - _DAY, layout.replace("%H", "24")
+        month = months[time.month - 1] if months else ""
+        return time.strftime(layout.format(quarter=time.quarter, month=month))
 
-    return write
+    return lambda times: [[spell(t, layout) for layout in formats] for t in pd.DatetimeIndex(times)]

@@ -7,17 +7,15 @@ import numpy as np
 import pandas as pd
 
 from trendmf._cli.options import ReadOptions
-from trendmf._cli.reading.dates import Stamps, Writer, has_date, read_stamps
+from trendmf._cli.reading.dates import Stamps, Writer, check_read, has_date, read_stamps
 from trendmf._cli.reading.grid import Grid
-from trendmf._cli.reading.kinds import Kind
+from trendmf._cli.reading.kinds import TIME_NAME, YEAR, Kind
 from trendmf._cli.reading.layout import Layout
+from trendmf._cli.reading.months import month_names
 from trendmf._cli.reading.numbers import to_number
+from trendmf._cli.reading.periods import read_weeks, read_year_and_part, read_years
 from trendmf._shared.types import Array
 
-_TIME_NAME = re.compile(
-    r"(?i)(date(time)?|time(stamp)?|year|month|week|day|hour|period|step|index|epoch|datum|zeit|jahr)"
-    r"s?([ _]?[(\[].*|[ _](s|ms|sec|min|h|utc))?"
-)
 # Dates saved as numbers: the origin, the unit in seconds, and the range that gives them away.
 _EPOCHS = (
     ("1899-12-30", 86400, 2e4, 7e4),
@@ -25,6 +23,15 @@ _EPOCHS = (
     ("1970-01-01", 1e-3, 3e11, 4e12),
 )
 _FIELDS = ("year", "month", "day", "hour", "minute", "second")
+_SYNONYMS = {
+    "year": ("yr", "fiscal year", "iso year", "jahr"),
+    "quarter": ("qtr", "quartal"),
+    "month": ("monat",),
+    "week": ("wk", "week no", "week number", "iso week", "kw", "woche"),
+    "day": ("tag",),
+    "hour": ("stunde",),
+}
+_MEANINGS = {word: field for field, words in _SYNONYMS.items() for word in words}
 
 
 @dataclass(frozen=True)
@@ -42,19 +49,37 @@ def find_index(layout: Layout, options: ReadOptions) -> Index | None:
         if layout.kinds[columns[0]] == Kind.NUMBER:
             return _numbered(layout, columns[0], options, certain=True)
         return _dated(layout, columns, options)
+    if layout.timed:
+        if layout.kinds[0] == Kind.NUMBER:
+            return _numbered(layout, 0, options, certain=True)
+        return _dated(layout, [0], options) if layout.kinds[0] == Kind.TIME else None
     timed = [int(column) for column in np.flatnonzero(layout.kinds == Kind.TIME)]
     dated = [column for column in timed if all(map(has_date, layout.body.cells[:30, column]))]
     if timed:
         return _dated(layout, dated[:1] or timed[:1], options)
-    names = [name.lower() for name in layout.names]
+    names = [_meaning(name) for name in layout.names]
     if {"year", "month"} <= set(names):
-        return _from_fields(layout, {f: names.index(f) for f in _FIELDS if f in names})
+        fields = {f: names.index(f) for f in _FIELDS if f in names}
+        numbers = {f: c for f, c in fields.items() if layout.kinds[c] == Kind.NUMBER}
+        return _from_fields(layout, {"year": fields["year"], "month": fields["month"], **numbers})
+    for part in ("week", "quarter"):
+        if {"year", part} <= set(names):
+            columns = [names.index("year"), names.index(part)]
+            grid = layout.body.take(columns=np.array(columns))
+            return Index(columns, read_year_and_part(grid, part))
     if layout.kinds[0] == Kind.NUMBER and (layout.kinds[1:] == Kind.NUMBER).any():
-        return _numbered(layout, 0, options, certain=bool(_TIME_NAME.fullmatch(names[0])))
+        return _numbered(layout, 0, options, certain=bool(TIME_NAME.fullmatch(layout.names[0])))
     return None
 
 
+def _meaning(name: str) -> str:
+    name = name.lower().replace("_", " ").rstrip(".")
+    return _MEANINGS.get(name, name)
+
+
 def _dated(layout: Layout, columns: list[int], options: ReadOptions) -> Index:
+    if years := read_years(layout.body.cells[:, columns[0]]):
+        return Index(columns, years)
     cells = layout.body.cells[:30]
     if not any(":" in cell for cell in cells[:, columns[0]]):
         for column, name in enumerate(layout.names):
@@ -65,12 +90,15 @@ def _dated(layout: Layout, columns: list[int], options: ReadOptions) -> Index:
             if (is_clock or is_hour) and column != columns[0]:
                 columns = [*columns, column]
                 break
-    return Index(columns, read_stamps(layout.body.take(columns=np.array(columns)), options.dates))
+    return Index(
+        columns, read_stamps(layout.body.take(columns=np.array(columns)), options.date_order)
+    )
 
 
 def _from_fields(layout: Layout, columns: dict[str, int]) -> Index:
     fields = {name: layout.body.cells[:, column] for name, column in columns.items()}
     named_months = layout.kinds[columns["month"]] != Kind.NUMBER
+    months = month_names(dict.fromkeys(fields["month"]))
     blank = np.full(len(layout.body.cells), "00", dtype=object)
     date = fields["year"] + "-" + fields["month"] + ("-" + fields["day"] if "day" in fields else "")
     if "hour" in fields:
@@ -87,7 +115,7 @@ def _from_fields(layout: Layout, columns: dict[str, int]) -> Index:
     def write(times: Array) -> list[list[str]]:
         return [
             [
-                t.strftime("%b") if f == "month" and named_months else str(getattr(t, f))
+                months[t.month - 1] if f == "month" and named_months else str(getattr(t, f))
                 for f in columns
             ]
             for t in pd.DatetimeIndex(times)
@@ -100,16 +128,13 @@ def _numbered(layout: Layout, column: int, options: ReadOptions, *, certain: boo
     """Read numbers as times. Unless `certain`, they must rise or fall like a counter."""
     grid = layout.body.take(columns=np.array([column]))
     cells = grid.cells[:, 0]
-    if all(re.fullmatch(r"(1[89]|20)\d\d(0[1-9]|1[0-2])([0-3]\d)?", cell) for cell in cells):
-        return Index([column], _compact_dates(grid))
+    if stamps := _compact(grid, layout.names[column]):
+        return Index([column], stamps)
     comma = options.decimal == "," or (not options.decimal and any("," in c for c in cells))
     times = np.array([to_number(cell, "," if comma else ".") for cell in cells])
     jumps = np.diff(times)
-    if certain and np.isnan(times).any():
-        raise ValueError(
-            f"{grid.quote(int(np.isnan(times).argmax()), 0)} is not a time like the others. "
-            "Correct it, or take the rows as they come with --time none."
-        )
+    if certain:
+        check_read(grid, 0, np.isnan(times))
     if not certain and not _is_counter(
         times, jumps, layout.names[column], bool(len(layout.header.cells))
     ):
@@ -143,7 +168,18 @@ def _is_counter(times: Array, jumps: Array, name: str, has_header: bool) -> bool
     return bool(regular and (by_one or (has_header and name.lower() in ("", "t", "x", "n", "id"))))
 
 
-def _compact_dates(grid: Grid) -> Stamps:
+def _compact(grid: Grid, name: str) -> Stamps | None:
+    """Read 20240131 as a date, and 202401 as a month unless it must be a week."""
+    cells = grid.cells[:, 0]
+    dates = all(re.fullmatch(rf"{YEAR}(0[1-9]|1[0-2])([0-3]\d)?", cell) for cell in cells)
+    weeks = all(re.fullmatch(rf"{YEAR}([0-4]\d|5[0-3])", cell) for cell in cells)
+    if weeks and (not dates or re.search(r"(?i)week|wk|kw|woche|ww", name)):
+        pairs = [divmod(int(cell), 100) for cell in cells]
+        # Without the name of a time, only their order tells weeks from measurements near 200,000.
+        if TIME_NAME.fullmatch(name) or pairs in (sorted(pairs), sorted(pairs, reverse=True)):
+            return read_weeks(pairs, lambda year, week: [f"{year}{week:02}"])
+    if not dates:
+        return None
     layout = "%Y%m%d" if len(grid.cells[0, 0]) == 8 else "%Y%m"
     dashed = [[f"{c[:4]}-{c[4:6]}-{c[6:] or '01'}"] for c in grid.cells[:, 0]]
     times = read_stamps(

@@ -1,21 +1,38 @@
 """What one cell looks like, taken alone."""
 
 import re
+from collections.abc import Callable
 from enum import IntEnum
+
+from trendmf._cli.reading.months import MONTH
+from trendmf._shared.types import Array
+
+# Gives the kind of each cell of an array.
+Classify = Callable[[Array], Array]
 
 GAPS = frozenset(
     """na n/a n.a. n.a nan -nan +nan null none nil missing <na> nat \\n - -- --- – — − . .. ... …
     : ? #n/a #na #div/0! #value! #ref! #num! #name? #null! #nv""".split()  # noqa: SIM905
 ) | {""}
 
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
+TIME_NAME = re.compile(
+    r"(?i)(date(time)?|time(stamp)?|year|quarter|month|week|day|hour|period|step|index|epoch"
+    r"|datum|zeit|jahr)s?([ _]?[(\[].*|[ _](s|ms|sec|min|h|utc))?"
+)
+COUNTER_NAME = re.compile(
+    r"(?i)|#|id|no\.?|nr\.?|index|unnamed: 0|(row|rec|record|scan)[ _]?(id|no\.?|num|number|#)?"
+)
+
+YEAR = r"(?:1[89]|20)\d\d"
 _DAY = r"\d\d?(?:st|nd|rd|th)?"
 _DATE = rf"""
     \d{{4}}[-/.]\d\d?[-/.]\d\d? | \d\d?(?:[-/]|\.\ ?)\d\d?(?:[-/]|\.\ ?)(?:\d{{4}}|\d\d)
     | \d{{4}}[-/m]\d\d? | \d\d?[-/]\d{{4}} | \d{{8}}(?=[t\ ]\d)
     | \d{{4}}[-\ ]?q[1-4] | q[1-4][-\ /]?\d{{4}} | \d{{4}}-?w\d\d
-    | {_MONTH}\ {_DAY},?\ \d{{4}} | (?:{_DAY}\.?[-/\ ]?)?{_MONTH}[-/,\ ]*(?:\d{{4}}|\d\d)
-    | \d{{4}}[-/\ ]{_MONTH}(?:[-/\ ]\d\d?)? | \d{{4}}年\d\d?月(?:\d\d?日)?
+    | {MONTH}\ {_DAY},?\ \d{{4}}
+    | (?:{_DAY}\.?(?:\ de\ |[-/\ ])?)?{MONTH}(?:\ de\ |[-/,\ ]*)(?:\d{{4}}|\d\d)
+    | \d{{4}}[-/\ ]{MONTH}(?:[-/\ ]\d\d?)? | \d{{4}}年\d\d?月(?:\d\d?日)?
+    | (?:fy\ ?)?{YEAR}[-/–](?:{YEAR}|\d\d) | (?:fy\ ?|yr?|x){YEAR} | {YEAR}\ \[yr{YEAR}\]
 """
 _CLOCK = r"""
     (?P<hour>\d\d?)

@@ -1,17 +1,19 @@
 """Rows put in order of time, one for each step."""
 
-from collections.abc import Callable
+import warnings
 
 import numpy as np
 import pandas as pd
 
-from trendmf._cli.options import ReadOptions, check_size
+from trendmf._cli.options import ReadOptions, Say, check_size
 from trendmf._cli.reading.grid import Grid
 from trendmf._cli.reading.index import Index
-from trendmf._cli.reading.timeline import Timeline, fit_timeline
+from trendmf._cli.reading.timeline import Timeline
+from trendmf._cli.reading.zones import fit_across_zones
 from trendmf._shared.types import Array
 
 _MAX_SLOTS_PER_ROW = 10
+_DOUBTFUL_SHARE_OF_GAPS = 0.25
 
 
 def place_rows(index: Index, body: Grid, options: ReadOptions) -> Timeline:
@@ -21,52 +23,64 @@ def place_rows(index: Index, body: Grid, options: ReadOptions) -> Timeline:
     def quote(row: int) -> str:
         return f"{' '.join(body.cells[row, index.columns])!r} ({body.name_row(row)})"
 
-    timeline = _across_zones(stamps.local, stamps.utc)
+    timeline = fit_across_zones(stamps)
     repeated = pd.Index(stamps.utc).duplicated()
-    if repeated.any() and not options.duplicates:
+    apart = bool(repeated.any() and not options.duplicates)
+    if options.uneven == "keep":
+        slots = _one_each(stamps.utc) if apart else np.unique(stamps.utc, return_inverse=True)[1]
+        return _as_they_come(slots, stamps.local, timeline)
+    if apart:
         row = int(repeated.argmax())
         first = int((stamps.utc == stamps.utc[row]).argmax())
-        hint = " Each series needs a column of its own." if repeated.mean() > 0.4 else ""
-        raise ValueError(
-            f"The timestamp {quote(row)} is a duplicate of {body.name_row(first)}. "
-            f"Settle it with --duplicates mean, first or last.{hint}"
+        cause = (
+            "Many repeat. If they belong to different series, give each series a column of its "
+            "own. If the rows follow one another"
+            if repeated.mean() > 0.4
+            else "If the clock was put back, as when summer time ends"
         )
-    if options.uneven == "keep":
-        return _as_they_come(stamps.utc, stamps.local, timeline)
+        raise ValueError(
+            f"The timestamp {quote(row)} is a duplicate of {body.name_row(first)}. {cause}, "
+            "--uneven keep takes each row as one step. If it is one time measured twice, "
+            "merge the rows with --duplicates mean, first or last."
+        )
     if timeline.stray is not None and not options.uneven:
         raise ValueError(
             f"The timestamps in {body.name_column(column)} are uneven: {quote(timeline.stray)} "
             f"is off the usual step of {timeline.step}. Use --uneven snap to round them to that "
             "step, or --uneven keep to take each row as one step."
         )
+    order = np.argsort(timeline.slots)
+    jump = int(np.diff(timeline.slots[order], append=0).argmax())
+    longest = " to ".join(map(quote, order[jump : jump + 2]))
     if timeline.length > _MAX_SLOTS_PER_ROW * len(stamps.utc) and not options.uneven:
-        order = np.argsort(timeline.slots)
-        jump = int(np.diff(timeline.slots[order]).argmax())
         raise ValueError(
-            f"The timestamps jump from {quote(order[jump])} to {quote(order[jump + 1])}, which "
-            "leaves mostly gaps. Use --uneven snap if that is so, or --uneven keep to take each "
-            "row as one step."
+            f"The timestamps jump from {longest}, which leaves mostly gaps. Use --uneven snap if "
+            "that is so, or --uneven keep to take each row as one step."
         )
     check_size(timeline.length * body.cells.shape[1], "With its skipped timestamps, the table")
+    invented = 1 - len(np.unique(timeline.slots)) / timeline.length
+    if invented > _DOUBTFUL_SHARE_OF_GAPS:
+        warnings.warn(
+            f"In steps of {timeline.step}, {invented:.0%} of the timestamps are not in the file "
+            f"and were added as gaps, as from {longest}. If nothing is missing there, "
+            "--uneven keep takes each row as one step.",
+            stacklevel=2,
+        )
     return timeline
 
 
-def _across_zones(local: Array, utc: Array) -> Timeline:
-    """Hourly data is regular in UTC when summer time begins, and daily data by the clock."""
-    timeline = fit_timeline(local)
-    offsets = local - utc
-    if not np.ptp(offsets) or (
-        timeline.stray is None
-        and "hour" not in timeline.step
-        and np.diff(np.unique(local)).min() >= np.timedelta64(1, "D")
-    ):
-        return timeline
-    return fit_timeline(utc + offsets[utc.argmax()])
+def _one_each(times: Array) -> Array:
+    """A slot for each row, though some share a time."""
+    order = np.arange(len(times))[:: -1 if times[-1] < times[0] else 1]
+    setback = (np.maximum.accumulate(times[order]) - times[order]).max()
+    # Sorting would shuffle the two passes through the hour by which a clock was put back.
+    if times.dtype.kind != "M" or setback >= np.timedelta64(1, "h"):
+        order = order[np.argsort(times[order], kind="stable")]
+    return np.argsort(order)
 
 
-def _as_they_come(utc: Array, local: Array, timeline: Timeline) -> Timeline:
-    _, first, slots = np.unique(utc, return_index=True, return_inverse=True)
-    known = local[first]
+def _as_they_come(slots: Array, local: Array, timeline: Timeline) -> Timeline:
+    known = local[np.unique(slots, return_index=True)[1]]
 
     def times_at(at: Array) -> Array:
         later = timeline.times_at(timeline.length + np.maximum(at - len(known), 0))
@@ -75,7 +89,7 @@ def _as_they_come(utc: Array, local: Array, timeline: Timeline) -> Timeline:
     return Timeline(slots, times_at, "one row")
 
 
-def gather(values: Array, timeline: Timeline, how: str | None, say: Callable[[str], None]) -> Array:
+def gather(values: Array, timeline: Timeline, how: str | None, say: Say) -> Array:
     """Move the rows of `values` to their slots; return one series a row."""
     slots = timeline.slots
     if shared := len(slots) - len(np.unique(slots)):

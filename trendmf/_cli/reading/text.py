@@ -53,7 +53,7 @@ def read_text(content: bytes, options: ReadOptions) -> tuple[Grid, Dialect]:
     if all(len(row) <= 1 for row in rows):
         # In a file of one column, "" is a gap and an empty line is nothing.
         rows = [["NA"] if row == [""] else row for row in rows]
-    if options.series_in == "columns":
+    if options.series_in != "rows":
         _check_lengths(rows, lines, separator)
     # Spreadsheets need the mark to recognise UTF-8.
     dialect = Dialect(separator, encoding="utf-8" if encoding == "utf-8" else "utf-8-sig")

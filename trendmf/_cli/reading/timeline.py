@@ -22,6 +22,8 @@ class Timeline:
     step: str
     # The position of the earliest timestamp that is off the grid.
     stray: int | None = None
+    # Whether all the times have the offset from UTC of the last one.
+    in_last_zone: bool = False
 
     @property
     def length(self) -> int:

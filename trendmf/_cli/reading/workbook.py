@@ -18,7 +18,7 @@ _FORMULA_WITHOUT_VALUE = re.compile(
 
 
 def read_workbook(content: bytes, sheet: str | None) -> Grid:
-    """Read the sheet of that name, or else the one with the most cells."""
+    """Read the sheet of that name or number, or else the one with the most cells."""
     openpyxl = require("openpyxl", extra="cli")
     try:
         _check_archive(content)
@@ -29,11 +29,16 @@ def read_workbook(content: bytes, sheet: str | None) -> Grid:
             names = [page.title for page in book.worksheets]
             shown = [page.title for page in book.worksheets if page.sheet_state == "visible"]
             wanted = shown if sheet is None else [name for name in names if name == sheet]
+            # Sheets are counted as their tabs are seen.
+            wanted = wanted or [name for tab, name in enumerate(shown, 1) if str(tab) == sheet]
             grids = {name: _read_sheet(book[name]) for name in wanted}
     except (zipfile.BadZipFile, KeyError, OSError, SyntaxError):
         raise ValueError("This is not a sound xlsx workbook. Save it as xlsx or CSV.") from None
     if not grids:
-        raise ValueError(f"There is no sheet {sheet!r}. Give --sheet one of: {', '.join(names)}.")
+        raise ValueError(
+            f"There is no sheet {sheet!r}. Give --sheet a number from 1 to {len(shown)}, "
+            f"or one of: {', '.join(names)}."
+        )
     sizes = {name: (grid.cells != "").sum() for name, grid in grids.items()}
     chosen = max(sizes, key=sizes.__getitem__)
     if others := [name for name in sizes if sizes[name] and name != chosen]:
