@@ -50,6 +50,7 @@ def daily(**columns):
         ("SKU,Name,2019-01,2019-02,2019-03\n001,a,1,2,4\n002,b,5,6,8\n", "2019-04"),
         ("x,1990 [YR1990],1991 [YR1991],1992 [YR1992]\na,1,2,4\nb,5,6,8\n", "1993 [YR1993]"),
         ("x,saved,X1990,X1991,X1992\na,2024-01-01,1,2,4\nb,2024-01-01,5,6,8\n", "X1993"),
+        ("x,Week 1,Week 2,Week 3\na,1,2,4\nb,5,6,8\n", "Week 4"),
         ("x,Oct,Nov,Dec\na,1,2,4\nb,5,6,8\n", "Jan"),
     ],
 )
@@ -102,6 +103,13 @@ def test_totals_of_series_in_rows(read):
     assert read("x,1990,1991,1992\nRain,1,2,4\nMin,5,6,8\nMax,7,8,9\n").names[-1] == "Max"
 
 
+def test_a_year_among_months_must_be_dropped(read):
+    text = "x,Nov 2019,Dec 2019,2019,Jan 2020\na,1,2,3,4\nb,5,6,11,8\n"
+    with pytest.raises(ValueError, match=r"'2019' \(line 1, column 4\)"):
+        read(text)
+    assert_array_equal(read(text, drop=["2019"]).values, VALUES)
+
+
 def test_drop_takes_a_series_or_a_column(read):
     assert read(WORLD_BANK, drop=["BBB"]).names == ["a"]
     assert read(WORLD_BANK, drop=["Country Name"]).names == ["AAA", "BBB"]
@@ -133,6 +141,10 @@ def test_a_loggers_header_and_counter(read, flags):
     assert list(rows_of(table))[3] == ["2024-05-01 00:00:00", "0", 1, 5]
 
 
+def test_dashes_for_units(read):
+    assert_array_equal(read("year,a,b\n,-,-\n2001,1,5\n2002,2,6\n2003,4,8\n").values, VALUES)
+
+
 def test_a_footer_of_statistics(read):
     text = daily(a="124", b="568") + "\nMin,1,5\nMax,4,8\nStd. dev.,1,1\nAverage,2,6\nThe end\n"
     with pytest.warns(UserWarning, match="total or a summary"):
@@ -159,3 +171,13 @@ def test_codes_are_labels(read, name, cells):
 @pytest.mark.parametrize("cells", [["007", "120", "045"], [f"{9990 + n:06}" for n in range(20)]])
 def test_padded_measurements_are_series(read, cells):
     assert read(daily(y=cells)).values.tolist() == [list(map(int, cells))]
+
+
+def test_a_series_called_hr_is_no_hour(read):
+    assert read("x,2019-01,2019-02,2019-03\nHR,1,2,4\nIT,5,6,8\n").names == ["HR", "IT"]
+    assert read(daily(HR=["72", "68"])).values.tolist() == [[72, 68]]
+
+
+def test_a_header_of_times_alone_is_no_data(read):
+    with pytest.raises(ValueError, match="a header but no data"):
+        read("Country,1990,1991,1992\n")

@@ -32,6 +32,9 @@ def following(table, count=1):
         ("", "2000-01;2000-02", "2000-01-01", "2000-03"),
         ("year", "1990;1991;1992", "1990", "1993"),
         ("Year,Quarter", "2015,3;2015,4", "2015-07-01", "2016,1"),
+        ("Year,Quarter", "2015.0,3.0;2015.0,4.0", "2015-07-01", "2016,1"),
+        ("Year,Month", "2015.0,3.0;2015.0,4.0", "2015-03-01", "2015,5"),
+        ("", "2019 11;2019 12", "2019-11-01", "2020 01"),
         ("Qtr,Year", "Q3,2015;Q4,2015", "2015-07-01", "Q1,2016"),
         ("Year,Week", "2020,51;2020,52", "2020-12-14", "2020,53"),
         ("Year,Week", "2021,52;2021,53;2022,01", "2021-12-27", "2022,02"),
@@ -69,6 +72,11 @@ def test_times_are_read_without_gaps_and_continued(read, name, times, first, the
 )
 def test_labels_without_a_date_go_on(read, labels, then):
     assert following(read(column(labels)), 2) == then
+
+
+def test_a_faulty_fiscal_year_is_the_one_named(read):
+    with pytest.raises(ValueError, match="'1997/99'"):
+        read(column(["1995/96", "1996/97", "1997/99", "1998/99"]))
 
 
 def test_a_grid_of_many_invented_rows_is_pointed_out(read):

@@ -29,7 +29,7 @@ def without_dropped(layout: Layout, drop: Sequence[str]) -> Layout:
         elif label.any() or time.any():
             series[:] = False
         label |= (header.cells[:, 0] == wanted) & layout.timed
-        time |= (body.cells[:, 0] == wanted) & (layout.timed or layout.kinds[0] != Kind.NUMBER)
+        time |= (body.cells[:, 0] == wanted) & (layout.timed or kind_of(wanted) is not Kind.NUMBER)
         if not (series.any() or label.any() or time.any()):
             series[layout.find(wanted, "--drop")] = True
         keep, labels, times = keep & ~series, labels | label, times | time
@@ -45,7 +45,8 @@ def without_totals(layout: Layout) -> Layout:
     if not body.transposed:
         return layout
     if layout.timed or layout.kinds[0] != Kind.NUMBER:
-        header, body = _without_summaries(header), _without_summaries(body)
+        header = _without_summaries(header)
+    body = _without_summaries(body)
     keep = np.ones(len(layout.kinds), dtype=bool)
     for column in range(len(keep) - 1, 1, -1):
         # Min or Mean wind may be true series, and so is one of many with Sex = Total.

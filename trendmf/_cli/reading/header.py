@@ -45,9 +45,10 @@ def find_header(grid: Grid, kinds: Array, classify: Classify) -> tuple[int, int]
             is_data[:row] = False
     start = int(is_data.argmax()) if is_data.any() else min(1, len(top))
     if not len(timed):
-        # Rows of gaps alone belong to the data.
+        # Rows of gaps alone belong to the data, unless they lack its time: those are units.
         only_gaps = (words == 0) & (numbers == 0) & (top[:, numeric] != "").any(axis=1)
-        while start > 0 and only_gaps[start - 1]:
+        counted = any(map(TIME_NAME.fullmatch, top[:start, numeric[0]]))
+        while start > 0 and only_gaps[start - 1] and not counted:
             start -= 1
     # A logger's line about itself may be wider than its data.
     used = (grid.cells[start:] != "").any(axis=0)

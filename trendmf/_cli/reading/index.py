@@ -1,7 +1,7 @@
 """The columns that tell the time."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,7 @@ _EPOCHS = (
     ("1970-01-01", 1e-3, 3e11, 4e12),
 )
 _FIELDS = ("year", "month", "day", "hour", "minute", "second")
+_HOUR = re.compile(r"([01]?\d|2[0-4])(00)?")
 _SYNONYMS = {
     "year": ("yr", "fiscal year", "iso year", "jahr"),
     "quarter": ("qtr", "quartal"),
@@ -65,8 +66,7 @@ def find_index(layout: Layout, options: ReadOptions) -> Index | None:
     for part in ("week", "quarter"):
         if {"year", part} <= set(names):
             columns = [names.index("year"), names.index(part)]
-            grid = layout.body.take(columns=np.array(columns))
-            return Index(columns, read_year_and_part(grid, part))
+            return Index(columns, read_year_and_part(_whole(layout.body, columns), part))
     if layout.kinds[0] == Kind.NUMBER and (layout.kinds[1:] == Kind.NUMBER).any():
         return _numbered(layout, 0, options, certain=bool(TIME_NAME.fullmatch(layout.names[0])))
     return None
@@ -77,16 +77,27 @@ def _meaning(name: str) -> str:
     return _MEANINGS.get(name, name)
 
 
+def _whole(body: Grid, columns: list[int]) -> Grid:
+    """These columns, without the .0 that some programs give whole numbers."""
+    grid = body.take(columns=np.array(columns))
+    strip = np.vectorize(lambda cell: cell.removesuffix(".0"), otypes=[object])
+    return replace(grid, cells=strip(grid.cells))
+
+
 def _dated(layout: Layout, columns: list[int], options: ReadOptions) -> Index:
-    if years := read_years(layout.body.cells[:, columns[0]]):
+    if years := read_years(layout.body.take(columns=np.array(columns))):
         return Index(columns, years)
     cells = layout.body.cells[:30]
-    if not any(":" in cell for cell in cells[:, columns[0]]):
+    if not layout.timed and not any(":" in cell for cell in cells[:, columns[0]]):
         for column, name in enumerate(layout.names):
             is_clock = layout.kinds[column] == Kind.TIME and not all(
                 map(has_date, cells[:, column])
             )
-            is_hour = name.lower() in ("hour", "hr") and layout.kinds[column] == Kind.NUMBER
+            # HR may also be a heart rate, or Croatia.
+            is_hour = layout.kinds[column] == Kind.NUMBER and (
+                name.lower() == "hour"
+                or (name.lower() == "hr" and all(map(_HOUR.fullmatch, cells[:, column])))
+            )
             if (is_clock or is_hour) and column != columns[0]:
                 columns = [*columns, column]
                 break
@@ -96,7 +107,7 @@ def _dated(layout: Layout, columns: list[int], options: ReadOptions) -> Index:
 
 
 def _from_fields(layout: Layout, columns: dict[str, int]) -> Index:
-    fields = {name: layout.body.cells[:, column] for name, column in columns.items()}
+    fields = dict(zip(columns, _whole(layout.body, list(columns.values())).cells.T, strict=True))
     named_months = layout.kinds[columns["month"]] != Kind.NUMBER
     months = month_names(dict.fromkeys(fields["month"]))
     blank = np.full(len(layout.body.cells), "00", dtype=object)

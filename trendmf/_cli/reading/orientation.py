@@ -15,16 +15,19 @@ _TOP = 30
 _SAMPLE = 200
 # 1990, 199001 or 19900101.
 _NUMBERED = re.compile(rf"{YEAR}(\.0|[0-5]\d([0-3]\d)?)?")
+_COUNTED = re.compile(r"(?i)(?:day|week|month|quarter|year)[ _]?(\d{1,4})")
 
 
 def find_time_header(grid: Grid, *, only_first: bool) -> int | None:
     """The row of a header that is a run of dates or years, under any titles."""
-    for row, cells in enumerate(grid.cells[:-1][: 1 if only_first else _TOP]):
+    for row, cells in enumerate(grid.cells[: 1 if only_first else _TOP]):
         run = time_run(cells)
         if run.any():
             # Under a row of names, numbers near 2000 are data.
             named = any(2 * len(set(above[run]) - {""}) > run.sum() for above in grid.cells[:row])
             below = grid.cells[row + 1 : row + _TOP, run][:, -_SAMPLE:]
+            if not named and not below.size:
+                raise ValueError("There is a header but no data. Save the rows of numbers too.")
             return row if not named and Kind.NUMBER in map(kind_of, below.flat) else None
         if sum(kind_of(cell) is Kind.NUMBER for cell in cells[:_SAMPLE]) > 2:
             break
@@ -38,10 +41,16 @@ def time_run(cells: Array) -> Array:
     numbers = cells[kinds == Kind.NUMBER]
     if (kinds == Kind.TIME).sum() > len(numbers):
         timed = kinds == Kind.TIME
-        ordered = len(set(cells[timed])) > timed.sum() / 2 and not len(numbers)
+        # A bare year among months heads a subtotal. Other numbers make this a row of data.
+        years = all(re.fullmatch(YEAR, cell) for cell in numbers)
+        ordered = years and len(set(cells[timed])) > timed.sum() / 2
     elif len(numbers):
         timed = kinds == Kind.NUMBER
         ordered = all(map(_NUMBERED.fullmatch, numbers)) and _count_up(numbers.astype(float))
+    elif any(counted := list(map(_COUNTED.fullmatch, cells))):
+        timed = np.array(list(map(bool, counted)))
+        # With no column of names, Day 1 and Day 2 may well be the series.
+        ordered = not timed[0] and _count_up(np.array([int(c[1]) for c in counted if c]))
     else:
         months = np.array([month_number(cell) for cell in cells])
         timed = months > 0
@@ -49,7 +58,7 @@ def time_run(cells: Array) -> Array:
     if ordered and timed.sum() > 2:
         first, last = np.flatnonzero(timed)[[0, -1]]
         strays = sum(not SUMMARY.search(cell) for cell in cells[first:last][~timed[first:last]])
-        run[first : last + 1] = strays <= timed.sum() / 5
+        run[first : last + 1] = strays <= timed.sum() / 3
     return run
 
 

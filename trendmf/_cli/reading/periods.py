@@ -20,24 +20,25 @@ _YEAR_LABEL = re.compile(rf"(?i)(fy ?|yr?|x|)({YEAR})(?:( \[yr)\2\]|([-/–])(\d
 _WEEK = np.timedelta64(7, "D")
 
 
-def read_years(cells: Array) -> Stamps | None:
+def read_years(grid: Grid) -> Stamps | None:
     """Read labels such as FY2019, 1990 [YR1990], and the fiscal years 1995/96 and 2000-01."""
-    years = []
-    for cell in cells:
-        label = _YEAR_LABEL.fullmatch(cell)
-        # In a column of months, the second number is not the next year in every row.
-        if not label or not str(int(label[2]) + 1).endswith(label[5] or ""):
-            return None
-        years.append(int(label[2]))
-    assert label
-    prefix, _, repeated, joint, second = label.groups()
+    # In a column of months, the second number is seldom the next year.
+    labels = [
+        label if label and str(int(label[2]) + 1).endswith(label[5] or "") else None
+        for label in map(_YEAR_LABEL.fullmatch, grid.cells[:, 0])
+    ]
+    found = [label for label in labels if label]
+    if len(found) <= 2 * len(labels) / 3:
+        return None
+    check_read(grid, 0, np.array([label is None for label in labels]))
+    prefix, _, repeated, joint, second = found[-1].groups()
 
     def spell(year: int) -> str:
         if joint:
             return f"{prefix}{year}{joint}{str(year + 1)[-len(second) :]}"
         return f"{prefix}{year}{repeated}{year}]" if repeated else f"{prefix}{year}"
 
-    times = np.array(years)
+    times = np.array([int(label[2]) for label in found])
     return Stamps(times, times, lambda at: [[spell(round(year))] for year in at])
 
 
