@@ -70,3 +70,15 @@ def test_metro_counts_repeat_daily_and_weekly(data_home):
 
 def test_fold_adds_a_partial_cycle():
     assert fold(np.arange(7.0)[None], 3).tolist() == [[9, 5, 7]]
+
+
+def test_a_long_cycle_that_repeats_only_a_few_times():
+    t = np.arange(500)
+    X = np.sin(2 * np.pi * t / 144) + t / 500 + 0.2 * np.random.default_rng(0).normal(size=(4, 500))
+    assert find_periods(X) == [pytest.approx(144, abs=1)]
+
+
+def test_a_short_cycle_that_grows_with_the_level():
+    rng, t = np.random.default_rng(0), np.arange(104)
+    x = np.exp(t / 40 + np.array([0.3, -0.2, 0, -0.1])[t % 4] + 0.02 * rng.normal(size=104))
+    assert find_periods(x[None])[0] == 4

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -123,7 +125,7 @@ def test_an_empty_series_is_named():
 
 def test_failure_to_converge_warns():
     X = hide(make_trends(D, N, random_state=0)[0], GAPS["ragged"])
-    with pytest.warns(ConvergenceWarning, match="Raise max_iter"):
+    with pytest.warns(ConvergenceWarning, match="raise max_iter"):
         TrendFactorizer(3, tau=30, max_iter=1).fit(X)
 
 
@@ -157,3 +159,52 @@ def test_scaling_allows_for_a_level_that_the_gap_hides():
     scaled, plain = (RankTauSelector(scaling=s).fit(X).impute(X) for s in ("standard", None))
     errors = [np.mean((filled - trend)[:5, 150:] ** 2) for filled in (scaled, plain)]
     assert errors[0] < 5 * errors[1] < 0.1
+
+
+@pytest.mark.parametrize("n_series", [2, 20])
+@pytest.mark.parametrize("step", [2, 3, 4])
+def test_readings_a_regular_step_apart_are_joined_by_the_slow_wave(n_series, step):
+    rng, t = np.random.default_rng(0), np.arange(360)
+    trend = rng.uniform(15, 25, (n_series, 1)) + rng.uniform(3, 6, (n_series, 1)) * np.sin(
+        2 * np.pi * t / 24
+    )
+    X = hide(trend + 0.5 * rng.normal(size=trend.shape), t % step > 0)
+    assert np.mean((RankTauSelector().fit(X).denoise(X) - trend) ** 2) < 0.25
+
+
+def test_an_outage_of_all_series_is_filled_from_the_other_weeks():
+    rng, t = np.random.default_rng(0), np.arange(5 * 168)
+    day = np.sin(2 * np.pi * t / 24 + rng.uniform(0, 1, (10, 1)))
+    trend = 100 + 50 * day * np.where(t // 24 % 7 < 5, 1, 0.3)
+    X = hide(trend + 5 * rng.normal(size=trend.shape), abs(t - 462) < 42)
+    selector = RankTauSelector().fit(X)
+    assert (selector.basis_, selector.tau_) == ("periodic", 168)
+    assert np.std((selector.impute(X) - trend)[np.isnan(X)]) < 2.5
+
+
+def test_scaled_series_seen_at_different_times_keep_their_common_drift():
+    rng, t = np.random.default_rng(0), np.arange(200)
+    trend = rng.uniform(50, 100, (40, 1)) + rng.uniform(0.5, 1, (40, 1)) * t
+    gaps = abs(t - np.linspace(40, 160, 40)[:, None]) > 40
+    X = hide(trend + rng.normal(size=trend.shape), gaps)
+    assert np.std(RankTauSelector(scaling="standard").fit(X).impute(X) - trend) < 1.5
+
+
+@pytest.mark.parametrize("missing", [TIMES % 7 > 4, TIMES % 2 > 0, GAPS["scattered"][:15]])
+def test_random_walks_are_filled_as_well_as_by_lines(missing):
+    rng = np.random.default_rng(0)
+    walks = np.cumsum(rng.normal(size=N) + 1.5 * rng.normal(size=(15, N)), axis=1)
+    X = hide(walks, missing)
+    filled = RankTauSelector().fit(X).impute(X)
+    assert np.std(filled - walks) < 1.15 * np.std(interpolate_gaps(X) - walks)
+
+
+@pytest.mark.parametrize("share", [0, 0.05])
+def test_the_variance_explained_counts_residuals_that_wander(share):
+    rng = np.random.default_rng(0)
+    X = np.cumsum(rng.normal(size=500) + rng.normal(size=(10, 500)), axis=1)
+    X = hide(X, rng.random(X.shape) < share)
+    selector = RankTauSelector().fit(X)
+    actual = 1 - np.nanmean((X - selector.denoise(X)) ** 2) / np.nanvar(X, axis=1).mean()
+    reported = re.search(r"variance explained +([\d.]+)%", selector.summary())[1]
+    assert float(reported) / 100 == pytest.approx(actual, abs=0.07)

@@ -18,6 +18,7 @@ _MAX_ROWS = 32
 _MIN_LENGTH = 8
 _HARMONICS = (1, 2, 3, 5, 8)
 _FALSE_ALARMS = 1e-3
+_ALONE = 25
 
 # More independent series than this would make any small misfit of the autoregression significant.
 _MAX_INDEPENDENT = 12
@@ -98,7 +99,9 @@ def _without_cycles(rows: Array, periods: list[int]) -> Array:
 
 def _clearest_period(rows: Array, known: list[int]) -> int | None:
     n = rows.shape[1]
-    test = _CycleTest(rows)
+    test = _CycleTest(rows, int(np.clip(n // 20, 1 + (n > 15), 8)))
+    # An autoregression as long as a cycle imitates it, and better if the cycle grows.
+    short_test = _CycleTest(rows, 2) if test.order > 2 else test
 
     @cache
     def evidence(period: int, cautious: bool = True) -> float:
@@ -107,7 +110,7 @@ def _clearest_period(rows: Array, known: list[int]) -> int | None:
             abs(n / period - n / p) < 1 or p % period == 0 for p in known
         ):
             return -np.inf
-        return test.evidence(period, cautious)
+        return (short_test if period <= test.order + 1 else test).evidence(period, cautious)
 
     best = max(_candidates(rows), key=evidence)
     if evidence(best) <= 0:
@@ -150,7 +153,10 @@ def _is_peak(rows: Array, period: int, height: float) -> bool:
     cycle = _mean_cycle(rows, period)
     peaks = _power(cycle, size)
     around = ndimage.uniform_filter1d(_power(rows - cycle, size), 13, mode="mirror")
-    return bool(peaks @ peaks > height * (peaks @ around))
+    # The mean of a long cycle is mostly noise, so its first harmonic may also speak alone.
+    first = round(size / period)
+    alone = peaks[first] > _ALONE * height * around[first]
+    return bool(alone or peaks @ peaks > height * (peaks @ around))
 
 
 def _candidates(rows: Array) -> list[int]:
@@ -190,8 +196,8 @@ def _count_independent(rows: Array) -> float:
 class _CycleTest:
     """Regress each value on its past and a line, with and without a cycle."""
 
-    def __init__(self, rows: Array) -> None:
-        self.order = int(np.clip(rows.shape[1] // 20, 1 + (rows.shape[1] > 15), 8))
+    def __init__(self, rows: Array, order: int) -> None:
+        self.order = order
         self.length = rows.shape[1] - self.order
         self.lagged = sliding_window_view(rows, self.length, axis=1).transpose(1, 0, 2)
         self.line = np.linspace(-1, 1, self.length)

@@ -27,8 +27,10 @@ def update_factors(
     n = factors.shape[1]
     local = np.einsum("tjj->jt", precisions)
     typical = np.maximum(local.mean(axis=1, keepdims=True), 1e-300)
-    prior = _SLACK * _spectra(factors, local) + 0.1 / typical
-    gains, empty = 1 / (typical + 1 / prior), ~local.any(axis=0)
+    empty = ~local.any(axis=0)
+    spectra = _spectra(factors, local)
+    prior = _SLACK * spectra * _against_aliases(~empty, spectra.shape[1]) + 0.1 / typical
+    gains = 1 / (typical + 1 / prior)
 
     def restrict(F: Array) -> Array:
         return F if frame.size == n else frame.series(frame.coordinates(F))
@@ -53,6 +55,15 @@ def update_factors(
         )
     freedom = np.minimum((typical * gains).mean(axis=1, keepdims=True), frame.size / n)
     return factors, freedom / typical
+
+
+def _against_aliases(seen: Array, size: int) -> Array | float:
+    """On readings a regular step apart, a fast wave looks like a slow one. Prefer the slow."""
+    count = seen.sum()
+    in_runs = np.sum(seen[1:] & seen[:-1]) > 0.6 * count
+    if in_runs or np.abs(fft.rfft(seen)[8:]).max(initial=0) <= 0.4 * count:
+        return 1.0
+    return 1 / (1 + (np.arange(size) / (size * seen.mean())) ** 8)
 
 
 def _solve(normal: Operator, residual: Array, precondition: Operator, steps: int) -> Array:

@@ -9,8 +9,10 @@ from sklearn.exceptions import ConvergenceWarning
 
 from trendmf._shared.blocks import Blocks
 from trendmf._shared.interpolation import interpolate_gaps
+from trendmf._shared.types import Array
 from trendmf._trend.gaps import Completion, complete
 from trendmf._trend.model import Model, fit_model
+from trendmf._trend.statistics import squared_norm
 from trendmf._trend.stream import Stream, View
 from trendmf._trend.trend import rescale
 from trendmf.bases import Basis
@@ -33,10 +35,13 @@ class Recipe:
 
     def fit(self, stream: Stream) -> Model:
         """`stream` may be on any basis that covers this one."""
-        view = stream.view(self.shrinkage)
+        view = full = stream.view(self.shrinkage)
         if view.whole or stream.basis.tau > self.basis.tau:
             view = view.on(self.basis)
-        return fit_model(view, self._checked_rank(view), self.solver, self.max_iter)
+        model = fit_model(view, self._checked_rank(view), self.solver, self.max_iter)
+        if full.whole and model.autocorrelation:
+            return _measured(model, Blocks(full.statistics.rows))
+        return model
 
     def complete(
         self, blocks: Blocks, guess: Blocks, draft: bool = False
@@ -52,8 +57,8 @@ class Recipe:
         completion, n_iter, converged = complete(blocks, view.frame, start, *limits)
         if not (converged or draft):
             warnings.warn(
-                f"The fit around the gaps did not converge in {n_iter} steps. Raise max_iter or "
-                "tol, or lower n_components.",
+                f"The fit around the gaps did not converge in {n_iter} steps. Lower the rank, "
+                "drop nearly empty series, or raise max_iter or tol of the TrendFactorizer.",
                 ConvergenceWarning,
                 stacklevel=4,
             )
@@ -62,8 +67,11 @@ class Recipe:
     def fit_with_gaps(self, blocks: Blocks, guess: Blocks | None = None) -> tuple[Model, int]:
         completion, n_iter = self.complete(blocks, guess or blocks.map(interpolate_gaps))
         # Once filled, a series is centred and scaled as a complete one would be.
-        filled = blocks.map(completion.fill).map(partial(rescale, scaling=self.scaling))
+        filled = blocks.map(partial(completion.fill, bridged=self.shrinkage))
+        filled = filled.map(partial(rescale, scaling=self.scaling))
         model = self.fit(self.stream().add(filled))
+        if model.autocorrelation and model.unexplained is None:
+            model = _measured(model, filled)
         # The filled entries have no noise, and must not lower its estimate.
         variance = completion.variance * np.square(completion.scale)
         return replace(model, noise_variance=float(variance)), n_iter
@@ -78,3 +86,14 @@ class Recipe:
                 remedy = "Lower n_components or raise tau."
             raise ValueError(f"n_components={self.rank} exceeds {limit}. {remedy}")
         return self.rank
+
+
+def _measured(model: Model, series: Blocks) -> Model:
+    misfit, variation = series.sum(partial(_sums_of_squares, model))
+    return replace(model, unexplained=float(misfit / variation)) if variation > 0 else model
+
+
+def _sums_of_squares(model: Model, X: Array) -> Array:
+    """About the trend, and about the mean of each series."""
+    centres = X @ model.filters.T @ model.components, X.mean(axis=1, keepdims=True)
+    return np.array([squared_norm(X - centre) for centre in centres])

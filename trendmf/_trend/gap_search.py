@@ -16,6 +16,7 @@ from trendmf._trend.search import Search
 from trendmf._trend.solvers import squared_singular_values
 from trendmf._trend.stream import Stream, View
 from trendmf._trend.survey import Survey
+from trendmf.bases import Periodic
 
 _ROUNDS = 3
 _GROWTHS = 6
@@ -23,6 +24,8 @@ _GROWTHS = 6
 _STRENGTH = 0.2
 # Drafts are no closer than this to noiseless data, as a share of their variance.
 _PRECISION = 1e-7
+# The share of timestamps that no series has, from which the first draft can mislead.
+_OUTAGE = 0.01
 
 
 def search_with_gaps(
@@ -52,24 +55,47 @@ def search_with_gaps(
         )
         most = min(most, search.rough_rank or most)
     draft = _grow(blocks, Recipe(basis, most, True, "auto", 1, 0.0, scaling), unseen, doubts[-2])
-    tried: list[str] = []
-    while True:
-        surrogate = blocks.map(
-            partial(draft.surrogate, unseen=unseen) if draft else interpolate_gaps
-        )
-        view = start.add(surrogate).view(search.whitened)
-        excess = doubts[0] * draft.varying / view.unit if draft and view.noise else 0.0
-        choices = search.run(_with_more_noise(view, max(excess, 1.0)))
-        if excess > 1 and doubts[0] > doubts[-1]:
-            doubts.pop(0)
-        elif draft and (str(choices[0]) in tried or len(tried) == _ROUNDS):
-            return choices, blocks.map(draft.fill)
-        else:
-            tried.append(str(choices[0]))
-        guess = blocks.map(draft.fill) if draft else surrogate
-        if draft and choices[0].rank > len(draft.factors):
-            guess = surrogate
-        draft, _ = recipe_of(choices[0]).complete(blocks, guess, draft=True)
+
+    def settle(draft: Completion | None) -> tuple[list[Choice], Completion]:
+        """Alternate between choosing on a stand-in and drafting the choice."""
+        tried: list[str] = []
+        while True:
+            surrogate = blocks.map(
+                partial(draft.surrogate, unseen=unseen) if draft else interpolate_gaps
+            )
+            view = start.add(surrogate).view(search.whitened)
+            excess = doubts[0] * draft.varying / view.unit if draft and view.noise else 0.0
+            choices = search.run(_with_more_noise(view, max(excess, 1.0)))
+            choice = choices[0] if tried else _simplest(choices)
+            if excess > 1 and doubts[0] > doubts[-1]:
+                doubts.pop(0)
+            elif draft and (str(choice) in tried or len(tried) == _ROUNDS):
+                return choices, draft
+            else:
+                tried.append(str(choice))
+            guess = blocks.map(draft.fill) if draft else surrogate
+            if draft and choice.rank > len(draft.factors):
+                guess = surrogate
+            draft, _ = recipe_of(choice).complete(blocks, guess, draft=True)
+
+    choices, draft = settle(draft)
+    # Across an outage a stand-in only echoes its draft, so a cycle needs one of its own.
+    cycles = [choice for choice in choices[1:] if choice.grid.family.kind is Periodic]
+    if cycles and unseen.mean() > _OUTAGE:
+        rival, _ = recipe_of(cycles[0]).complete(blocks, blocks.map(draft.fill), draft=True)
+        others, rival = settle(rival)
+        if others[0].grid.family.kind is Periodic or others[0].grid.family.period:
+            choices, draft = others, rival
+    return choices, blocks.map(draft.fill)
+
+
+def _simplest(choices: list[Choice]) -> Choice:
+    """The smallest basis of those near the best. A larger one would keep a first draft's faults."""
+    best = choices[0]
+    if best.grid.view.noise is None:
+        return best
+    near = [choice for choice in choices if choice.risk <= best.risk + best.rank * best.curve.size]
+    return min(near, key=lambda choice: choice.curve.size)
 
 
 def _grow(blocks: Blocks, most: Recipe, unseen: Array, precision: float) -> Completion | None:
@@ -82,8 +108,13 @@ def _grow(blocks: Blocks, most: Recipe, unseen: Array, precision: float) -> Comp
         new = min(int(np.sum(squares >= _STRENGTH * squares[:1])), rank + 1, most.rank - rank)
         if new <= 0:
             break
+        guesses = [guess]
+        if most.scaling and not rank:
+            # Series centred on different stretches lose their common drift; held ends keep it.
+            guesses.append(blocks.map(interpolate_gaps))
         rank += new
-        draft, _ = replace(most, rank=rank).complete(blocks, guess, draft=True)
+        drafts = [replace(most, rank=rank).complete(blocks, g, draft=True)[0] for g in guesses]
+        draft = min(drafts, key=lambda draft: draft.variance * draft.scale**2)
         if draft.variance * draft.scale**2 <= precision * draft.varying:
             break
         left = blocks.map(partial(draft.surrogate, unseen=unseen, trend=False))

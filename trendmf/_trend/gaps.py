@@ -16,7 +16,7 @@ from trendmf._trend.factors import update_factors
 from trendmf._trend.frame import Frame
 from trendmf._trend.model import Model
 from trendmf._trend.posterior import Posterior, Regression
-from trendmf._trend.residuals import spread_evenly
+from trendmf._trend.residuals import bridge, spread_evenly
 from trendmf._trend.shrinkage import noise_edge
 from trendmf._trend.statistics import squared_norm
 
@@ -63,7 +63,8 @@ class Completion:
         """The variance in time of a typical trend, in the units of the data."""
         return float(self.factors.var(axis=1).sum()) * self.scale**2
 
-    def fill(self, X: Array) -> Array:
+    def fill(self, X: Array, bridged: bool = False) -> Array:
+        """The trend in the gaps; if `bridged`, plus what persistent residuals add to it."""
         gaps = np.isnan(X)
         rows = np.flatnonzero(gaps.any(axis=1))
         if not len(rows):
@@ -72,6 +73,8 @@ class Completion:
         for batch in self._batches(rows):
             posterior = self._posterior(X[batch], wary=True)
             trend = (posterior.loadings @ self.factors + posterior.offsets) * self.scale
+            if bridged:
+                trend += bridge(X[batch] - trend)
             filled[batch] = np.where(gaps[batch], trend, X[batch])
         return filled
 

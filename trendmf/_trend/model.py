@@ -25,10 +25,14 @@ class Model:
     total: float
     noise_variance: float
     autocorrelation: float
+    # Measured where the residuals may wander further than the noise model says.
+    unexplained: float | None = None
 
     @property
     def variance_explained(self) -> float:
         """The share of the variation of the series about their means that is trend."""
+        if self.unexplained is not None:
+            return max(1 - self.unexplained, 0.0)
         moving = float(self.singular_values**2 @ self.components.var(axis=1))
         moving *= self.components.shape[1]
         residual = self.noise_variance * self.n_series * self.components.shape[1]

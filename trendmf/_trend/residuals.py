@@ -17,10 +17,20 @@ def persistence(residuals: Array, mask: Array) -> Array:
     """
     peaks = np.abs(residuals).max(axis=1, keepdims=True)
     residuals = residuals / np.where(peaks > 0, peaks, 1.0)
-    before, after = residuals[:, :-1] * mask[:, 1:], residuals[:, 1:] * mask[:, :-1]
-    pairs = (mask[:, 1:] * mask[:, :-1]).sum(axis=1)
+    rhos, pairs = _autocorrelation(residuals, mask, 1)
+    # Readings a regular step apart have no neighbours, so their own step must tell.
+    for row in np.flatnonzero((pairs == 0) & (mask.sum(axis=1) > 1)):
+        step = int(np.bincount(np.diff(np.flatnonzero(mask[row]))).argmax())
+        rhos[row] = _autocorrelation(residuals[[row]], mask[[row]], step)[0][0] ** (1 / step)
+    return np.minimum(rhos, _MAX_PERSISTENCE)
+
+
+def _autocorrelation(residuals: Array, mask: Array, lag: int) -> tuple[Array, Array]:
+    """Also the number of pairs that it rests on."""
+    before, after = residuals[:, :-lag] * mask[:, lag:], residuals[:, lag:] * mask[:, :-lag]
+    pairs = (mask[:, lag:] * mask[:, :-lag]).sum(axis=1)
     rho = 2 * (before * after).sum(axis=1) / np.maximum((before**2 + after**2).sum(axis=1), 1e-300)
-    return np.where(rho * np.sqrt(pairs) > 4.5, np.minimum(rho, _MAX_PERSISTENCE), 0.0)
+    return np.where(rho * np.sqrt(pairs) > 4.5, rho, 0.0), pairs
 
 
 def spread_evenly(residuals: Array, mask: Array, variances: Array, unseen: Array) -> Array:
@@ -48,7 +58,11 @@ def spread_evenly(residuals: Array, mask: Array, variances: Array, unseen: Array
         draws = rng.normal(size=n) * np.sqrt(
             variances[row] * n / counts[row] * (1 - rhos[row] ** 2)
         )
-        noise[row, long[row]] = lfilter([1.0], [1.0, -rhos[row]], draws)[long[row]]
+        draws = lfilter([1.0], [1.0, -rhos[row]], draws)
+        if rhos[row]:
+            # Persistent noise must meet its neighbours, or the seams would pass for a trend.
+            draws += _expectation(noise[row] - draws, mask[row] > 0, rhos[row])
+        noise[row, long[row]] = draws[long[row]]
     return noise * mask.any(axis=1, keepdims=True)
 
 
@@ -58,13 +72,17 @@ def bridge(residuals: Array) -> Array:
     result = np.where(observed, residuals, 0.0)
     rhos = persistence(result, observed)
     for row in np.flatnonzero((rhos > 0) & ~observed.all(axis=1)):
-        gaps = np.flatnonzero(~observed[row])
-        # Two zeros infinitely far away give the first and last gaps a second side.
-        times = np.r_[-np.inf, np.flatnonzero(observed[row]), np.inf]
-        values = np.r_[0.0, result[row, observed[row]], 0.0]
-        after = np.searchsorted(times, gaps)
-        left, right = rhos[row] ** (gaps - times[after - 1]), rhos[row] ** (times[after] - gaps)
-        result[row, gaps] = (
-            values[after - 1] * left * (1 - right**2) + values[after] * right * (1 - left**2)
-        ) / (1 - (left * right) ** 2)
+        result[row] = _expectation(result[row], observed[row], rhos[row])
+    return result
+
+
+def _expectation(values: Array, observed: Array, rho: float) -> Array:
+    gaps, result = np.flatnonzero(~observed), values.copy()
+    # Two zeros infinitely far away give the first and last gaps a second side.
+    times = np.r_[-np.inf, np.flatnonzero(observed), np.inf]
+    known = np.r_[0.0, values[observed], 0.0]
+    after = np.searchsorted(times, gaps)
+    left, right = rho ** (gaps - times[after - 1]), rho ** (times[after] - gaps)
+    result[gaps] = known[after - 1] * left * (1 - right**2) + known[after] * right * (1 - left**2)
+    result[gaps] /= 1 - (left * right) ** 2
     return result

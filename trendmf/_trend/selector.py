@@ -244,7 +244,7 @@ class RankTauSelector(TrendEstimator):
 
     def _report(self, search: Search, choices: list[Choice], best: TrendFactorizer) -> None:
         choice = choices[0]
-        for name in ("n_features_in_", "feature_names_in_"):
+        for name in ("n_features_in_", "feature_names_in_", "_dates"):
             if hasattr(self, name):
                 setattr(best, name, getattr(self, name))
         self.best_estimator_ = best

@@ -68,4 +68,4 @@ class Trend:
             return X
         completion = Completion.of_model(self.model, True, self.scaling is not None)
         scaler = fit_scaler(X, self.scaling)
-        return scaler.undo(completion.fill(scaler.apply(X)))
+        return scaler.undo(completion.fill(scaler.apply(X), bridged=self.shrinkage))
