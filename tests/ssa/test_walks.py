@@ -86,3 +86,17 @@ def test_a_curve_that_has_levelled_off_is_held(n):
     assert error(SSA().fit(X[:, :-horizon]).forecast(horizon), curve[-horizon:]) < 0.1
     X[:, :horizon] = X[:, -horizon:] = nan
     assert error(SSA().fit(X).impute(X)[np.isnan(X)].reshape(4, -1), curve[np.isnan(X[0])]) < 0.1
+
+
+def test_a_curve_that_has_only_begun_to_level_off_does_not_take_off():
+    t = np.arange(200)
+    curve = 100 / (1 + np.exp(-(t - 117) / 13))
+    X = curve + 2 * np.random.default_rng(0).normal(size=(20, 200))
+    assert np.abs(SSA().fit(X[:, :150]).forecast(50) - curve[150:]).max() < 100
+
+
+def test_a_fill_that_explodes_warns():
+    x = np.exp(np.arange(200) / 20) + np.random.default_rng(0).normal(size=200)
+    x[120:] = nan
+    with pytest.warns(UserWarning, match="fill at an end of 1 series"):
+        SSA().fit([x])

@@ -11,7 +11,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from trendmf._shared.scaling import Scaler, fit_scaler
 from trendmf._shared.types import Array
 from trendmf._ssa.decomposition import Decomposition
-from trendmf._ssa.gaps import Filling, extents, fill_gaps
+from trendmf._ssa.gaps import Filling, extents, fill_gaps, stray_fills
 from trendmf._ssa.limits import check_fits
 from trendmf._ssa.selection import FIRST_BATCH, Recipe
 from trendmf._ssa.solvers import Spectrum, resize, stack, working_entries
@@ -51,6 +51,12 @@ class Analysis:
                 f"The gaps of {np.sum(~filling.converged)} series were still changing after "
                 f"max_iter={self.max_iter} sweeps. Raise max_iter or tol, or use fewer components.",
                 ConvergenceWarning,
+                stacklevel=4,
+            )
+        if self.recipe.n_components is None and (wild := stray_fills(series, filling.series)):
+            warnings.warn(
+                f"The fill at an end of {wild} series grows far beyond what was observed. "
+                "Unless that is expected, leave out those timestamps.",
                 stacklevel=4,
             )
         spectrum = self.learned or stack(list(spectra))

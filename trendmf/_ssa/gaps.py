@@ -32,6 +32,15 @@ def extents(gaps: Array) -> Array:
     return np.column_stack([gaps.argmin(axis=1), gaps.shape[1] - gaps[:, ::-1].argmin(axis=1)])
 
 
+def stray_fills(series: Array, filled: Array) -> int:
+    """How many fills of an end go much further than a line across the observed range would."""
+    gaps = np.isnan(series)
+    rows = np.flatnonzero((gaps[:, 0] | gaps[:, -1]) & ~gaps.all(axis=1))
+    reach = np.nanmax(series[rows], axis=1) - np.nanmin(series[rows], axis=1)
+    reach *= series.shape[1] / np.diff(extents(gaps[rows]))[:, 0]
+    return int(np.sum(np.ptp(filled[rows], axis=1) > 2 * reach + 1e-12))
+
+
 def first_guess(series: Array) -> Array:
     """Fill the gaps from their neighbours alone. An empty series becomes zero."""
     observed = ~np.isnan(series)

@@ -1,6 +1,7 @@
 """Trends that have no recurrence to continue: random walks, S-curves, bumps."""
 
 import numpy as np
+from scipy import ndimage
 
 from trendmf._shared.types import Array
 from trendmf._ssa.gaps import extents
@@ -14,8 +15,8 @@ from trendmf._ssa.trajectory import Trajectory
 # A trend of fewer components, or of a smaller share of them all, is a smooth curve.
 _MIN_COMPONENTS = 3
 _MIN_SHARE = 0.04
-# A trial forecast is at least this long, and the recurrence must lose it by this factor.
-_MIN_TRIAL = 4
+# The length of a trial forecast, and the factor by which the recurrence must fail it.
+_MIN_TRIAL, _MAX_TRIAL = 4, 1024
 _MARGIN = 1.5
 
 
@@ -33,20 +34,35 @@ def find_walks(trajectory: Trajectory, filters: Array, signal: Array) -> Array:
 def find_misleading(
     recipe: Recipe, series: Array, filters: Array, signal: Array, among: Array
 ) -> Array:
-    """Mark the series whose own last stretches are clearly better forecast with a level trend.
+    """Mark the series whose trend is better held level than continued by its recurrence.
 
     A few sines and exponentials can follow any smooth curve, and then leave it at once.
     """
     n = series.shape[1]
-    horizon = min(n // 10, recipe.window)
+    horizon = min(n // 10, recipe.window, _MAX_TRIAL)
     if recipe.pooled or horizon < _MIN_TRIAL or n - 2 * horizon <= recipe.window:
         return np.zeros(len(series), dtype=bool)
-    doubted = among & ~is_exact(series, signal) & (_count_slow(series, filters) >= _MIN_COMPONENTS)
+    counts = _count_slow(series, filters) * (among & ~is_exact(series, signal))
+    held = (counts > 1) & _takes_off(recipe.method(series, recipe.window), filters, signal)
+    doubted = (counts >= _MIN_COMPONENTS) & ~held
     if doubted.any():
         trials = [_trial(recipe, series[doubted, :stop], horizon) for stop in (n, n - horizon)]
-        continued, held = np.sum(trials, axis=0)
-        doubted[doubted] = ~(continued <= _MARGIN * held)
-    return doubted
+        continued, level = np.sum(trials, axis=0)
+        held[doubted] = ~(continued <= _MARGIN * level)
+    return held
+
+
+def _takes_off(trajectory: Trajectory, filters: Array, signal: Array) -> Array:
+    """Whether a trend that has slowed down would go on to move further than it ever did."""
+    horizon = min(signal.shape[1] // 3, _MAX_TRIAL)
+    _, trend = split_walks(trajectory, filters, signal, np.ones(len(signal), dtype=bool))
+    with np.errstate(all="ignore"):
+        future = recurrent_forecast(trend, trend, trajectory.span(filters), horizon)
+    moves = ndimage.maximum_filter1d(trend, horizon) - ndimage.minimum_filter1d(trend, horizon)
+    lag = max(1, horizon // 4)
+    speeds = np.abs(trend[:, lag:] - trend[:, :-lag])
+    slowed = speeds[:, -1] < 0.55 * speeds.max(axis=1)
+    return slowed & ~(np.abs(future - trend[:, -1:]).max(axis=1) <= _MARGIN * moves.max(axis=1))
 
 
 def _trial(recipe: Recipe, series: Array, horizon: int) -> Array:
