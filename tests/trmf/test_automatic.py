@@ -165,3 +165,20 @@ def test_rolling_forecasts_keep_up_with_a_walk():
         model.extend(X[:, t : t + 1])
     assert rms(np.array(errors)) < 1.3 * rms(np.diff(truth[:, 199:]))
     assert rms(model.denoise(X) - truth) < 0.1
+
+
+def test_five_years_of_monthly_sales_are_forecast_better_than_by_the_last_year():
+    t = np.arange(72)
+    season = np.array([0.8, 0.75, 0.9, 0.95, 1, 1, 0.95, 0.95, 1, 1.05, 1.3, 1.9])
+    sales = (1 + np.outer([0.5, 0.2, 0.8, -0.2], t / 60)) * season[t % 12]
+    for seed in range(6):
+        X = sales[:, :60] * np.random.default_rng(seed).normal(1, 0.03, (4, 60))
+        errors = [
+            np.mean((f - sales[:, 60:]) ** 2) for f in (TRMF().fit(X).forecast(12), X[:, 48:])
+        ]
+        assert errors[0] < errors[1]
+
+
+def test_a_short_line_is_continued():
+    forecast = TRMF().fit([100 + 10 * np.arange(12.0)]).forecast(4)
+    np.testing.assert_allclose(forecast, [[220, 230, 240, 250]], atol=0.5)

@@ -48,7 +48,7 @@ def test_objective_falls_and_constraints_hold(constraint, factors, ridge, n_seri
     X[rng.random(X.shape) < 0.3] = np.nan
     known = {"weights": rng.uniform(0.1, 3, X.shape)}
     if seed % 2:
-        known["regressors"] = rng.normal(size=(2, X.shape[1]))
+        known["regressors"] = rng.normal(size=(1, 2, X.shape[1]))
     if seed % 3:
         known["series_regressors"] = rng.normal(size=X.shape)
     model = TRMF(factors, constraint=constraint, ridge=ridge, max_iter=6).fit(X, **known)

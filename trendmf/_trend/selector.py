@@ -76,7 +76,8 @@ class RankTauSelector(TrendEstimator):
     period_ : int or None
         The period of the cycle joined to a smooth basis. That of "periodic" is `tau_`.
     best_params_ : dict
-        The chosen arguments of `TrendFactorizer`.
+        The chosen arguments of `TrendFactorizer`. A tau of None is no time structure,
+        whatever the basis.
     best_estimator_ : TrendFactorizer
         The fitted model. Its `components_`, `singular_values_`, `explained_variance_ratio_`,
         `noise_variance_`, `n_series_seen_` and `n_iter_` are also attributes here.

@@ -112,7 +112,7 @@ def fit_automatic(panel: Panel, stopping: Stopping, previous: Fit | None = None)
     state = state.ordered()
     rule = BayesRule(state.factor_covariances, state.variances, state.pooled_noise, origin, spread)
     slopes, noise = rule.regress_with_noise(panel, state.factors)
-    blocks: list[Block] = [state.prior.block(state.factors)] if len(state.factors) else []
+    blocks: list[Block] = [state.prior.block(state.factors, periods)] if len(state.factors) else []
     solution = Solution(blocks, state.factors, slopes, has_level=True)
     return Fit(solution, rule, noise, curve, converged, periods=periods, posterior=state)
 
@@ -127,7 +127,7 @@ def blocks_like(fit: Fit, panel: Panel, constraint: Constraint | None) -> list[B
     start = first_guess(clean, [Free(min(k, *signal.shape))], constraint)
     information = _DENOISING_GAIN * (np.sum(start.loadings**2, axis=0) + 1e-3)
     lags = choose_lags(signal.shape[1], fit.periods)
-    return [Prior.first(lags, start.factors, information).block(start.factors)]
+    return [Prior.first(lags, start.factors, information).block(start.factors, fit.periods)]
 
 
 def _rescaled(solution: Solution, gain: float) -> Solution:

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import fft
 
 from trendmf._shared.types import Array
+from trendmf._trmf.hedge import hedged
 from trendmf.dynamics._autoregressive import AutoRegressive, lagged_moments
 from trendmf.dynamics._filters import Difference, Filter, recurrence
 
@@ -52,6 +53,7 @@ class OpenedAutoRegressive(AutoRegressive):
     """An autoregression whose first timestamps follow shorter ones, so that none is left free."""
 
     _openings: Sequence[Difference] = ()
+    _period = 1
 
     def _learn(self, factors: Array) -> AutoRegressive:
         return self if hasattr(self, "coef_") else super()._learn(factors)
@@ -61,6 +63,10 @@ class OpenedAutoRegressive(AutoRegressive):
 
     def _differences(self, n_timestamps: int) -> list[Difference]:
         return [*self._openings, *super()._differences(n_timestamps)]
+
+    def _forecast(self, factors: Array, horizon: int) -> Array:
+        forecast = super()._forecast(factors, horizon)
+        return hedged(forecast, factors, self._filters(0)[0], self._period)
 
     def _future_errors(self, factors: Array, horizon: int) -> Array:
         """A drift shows as errors of one sign. If it is significant it carries on, and fades."""
@@ -154,7 +160,7 @@ class Prior:
             innovation=np.maximum(innovation, _LEAST_INNOVATION),
         )
 
-    def block(self, factors: Array) -> OpenedAutoRegressive:
+    def block(self, factors: Array, periods: Sequence[int] = ()) -> OpenedAutoRegressive:
         """The block whose penalty is this prior."""
         strength = self.innovation**-0.5
         block = OpenedAutoRegressive(len(factors), self.lags.tolist(), strength=strength, ridge=0.0)
@@ -170,6 +176,7 @@ class Prior:
             weights = np.outer(1 / innovation, np.arange(reaches[following]) >= reaches[count])
             openings.append(Difference([recurrence(self.lags[:count], coef)], weights))
         block.coef_, block._openings = self.coef, openings
+        block._period = periods[0] if periods else 1
         return block
 
     def scaled(self, gains: Array) -> "Prior":

@@ -1,0 +1,49 @@
+"""A safeguard for the forecasts of short series, whose autoregressions are poorly known."""
+
+import numpy as np
+
+from trendmf._shared.types import Array
+from trendmf.dynamics._filters import Filter
+
+# At this length the hedge has half its weight, and at five times this it has none.
+_SHORT = 200
+# An autoregression's errors on the values that it was fitted to, and smoothed, are too small.
+_OPTIMISM = 8.0
+# In standard errors, squared.
+_DRIFT_SIGNIFICANCE = 2.0
+
+
+def hedged(forecast: Array, factors: Array, law: Filter, period: int) -> Array:
+    """Draw `forecast` towards the last cycle plus its drift, as far as that did well before."""
+    n, horizon = factors.shape[1], forecast.shape[1]
+    reach = max(period, 3)
+    origins = np.arange(max(law.lags[-1], period), n - reach + 1)
+    if n > 5 * _SHORT or len(origins) < 2:
+        return forecast
+    own, naive = _past_errors(factors, law, period, origins, reach)
+    share = _OPTIMISM * own / (_OPTIMISM * own + naive + 1e-300) / (1 + (n / _SHORT) ** 2)
+    share = share[:, np.minimum(np.arange(horizon), reach - 1)]
+    return forecast + share * (_seasonal_walk(factors, period, horizon) - forecast)
+
+
+def _past_errors(
+    factors: Array, law: Filter, period: int, origins: Array, reach: int
+) -> tuple[Array, Array]:
+    """The error variances of `law` and of repeating a cycle, 1 to `reach` steps ahead."""
+    first = origins[0]
+    actual = factors[:, origins[:, None] + np.arange(-first, reach)]
+    own, naive = actual.copy(), actual.copy()
+    for t in range(first, first + reach):
+        own[..., t] = -np.einsum("kol,kl->ko", own[..., t - law.lags[1:]], law.taps[:, 1:])
+        naive[..., t] = naive[..., t - period]
+    return (own - actual)[..., first:].var(axis=1), (naive - actual)[..., first:].var(axis=1)
+
+
+def _seasonal_walk(factors: Array, period: int, horizon: int) -> Array:
+    changes = factors[:, period:] - factors[:, :-period]
+    drift = changes.mean(axis=1, keepdims=True)
+    doubt = _DRIFT_SIGNIFICANCE * changes.var(axis=1, keepdims=True) * period / changes.shape[1]
+    drift *= np.maximum(1 - doubt / (drift**2 + 1e-300), 0)
+    cycles, phases = np.divmod(np.arange(horizon), period)
+    # A drift is trusted for no longer than it was seen.
+    return factors[:, phases - period] + drift * np.minimum(cycles + 1, factors.shape[1] / period)
