@@ -222,3 +222,14 @@ def test_durations_are_marked_as_on_a_clock():
     display = TrendDisplay(X[:1], X[:1], forecast=X[:1, :12], times=times).plot()
     ticks = [tick.get_text() for tick in display.axes_[0, 0].get_xticklabels()]
     assert {"00:00", "12:00", "+1 d"} <= set(ticks)
+
+
+def test_a_missing_label_is_a_group_of_its_own():
+    display = ScoresDisplay(X[:3, :2], labels=["a", None, "a"]).plot()
+    texts = [text.get_text() for text in display.ax_.get_legend().texts]
+    assert texts == ["None (1 series)", "a (2 series)"]
+
+
+def test_the_parts_of_another_estimator_are_refused_with_the_remedy():
+    with pytest.raises(TypeError, match=r"DecompositionDisplay\(data, parts"):
+        DecompositionDisplay.from_estimator(TrendFactorizer().fit(X), X)

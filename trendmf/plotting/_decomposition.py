@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from trendmf._shared.types import Array, Data
+from trendmf._ssa import SSA
 from trendmf.plotting._canvas import BLUE, Axes, name_panel, panels, plain, title_selection
 from trendmf.plotting._labels import (
     as_floats,
@@ -83,6 +84,11 @@ class DecompositionDisplay:
         -------
         DecompositionDisplay
         """
+        if not isinstance(estimator, SSA):
+            raise TypeError(
+                f"from_estimator draws the parts of an SSA, not of a {type(estimator).__name__}. "
+                "For other parts, use DecompositionDisplay(data, parts, part_names).plot()."
+            )
         names = names_of(X)
         rows = choose_series(series, names, _MOST_SERIES)
         shown = take_rows(X, rows)

@@ -72,6 +72,8 @@ class ScoresDisplay:
         """Draw the display; the arguments are those of `from_estimator`."""
         d, k = self.scores.shape
         labels = np.zeros(d) if self.labels is None else np.asarray(self.labels)
+        # Labels of mixed types, as with None among text, cannot be sorted.
+        labels = labels.astype(str) if labels.dtype == object else labels
         if labels.shape != (d,):
             raise ValueError(f"labels must have one entry for each of the {d} series.")
         if len(components) != 2 or not all(0 <= c < max(k, 2) for c in components):
