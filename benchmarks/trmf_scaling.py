@@ -58,8 +58,8 @@ def growth(report):
     for axis, shapes in sizes.items():
         small, large = (simulate(*shape) for shape in shapes)
         for name, factors in MODELS.items():
-            ratio = best_time(partial(fit, factors, large, 5), 1)
-            ratio /= best_time(partial(fit, factors, small, 5), 2)
+            ratio = best_time(partial(fit, factors, large, 5), 3)
+            ratio /= best_time(partial(fit, factors, small, 5), 3)
             report.add(f"Time of 5 sweeps at ten times the {axis}, {name}", ratio, at_most=13)
 
 
