@@ -71,7 +71,7 @@ class Decomposition:
         return np.where(np.isnan(self.X), self.scaler.undo(self.filling.series), self.X)
 
     def signal(self) -> Array:
-        return self.scaler.undo(self._signal(self._trajectory()))
+        return self.scaler.undo(self._trajectory().signal(self.spectrum.filters))
 
     def grouped(self, groups: Groups) -> Array:
         """The series of each group: (n_series, n_groups, n_timestamps)."""
@@ -94,7 +94,7 @@ class Decomposition:
             lengths = trajectory.lengths(filters)
             noise = fit_noise(trajectory.standardised, pooled=False)
             cyclic &= significant(trajectory, Spectrum(lengths, lengths, own), noise)
-        trend = trajectory.baseline() + trajectory.reconstruct(filters * slow[..., None])
+        trend = trajectory.signal(filters * slow[..., None])
         oscillations = trajectory.reconstruct(filters * cyclic[..., None])
         rest = trajectory.series - trend - oscillations
         scale = self.scaler.scale
@@ -123,7 +123,7 @@ class Decomposition:
 
     def forecast(self, horizon: int, method: str) -> Array:
         trajectory, filters = self._trajectory(), self.spectrum.filters
-        signal = self._signal(trajectory)
+        signal = trajectory.signal(filters)
         wanders = held = np.zeros(len(self), dtype=bool)
         if self.recipe.n_components is None:
             wanders = find_walks(trajectory, filters, signal)
@@ -149,9 +149,6 @@ class Decomposition:
 
     def _trajectory(self) -> Trajectory:
         return self.recipe.method(self.filling.series, self.recipe.window)
-
-    def _signal(self, trajectory: Trajectory) -> Array:
-        return trajectory.baseline() + trajectory.reconstruct(self.spectrum.filters)
 
     def _filters(self, groups: Groups) -> Array:
         """The filters, with zeros for the components in `groups` that these series lack."""

@@ -90,6 +90,10 @@ class Trajectory:
         """The part of the series that is taken out before the decomposition."""
         return np.zeros((len(self), 1))
 
+    def signal(self, filters: Array) -> Array:
+        """The reconstruction from these filters, with the baseline put back."""
+        return self.baseline() + self.reconstruct(filters)
+
     def span(self, filters: Array) -> Array:
         """Orthonormal (or zero) rows that span the windows of the reconstruction."""
         return filters

@@ -43,7 +43,9 @@ def find_misleading(
     if recipe.pooled or horizon < _MIN_TRIAL or n - 2 * horizon <= recipe.window:
         return np.zeros(len(series), dtype=bool)
     counts = _count_slow(series, filters) * (among & ~is_exact(series, signal))
-    held = (counts > 1) & _takes_off(recipe.method(series, recipe.window), filters, signal)
+    held = counts > 1
+    if held.any():
+        held &= _takes_off(recipe.method(series, recipe.window), filters, signal)
     doubted = (counts >= _MIN_COMPONENTS) & ~held
     if doubted.any():
         trials = [_trial(recipe, series[doubted, :stop], horizon) for stop in (n, n - horizon)]
@@ -70,7 +72,7 @@ def _trial(recipe: Recipe, series: Array, horizon: int) -> Array:
     past, future = series[:, :-horizon], series[:, -horizon:]
     filters = recipe(past, np.full(len(past), past.shape[1])).filters
     trajectory = recipe.method(past, recipe.window)
-    signal = trajectory.baseline() + trajectory.reconstruct(filters)
+    signal = trajectory.signal(filters)
     errors = []
     for hold in (False, True):
         span, walks = split_walks(trajectory, filters, signal, np.full(len(past), hold))
@@ -110,7 +112,7 @@ def continue_walks(walks: Array, horizon: int, drifts: Array) -> Array:
 def hold_ends(recipe: Recipe, series: Array, filters: Array, gaps: Array) -> Array:
     """The filled series, with each walk continued into the gaps at its ends as in a forecast."""
     trajectory = recipe.method(series, recipe.window)
-    signal = trajectory.baseline() + trajectory.reconstruct(filters)
+    signal = trajectory.signal(filters)
     wanders = find_walks(trajectory, filters, signal)
     _, walks = split_walks(trajectory, filters, signal, np.ones_like(wanders))
     filters = np.broadcast_to(filters, (len(series), *filters.shape[1:]))
