@@ -1,10 +1,8 @@
 """Checks that the labels of a frame agree with its positions, by which the estimators read it."""
 
-import inspect
-import warnings
-
 import numpy as np
 
+from trendmf._shared.caller import warn
 from trendmf._shared.dates import Dates, read_dates
 from trendmf._shared.types import Data
 
@@ -40,7 +38,7 @@ def check_dates(X: Data, name: str = "X") -> Dates | None:
 
 def warn_if_uneven(dates: Dates | None, name: str = "X") -> None:
     if dates is not None and (at := dates.odd_step()) is not None:
-        _warn(
+        warn(
             f"The dates of {name} are not evenly spaced: {dates.name(at)} is followed by "
             f"{dates.name(at + 1)}, yet every column counts as one step. Add the missing dates "
             "as columns of NaN, or resample. If they are skipped on purpose, like holidays, "
@@ -55,7 +53,7 @@ def compare_dates(dates: Dates | None, fitted: Dates | None, *, tied: bool) -> N
     if fitted is not None and tied:
         differ = dates.instants != fitted.instants if dates.comparable(fitted) else np.ones(1)
         at = int(differ.argmax())
-        _warn(
+        warn(
             f"The dates of X are not those of fit: column {at} is {dates.name(at)}, and was "
             f"{fitted.name(at)}. The components belong to the fitted dates, so fit again on "
             "these. If the columns do correspond, like the same hours of another day, ignore "
@@ -104,11 +102,3 @@ def check_rows(X: Data, name: str, expected: list[str] | None, source: str) -> N
         f"The rows of {name} {fault} in {source}: row {at} is {names[at]!r}, not "
         f"{expected[at]!r}. {remedy}, or pass {name}.to_numpy() to match them by position."
     )
-
-
-def _warn(message: str) -> None:
-    """Warn at the user's line, which each verb leaves at another depth."""
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith(("trendmf.", "sklearn.")):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)

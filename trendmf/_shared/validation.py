@@ -1,7 +1,6 @@
 """Checks of data and arguments, with errors that name the cause and the remedy."""
 
 import sys
-import warnings
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import Any, NoReturn, SupportsInt
@@ -11,6 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from trendmf._shared.base import SeriesEstimator
+from trendmf._shared.caller import warn
 from trendmf._shared.frames import na_as_nan
 from trendmf._shared.labels import check_dates, compare_dates, warn_if_uneven
 from trendmf._shared.types import Array, Data
@@ -109,10 +109,9 @@ def _warn_if_transposed(X: Data) -> None:
         return type(getattr(X, axis, None)).__name__ in ("DatetimeIndex", "PeriodIndex")
 
     if dated("index") and not dated("columns"):
-        warnings.warn(
+        warn(
             f"The rows of X are labelled with dates. {_LAYOUT} "
-            "If each column is a series, pass X.T.",
-            stacklevel=4,
+            "If each column is a series, pass X.T."
         )
 
 
@@ -159,10 +158,9 @@ def report_empty_series(
     labels = labelled.index if hasattr(labelled, "iloc") else range(max(rows) + 1)
     names = ", ".join(str(labels[row]) for row in rows[:10])
     more = f" and {len(rows) - 10} more" if len(rows) > 10 else ""
-    warnings.warn(
+    warn(
         f"Series {names}{more}: empty, with no observed value, so the result there is a "
-        "placeholder and not an estimate. Drop the empty series.",
-        stacklevel=3,
+        "placeholder and not an estimate. Drop the empty series."
     )
 
 

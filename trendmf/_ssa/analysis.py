@@ -1,6 +1,5 @@
 """From series with gaps, in any units, to their decomposition."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
@@ -8,6 +7,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.parallel import Parallel, delayed
 
+from trendmf._shared.caller import warn
 from trendmf._shared.scaling import Scaler, fit_scaler
 from trendmf._shared.types import Array
 from trendmf._ssa.decomposition import Decomposition
@@ -47,17 +47,15 @@ class Analysis:
         fields = zip(*(vars(filling).values() for filling in fillings), strict=True)
         filling = Filling(*map(np.concatenate, fields))
         if not filling.converged.all():
-            warnings.warn(
+            warn(
                 f"The gaps of {np.sum(~filling.converged)} series were still changing after "
                 f"max_iter={self.max_iter} sweeps. Raise max_iter or tol, or use fewer components.",
                 ConvergenceWarning,
-                stacklevel=4,
             )
         if self.recipe.n_components is None and (wild := stray_fills(series, filling.series)):
-            warnings.warn(
+            warn(
                 f"The fill at an end of {wild} series grows far beyond what was observed. "
-                "Unless that is expected, leave out those timestamps.",
-                stacklevel=4,
+                "Unless that is expected, leave out those timestamps."
             )
         spectrum = self.learned or stack(list(spectra))
         return Decomposition(X, self.recipe, scaler, unit, filling, spectrum)
@@ -71,10 +69,9 @@ class Analysis:
     ) -> Array:
         """Decompose one block of a larger array, and keep only what `reading` gives."""
         if np.isnan(block).all(axis=1).any():
-            warnings.warn(
+            warn(
                 "Some series are empty, with no observed value, so the result there is a "
-                "placeholder and not an estimate. Drop the empty series.",
-                stacklevel=1,
+                "placeholder and not an estimate. Drop the empty series."
             )
         return self(block, n_jobs).read(reading, shape)
 

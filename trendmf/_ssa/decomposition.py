@@ -1,11 +1,11 @@
 """The decomposition of a block of series, and all that can be read from it."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from trendmf._shared.caller import warn
 from trendmf._shared.scaling import Scaler
 from trendmf._shared.types import Array
 from trendmf._shared.validation import float_dtype
@@ -140,10 +140,9 @@ class Decomposition:
                 "Use a shorter horizon or fewer components."
             )
         if self.recipe.n_components is None and runs_away(trajectory.series, signal, scaled).any():
-            warnings.warn(
+            warn(
                 "The forecast of some series grows exponentially, far beyond what was observed. "
-                "Unless that is expected, use a shorter horizon or longer series.",
-                stacklevel=1,
+                "Unless that is expected, use a shorter horizon or longer series."
             )
         return future
 

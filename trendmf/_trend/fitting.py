@@ -1,6 +1,5 @@
 """From blocks of series to a model, with or without gaps."""
 
-import warnings
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -8,6 +7,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from trendmf._shared.blocks import Blocks
+from trendmf._shared.caller import warn
 from trendmf._shared.interpolation import interpolate_gaps
 from trendmf._shared.types import Array
 from trendmf._trend.gaps import Completion, complete
@@ -56,11 +56,10 @@ class Recipe:
         limits = (40, max(self.tol, 1e-3)) if draft else (self.max_iter, self.tol)
         completion, n_iter, converged = complete(blocks, view.frame, start, *limits)
         if not (converged or draft):
-            warnings.warn(
+            warn(
                 f"The fit around the gaps did not converge in {n_iter} steps. Lower the rank, "
                 "drop nearly empty series, or raise max_iter or tol of the TrendFactorizer.",
                 ConvergenceWarning,
-                stacklevel=4,
             )
         return completion, n_iter
 

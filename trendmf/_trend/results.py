@@ -1,9 +1,8 @@
 """What a selection reports: its tables, and the warning at the edge of the grid."""
 
-import warnings
-
 import numpy as np
 
+from trendmf._shared.caller import warn
 from trendmf._shared.types import Array
 from trendmf._trend.grid import Choice, Curve
 from trendmf._trend.risk import risks
@@ -117,10 +116,9 @@ def warn_at_edge(search: Search, choice: Choice) -> None:
         elif tau == min(taus) and tau - family.step > rank:
             edges.append(f"tau={tau} is the smallest of taus")
     if edges:
-        warnings.warn(
+        warn(
             f"The choice lies at the edge of the grid: {' and '.join(edges)}. A better model "
-            "may lie beyond it. Widen the candidates, or set them to 'auto'.",
-            stacklevel=4,
+            "may lie beyond it. Widen the candidates, or set them to 'auto'."
         )
 
 

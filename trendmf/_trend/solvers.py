@@ -1,12 +1,12 @@
 """The leading singular values and right vectors of a matrix."""
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
 from scipy.sparse.linalg import svds
 from sklearn.exceptions import ConvergenceWarning
 
+from trendmf._shared.caller import warn
 from trendmf._shared.types import Array
 
 # Past this size, a few leading vectors cost much less than all of them.
@@ -33,11 +33,10 @@ def _gram(Z: Array, k: int, max_iter: int) -> tuple[Array, Array]:
 def _als(Z: Array, k: int, max_iter: int) -> tuple[Array, Array]:
     values, vectors, converged = alternate(Z, k, max_iter)
     if not converged:
-        warnings.warn(
+        warn(
             f"solver='als' did not converge in {max_iter} sweeps. Raise max_iter, lower "
             "n_components, or use solver='auto'.",
             ConvergenceWarning,
-            stacklevel=2,
         )
     return values, vectors
 

@@ -1,6 +1,5 @@
 """The TRMF estimator."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,6 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from trendmf._shared.base import format_summary, unchanged_on_error
+from trendmf._shared.caller import warn
 from trendmf._shared.labels import check_rows, continue_dates, row_names
 from trendmf._shared.scaling import SCALINGS
 from trendmf._shared.types import Array, Data
@@ -194,10 +194,9 @@ class TRMF(BaseTRMF):
             panel = Panel.of(self._scaling.scaler.apply(known), precisions, given)
             fit = self._solve(panel)
             if not fit.converged:
-                warnings.warn(
+                warn(
                     f"TRMF did not converge in {self.max_iter} sweeps. Raise max_iter or tol.",
                     ConvergenceWarning,
-                    stacklevel=2,
                 )
             self._dtype, self._counts = data.dtype, given.counts
             self._names = row_names(X)

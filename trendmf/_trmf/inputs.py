@@ -1,6 +1,5 @@
 """Checks of what a user passes to `TRMF`."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, clone
 
 from trendmf._shared.base import SeriesEstimator
+from trendmf._shared.caller import warn
 from trendmf._shared.frames import na_as_nan
 from trendmf._shared.labels import check_dates, check_rows, row_names
 from trendmf._shared.types import Array, Data
@@ -136,12 +136,11 @@ def check_regressors(
 def warn_if_splittable(regressors: Data, n_series: int) -> None:
     """Cross-validation splits any argument as long as X, and `fit` sees only what is left."""
     if n_series > 1 and np.ndim(regressors) == 2 and len(regressors) == n_series:
-        warnings.warn(
+        warn(
             f"regressors has {n_series} rows, as many as X, so cross-validation would split it "
             "with the series and lose some regressors in each fold. If they are common to all "
             "series, pass np.asarray(regressors)[None], which is never split. If each row "
-            "belongs to one series, pass them as series_regressors.",
-            stacklevel=3,
+            "belongs to one series, pass them as series_regressors."
         )
 
 

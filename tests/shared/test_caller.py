@@ -1,0 +1,16 @@
+import numpy as np
+import pytest
+
+from trendmf import SSA, TRMF, RankTauSelector, TrendFactorizer
+
+
+@pytest.mark.parametrize("verb", ["fit", "fit_transform"])
+@pytest.mark.parametrize(
+    "model", [TrendFactorizer(max_iter=1), RankTauSelector(), TRMF(max_iter=1), SSA(max_iter=1)]
+)
+def test_warnings_point_at_the_users_line(model, verb):
+    X = np.sin(np.arange(60) / 3) + 0.1 * np.random.default_rng(0).normal(size=(6, 60))
+    X[3] = X[0, 20:30] = np.nan
+    with pytest.warns(UserWarning, match="empty|max_iter") as caught:
+        getattr(model, verb)(X)
+    assert {warning.filename for warning in caught} == {__file__}
