@@ -7,10 +7,11 @@ import trendmf
 
 PACKAGE = Path(trendmf.__file__).parent
 LAYERS = [
-    {"_shared"},
+    {"_core"},
     {"bases", "heuristics", "dynamics", "metrics"},
     {"_trend", "_trmf", "_ssa"},
-    {"plotting", "datasets"},
+    {"_clustering", "_forecasting"},
+    {"_tables", "plotting", "datasets"},
     {"_cli"},
     {"__init__", "__main__"},
 ]
@@ -29,7 +30,7 @@ def test_imports_point_one_way():
 def test_the_estimators_load_no_extra():
     # scikit-learn imports pandas if it is there.
     code = (
-        "import sys; from trendmf import *; import trendmf.datasets;"
+        "import sys; from trendmf import SSA, TRMF, RankTauSelector, datasets;"
         "print(*{'matplotlib', 'dask', 'polars', 'openpyxl'} & set(sys.modules))"
     )
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True)

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 from sklearn.metrics.cluster import contingency_matrix
 
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 
 __all__ = ["correct_classification_rate"]
 

@@ -10,7 +10,7 @@ from dask.callbacks import Callback
 from numpy.testing import assert_allclose
 
 from trendmf import SSA
-from trendmf._shared import blocks
+from trendmf._core import blocks
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from benchmarks.families import simulate
 from trendmf import RankTauSelector, TrendFactorizer
-from trendmf._shared.interpolation import interpolate_gaps
+from trendmf._core.interpolation import interpolate_gaps
 from trendmf._trend.fitting import Recipe
 from trendmf._trend.residuals import bridge
 from trendmf.datasets import fetch_air_quality, make_trends

@@ -9,7 +9,7 @@ from importlib import import_module
 from trendmf._cli.arguments import parse_arguments
 from trendmf._cli.console import Console
 from trendmf._cli.paths import check_outputs
-from trendmf._shared.extras import require
+from trendmf._core.extras import require
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -11,7 +11,7 @@ from sklearn.metrics import (
     silhouette_score,
 )
 
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 
 _MOST_GROUPS = 10
 # Ward's linkage takes memory in the square of this.

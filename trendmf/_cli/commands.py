@@ -18,7 +18,7 @@ from trendmf._cli.pictures import save_picture
 from trendmf._cli.reading import read_table
 from trendmf._cli.table import Table
 from trendmf._cli.writing import Row, numbers_of, rows_of, rows_of_groups, write_rows
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 from trendmf.plotting import DecompositionDisplay, ScoresDisplay, TrendDisplay
 
 _PARTS = ["trend", "oscillations", "rest"]

@@ -10,8 +10,8 @@ import numpy as np
 from trendmf import RankTauSelector, TrendFactorizer
 from trendmf._cli.console import Console
 from trendmf._cli.pictures import save_picture
-from trendmf._shared.base import format_table
-from trendmf._shared.extras import require
+from trendmf._core.base import format_table
+from trendmf._core.extras import require
 from trendmf.datasets import make_trends
 from trendmf.plotting import TrendDisplay
 

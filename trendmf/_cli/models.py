@@ -4,7 +4,7 @@ from argparse import Namespace
 from typing import Any
 
 import trendmf
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 
 
 def fit_model(arguments: Namespace, values: Array) -> Any:

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from trendmf._cli.console import Console
-from trendmf._shared.extras import require
-from trendmf._shared.files import atomic_path
+from trendmf._core.extras import require
+from trendmf._core.files import atomic_path
 
 
 def save_picture(draw: Callable[[], Any], title: str, path: Path, console: Console) -> None:

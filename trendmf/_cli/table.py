@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from trendmf._cli.reading.grid import Dialect
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,9 @@ import numpy as np
 from trendmf._cli.reading.grid import Dialect
 from trendmf._cli.reading.kinds import GAPS
 from trendmf._cli.table import Table
-from trendmf._shared.extras import require
-from trendmf._shared.files import atomic_path
-from trendmf._shared.types import Array
+from trendmf._core.extras import require
+from trendmf._core.files import atomic_path
+from trendmf._core.types import Array
 
 Row = list[str | float]
 

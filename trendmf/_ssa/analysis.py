@@ -7,9 +7,10 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.parallel import Parallel, delayed
 
-from trendmf._shared.caller import warn
-from trendmf._shared.scaling import Scaler, fit_scaler
-from trendmf._shared.types import Array
+from trendmf._core.caller import warn
+from trendmf._core.scaling import Scaler, fit_scaler
+from trendmf._core.storage import stored
+from trendmf._core.types import Array
 from trendmf._ssa.decomposition import Decomposition
 from trendmf._ssa.gaps import Filling, extents, fill_gaps, stray_fills
 from trendmf._ssa.limits import check_fits
@@ -21,6 +22,7 @@ _BATCH_ENTRIES = 2**21
 _MAX_BATCH = 256
 
 
+@stored("ssa.analysis")
 @dataclass(frozen=True)
 class Analysis:
     """Everything that decides the decomposition of a series."""

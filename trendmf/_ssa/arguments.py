@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from numbers import Integral
 from typing import Any
 
-from trendmf._shared.validation import check_integer
+from trendmf._core.validation import check_integer
 
 
 def check_size(value: Any, name: str, most: int | None = None, why: str = "") -> int | None:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 
 _MAX_ORDER = 32
 _MIN_TERMS = 8

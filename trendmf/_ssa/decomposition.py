@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trendmf._shared.caller import warn
-from trendmf._shared.scaling import Scaler
-from trendmf._shared.types import Array
-from trendmf._shared.validation import float_dtype
+from trendmf._core.caller import warn
+from trendmf._core.scaling import Scaler
+from trendmf._core.storage import stored
+from trendmf._core.types import Array
+from trendmf._core.validation import float_dtype
 from trendmf._ssa.gaps import Filling
 from trendmf._ssa.grouping import find_trend
 from trendmf._ssa.noise import fit_noise
@@ -23,6 +24,7 @@ Groups = Sequence[Sequence[int]]
 _BATCH_ENTRIES = 2**21
 
 
+@stored("ssa.decomposition")
 @dataclass(frozen=True)
 class Decomposition:
     """The series X, the same completed and scaled to a size of about 1, and their filters."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 from trendmf._ssa.decomposition import Decomposition
 
 

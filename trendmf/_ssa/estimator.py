@@ -11,12 +11,13 @@ import numpy as np
 from sklearn.base import OneToOneFeatureMixin
 from sklearn.utils.validation import check_is_fitted
 
-from trendmf._shared.base import SeriesEstimator, format_summary, unchanged_on_error
-from trendmf._shared.blocks import BLOCK_ENTRIES, map_series
-from trendmf._shared.frames import label_like
-from trendmf._shared.scaling import SCALINGS
-from trendmf._shared.types import Array, Data
-from trendmf._shared.validation import (
+from trendmf._core.base import SeriesEstimator, format_summary, unchanged_on_error
+from trendmf._core.blocks import BLOCK_ENTRIES, map_series
+from trendmf._core.frames import label_like
+from trendmf._core.scaling import SCALINGS
+from trendmf._core.storage import stored
+from trendmf._core.types import Array, Data
+from trendmf._core.validation import (
     check_integer,
     check_layout,
     check_no_infinity,
@@ -41,6 +42,7 @@ from trendmf._ssa.window import choose_window
 Reading = Callable[[Decomposition], Array]
 
 
+@stored("SSA")
 class SSA(OneToOneFeatureMixin, SeriesEstimator):
     """Singular spectrum analysis: split each series into trend, oscillations and noise.
 
@@ -373,7 +375,7 @@ class SSA(OneToOneFeatureMixin, SeriesEstimator):
                 "is a Dask array or a large memory map. Fit on some of the series, as in "
                 "fit(np.array(X[::100])); the other methods then take all of X."
             )
-        recipe = Recipe(METHODS[self.method], window or n, k, bool(self.shared), self.solver)
+        recipe = Recipe(self.method, window or n, k, bool(self.shared), self.solver)
         analysis = Analysis(recipe, self.scaling, max_iter, tol, bool(self.verbose))
         if window is None:
             return replace(analysis, recipe=replace(recipe, window=choose_window(X, analysis)))

@@ -6,7 +6,7 @@ from math import isqrt
 import numpy as np
 from scipy import fft
 
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 
 # From here on, one transform no longer fits in the cache.
 _LONG = 2**17

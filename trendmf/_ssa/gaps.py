@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trendmf._shared.interpolation import interpolate_gaps
-from trendmf._shared.types import Array
+from trendmf._core.interpolation import interpolate_gaps
+from trendmf._core.storage import stored
+from trendmf._core.types import Array
 from trendmf._ssa.autoregression import bridge
 from trendmf._ssa.trajectory import Trajectory
 
@@ -18,6 +19,7 @@ _FALL = 30
 _CLEAR_LINE = 0.8
 
 
+@stored("ssa.filling")
 @dataclass(frozen=True)
 class Filling:
     """Complete series, and for each the sweeps made and whether they sufficed."""

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 from trendmf._ssa.noise import periodogram
 
 _MIN_CYCLES = 2.5

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 
 _BLOCK = 2
 _TOLERANCE = 1e-9

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft, special
 
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 
 # The accounts of a spectrum: autoregression, moving average, the variance of the steps of a
 # random walk beneath the noise, and by how much it must fit better than white noise.

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 from trendmf._ssa.trajectory import Trajectory
 
 _RUNAWAY = 2.0

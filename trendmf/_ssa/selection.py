@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trendmf._shared.types import Array
+from trendmf._core.storage import stored
+from trendmf._core.types import Array
 from trendmf._ssa.noise import Noise, fit_noise, noise_ceilings
 from trendmf._ssa.solvers import Spectrum, leading, stack
-from trendmf._ssa.trajectory import Trajectory
+from trendmf._ssa.trajectory import METHODS, Trajectory
 
 FIRST_BATCH = 12
 # The search stops at these; the second is for windows too long for the dense solver.
@@ -16,15 +17,20 @@ _MAX_LONG_COMPONENTS = 120
 _LONG_WINDOW = 1024
 
 
+@stored("ssa.settings")
 @dataclass(frozen=True)
 class Recipe:
     """How to get from complete series to filters; `n_components=None` finds their number."""
 
-    method: type[Trajectory]
+    method_name: str
     window: int
     n_components: int | None
     pooled: bool
     solver: str
+
+    @property
+    def method(self) -> type[Trajectory]:
+        return METHODS[self.method_name]
 
     def __call__(self, series: Array, n_observed: Array) -> Spectrum:
         """`n_observed` counts the values of each series that are not filled in."""

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from trendmf._shared.linalg import peak_signs
-from trendmf._shared.types import Array
+from trendmf._core.linalg import peak_signs
+from trendmf._core.storage import stored
+from trendmf._core.types import Array
 from trendmf._ssa.lanczos import basis_size, is_blurred, lanczos
 from trendmf._ssa.threads import threads_for
 from trendmf._ssa.trajectory import Trajectory
@@ -16,6 +17,7 @@ SOLVERS = ("auto", "dense", "lanczos")
 _SMALL = 320
 
 
+@stored("ssa.spectrum")
 @dataclass(frozen=True)
 class Spectrum:
     """Leading eigenpairs, with one row for each series or one for all."""

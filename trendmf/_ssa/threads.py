@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 
 Product = Callable[[Array], Array]
 

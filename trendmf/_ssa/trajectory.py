@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 from trendmf._ssa.fourier import fourier_for
 
 _WORK_ENTRIES = 2**20

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 from trendmf._ssa.gaps import extents
 from trendmf._ssa.grouping import find_peaks
 from trendmf._ssa.noise import fit_noise

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from trendmf._shared.periods import find_periods
-from trendmf._shared.types import Array, Data
+from trendmf._core.periods import find_periods
+from trendmf._core.types import Array, Data
 from trendmf._ssa.analysis import Analysis
 from trendmf._ssa.gaps import extents, first_guess, refill
 from trendmf._ssa.noise import fit_noise, has_jumps

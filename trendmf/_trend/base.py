@@ -7,12 +7,12 @@ import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin
 from sklearn.utils.validation import check_is_fitted
 
-from trendmf._shared.base import SeriesEstimator
-from trendmf._shared.blocks import Blocks, map_series
-from trendmf._shared.frames import label_like
-from trendmf._shared.scaling import SCALINGS
-from trendmf._shared.types import Array, Data
-from trendmf._shared.validation import (
+from trendmf._core.base import SeriesEstimator
+from trendmf._core.blocks import Blocks, map_series
+from trendmf._core.frames import label_like
+from trendmf._core.scaling import SCALINGS
+from trendmf._core.types import Array, Data
+from trendmf._core.validation import (
     check_layout,
     check_no_infinity,
     check_option,

@@ -6,7 +6,7 @@ A spectrum here has one value for each cosine but the constant.
 import numpy as np
 from scipy import fft, linalg, ndimage, special
 
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 from trendmf.bases._filters import WHITE, is_white, response
 
 _MAX_ORDER = 8

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import fft
 
-from trendmf._shared.periods import sum_over_multiples
-from trendmf._shared.types import Array
+from trendmf._core.periods import sum_over_multiples
+from trendmf._core.types import Array
 from trendmf._trend.colour import spectrum_of
 from trendmf._trend.frame import Frame
 from trendmf._trend.solvers import LARGE, alternate, leading, squared_singular_values

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from trendmf._shared.base import format_summary, unchanged_on_error
-from trendmf._shared.types import Array, Data
-from trendmf._shared.validation import (
+from trendmf._core.base import format_summary, unchanged_on_error
+from trendmf._core.storage import stored
+from trendmf._core.types import Array, Data
+from trendmf._core.validation import (
     check_integer,
     check_layout,
     check_number,
@@ -25,6 +26,7 @@ from trendmf._trend.trend import Trend
 from trendmf.bases import Identity
 
 
+@stored("TrendFactorizer")
 class TrendFactorizer(TrendEstimator):
     """Fit a few trends that many series share, each a combination of time functions.
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft, ndimage
 
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 from trendmf._trend.frame import Frame
 
 Operator = Callable[[Array], Array]

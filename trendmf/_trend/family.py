@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from trendmf._shared.validation import check_integer, check_option
+from trendmf._core.validation import check_integer, check_option
 from trendmf.bases import (
     Basis,
     Cosine,

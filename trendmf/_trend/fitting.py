@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from trendmf._shared.blocks import Blocks
-from trendmf._shared.caller import warn
-from trendmf._shared.interpolation import interpolate_gaps
-from trendmf._shared.types import Array
+from trendmf._core.blocks import Blocks
+from trendmf._core.caller import warn
+from trendmf._core.interpolation import interpolate_gaps
+from trendmf._core.types import Array
 from trendmf._trend.gaps import Completion, complete
 from trendmf._trend.model import Model, fit_model
 from trendmf._trend.statistics import squared_norm

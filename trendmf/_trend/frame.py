@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg.lapack import dtrtri
 
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 from trendmf.bases import Basis
 from trendmf.bases._filters import WHITE, apply_filter
 

@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from trendmf._shared.blocks import Blocks
-from trendmf._shared.interpolation import interpolate_gaps, observed_means
-from trendmf._shared.types import Array
+from trendmf._core.blocks import Blocks
+from trendmf._core.interpolation import interpolate_gaps, observed_means
+from trendmf._core.types import Array
 from trendmf._trend.fitting import Recipe
 from trendmf._trend.gaps import Completion
 from trendmf._trend.grid import Choice

@@ -9,9 +9,9 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from trendmf._shared.blocks import Blocks
-from trendmf._shared.interpolation import observed_means
-from trendmf._shared.types import Array
+from trendmf._core.blocks import Blocks
+from trendmf._core.interpolation import observed_means
+from trendmf._core.types import Array
 from trendmf._trend.factors import update_factors
 from trendmf._trend.frame import Frame
 from trendmf._trend.model import Model

@@ -7,7 +7,7 @@ import numpy as np
 from joblib import Parallel, cpu_count, delayed, effective_n_jobs
 from threadpoolctl import threadpool_limits
 
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 from trendmf._trend.family import Family
 from trendmf._trend.shrinkage import noise_edge
 from trendmf._trend.solvers import LARGE, alternate, squared_singular_values

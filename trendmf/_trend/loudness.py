@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trendmf._shared.types import Array
+from trendmf._core.storage import stored
+from trendmf._core.types import Array
 from trendmf._trend.regression import innovations
 from trendmf._trend.shrinkage import noise_edge
 
@@ -18,6 +19,7 @@ _POWERS = np.linspace(0, 1, 64)
 _STEPS = 1 - np.geomspace(1e-4, 0.999, 200)
 
 
+@stored("trend.variance_profile")
 @dataclass(frozen=True)
 class Loudness:
     """The variance at each timestamp over the mean, loudest first. None if it is even."""

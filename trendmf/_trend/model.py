@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trendmf._shared.linalg import peak_signs
-from trendmf._shared.types import Array
+from trendmf._core.linalg import peak_signs
+from trendmf._core.storage import stored
+from trendmf._core.types import Array
 from trendmf._trend.shrinkage import kept_share
 from trendmf._trend.solvers import leading
 from trendmf._trend.statistics import squared_norm
@@ -13,6 +14,7 @@ from trendmf._trend.stream import View
 from trendmf.bases._filters import apply_filter
 
 
+@stored("trend.model")
 @dataclass(frozen=True)
 class Model:
     """The trend of complete series X is ``X @ filters.T @ components``."""

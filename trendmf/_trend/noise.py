@@ -9,7 +9,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import fft
 
-from trendmf._shared.types import Array
+from trendmf._core.storage import stored
+from trendmf._core.types import Array
 from trendmf._trend import colour
 from trendmf._trend.loudness import Loudness
 from trendmf._trend.regression import independent_rows, unexplained
@@ -25,6 +26,7 @@ _QUIETEST = 1e-4
 _BANDS = (128, 64, 32, 16, 8)
 
 
+@stored("trend.noise")
 @dataclass(frozen=True)
 class Noise:
     """Series i has noise of covariance ``variances(X)[i]`` times the inverse of `taps`."""

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trendmf._shared.blocks import Blocks
-from trendmf._shared.types import Array
+from trendmf._core.blocks import Blocks
+from trendmf._core.storage import stored
+from trendmf._core.types import Array
 from trendmf._trend.noise import Noise, estimate_noise, varies
 
 
@@ -13,6 +14,7 @@ def pilot_size(n_timestamps: int) -> int:
     return min(int(np.clip(2**18 // n_timestamps, 128, 1024)), max(16, 2**24 // n_timestamps))
 
 
+@stored("trend.first_series")
 @dataclass(frozen=True)
 class Pilot:
     """Constant series say nothing of the noise, so only their `levels` are held."""

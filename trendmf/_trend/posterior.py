@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trendmf._shared.linalg import weighted_grams
-from trendmf._shared.types import Array
+from trendmf._core.linalg import weighted_grams
+from trendmf._core.types import Array
 from trendmf._trend.residuals import persistence
 
 # The common noise variance counts as this many observations of each series.

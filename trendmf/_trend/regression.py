@@ -5,7 +5,7 @@ This needs no rank and no basis, so it is where the noise model starts.
 
 import numpy as np
 
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 
 _GROUP = 32
 

@@ -5,7 +5,7 @@ from zlib import crc32
 import numpy as np
 from scipy.signal import lfilter
 
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 
 _MAX_PERSISTENCE = 0.95
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from trendmf._shared.caller import warn
-from trendmf._shared.types import Array
+from trendmf._core.caller import warn
+from trendmf._core.types import Array
 from trendmf._trend.grid import Choice, Curve
 from trendmf._trend.risk import risks
 from trendmf._trend.search import Search

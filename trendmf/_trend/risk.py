@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 from trendmf._trend.grid import Choice, Curve, Grid
 from trendmf._trend.shrinkage import kept_share, lost_squares
 from trendmf._trend.stream import View

@@ -6,9 +6,10 @@ from typing import Any
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from trendmf._shared.base import format_summary, unchanged_on_error
-from trendmf._shared.types import Data
-from trendmf._shared.validation import (
+from trendmf._core.base import format_summary, unchanged_on_error
+from trendmf._core.storage import stored
+from trendmf._core.types import Data
+from trendmf._core.validation import (
     check_integer,
     check_layout,
     check_number,
@@ -34,6 +35,7 @@ from trendmf._trend.stream import Stream
 from trendmf._trend.two_stage import RULES
 
 
+@stored("RankTauSelector")
 class RankTauSelector(TrendEstimator):
     """Choose the basis, its size τ and the rank k of a `TrendFactorizer`, and fit it.
 

@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 
 # The 99th percentile of the Tracy-Widom law.
 _TRACY_WIDOM = 2.02

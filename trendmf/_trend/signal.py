@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 from trendmf._trend.loudness import Loudness
 from trendmf._trend.shrinkage import noise_edge
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse.linalg import svds
 from sklearn.exceptions import ConvergenceWarning
 
-from trendmf._shared.caller import warn
-from trendmf._shared.types import Array
+from trendmf._core.caller import warn
+from trendmf._core.types import Array
 
 # Past this size, a few leading vectors cost much less than all of them.
 LARGE = 1500

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from trendmf._shared.types import Array
+from trendmf._core.storage import stored
+from trendmf._core.types import Array
 from trendmf._trend.frame import Frame
 from trendmf.bases._filters import apply_filter
 
@@ -18,6 +19,7 @@ class NotFinite(ValueError):
     """A block has a gap, an infinity, or values whose squares are out of range."""
 
 
+@stored("trend.statistics")
 @dataclass(frozen=True)
 class Statistics:
     """Stands for the coordinates Z of `n_series` series in some frame.

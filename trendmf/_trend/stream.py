@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from trendmf._shared.blocks import Blocks
-from trendmf._shared.types import Array
+from trendmf._core.blocks import Blocks
+from trendmf._core.storage import stored
+from trendmf._core.types import Array
 from trendmf._trend.frame import Frame
 from trendmf._trend.noise import Noise
 from trendmf._trend.pilot import Pilot
@@ -53,6 +54,7 @@ class View:
         return View(frame, self.statistics.first(frame.size), self.noise)
 
 
+@stored("trend.sums")
 @dataclass(frozen=True)
 class _Sums:
     parts: dict[bool, Statistics] = field(default_factory=dict)
@@ -61,6 +63,7 @@ class _Sums:
         return _Sums({key: part + other.parts[key] for key, part in self.parts.items()})
 
 
+@stored("trend.stream")
 @dataclass(frozen=True)
 class Stream:
     """The series seen so far. Adding more gives a new stream, so a failure changes nothing."""

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trendmf._shared.blocks import Blocks
-from trendmf._shared.types import Array, Data
-from trendmf._shared.validation import refuse_infinity, report_empty_series
+from trendmf._core.blocks import Blocks
+from trendmf._core.types import Array, Data
+from trendmf._core.validation import refuse_infinity, report_empty_series
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trendmf._shared.linalg import weighted_grams
-from trendmf._shared.scaling import fit_scaler
-from trendmf._shared.types import Array
+from trendmf._core.linalg import weighted_grams
+from trendmf._core.scaling import fit_scaler
+from trendmf._core.storage import stored
+from trendmf._core.types import Array
 from trendmf._trend.gaps import Completion
 from trendmf._trend.model import Model
 from trendmf._trend.residuals import bridge
@@ -21,6 +22,7 @@ def rescale(X: Array, scaling: str | None) -> Array:
     return fit_scaler(X, scaling).apply(X)
 
 
+@stored("trend.trend")
 @dataclass(frozen=True)
 class Trend:
     """Each method treats every series on its own."""

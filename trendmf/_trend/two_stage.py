@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 from trendmf._trend.grid import Choice, Grid
 from trendmf._trend.shrinkage import noise_edge
 from trendmf.heuristics import jump, lavielle

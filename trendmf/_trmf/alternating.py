@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trendmf._shared.types import Array
+from trendmf._core.storage import stored
+from trendmf._core.types import Array
 from trendmf._trmf.factor_step import FINE, ROUGH, Effort, LoadingEvidence, solve_factors
 from trendmf._trmf.loading_step import Constraint, normal_equations, solve_loadings
 from trendmf._trmf.panel import Panel
@@ -20,6 +21,7 @@ from trendmf._trmf.start import (
 from trendmf.dynamics._block import Block
 
 
+@stored("trmf.ridge_rule")
 @dataclass(frozen=True)
 class RidgeRule:
     """Gives series their loadings and coefficients, each with its own squared ridge.

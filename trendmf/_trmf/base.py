@@ -7,12 +7,12 @@ import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin
 from sklearn.utils.validation import check_is_fitted
 
-from trendmf._shared.base import SeriesEstimator
-from trendmf._shared.frames import label_like
-from trendmf._shared.labels import check_rows
-from trendmf._shared.scaling import Scaler
-from trendmf._shared.types import Array, Data
-from trendmf._shared.validation import check_scores, report_empty_series
+from trendmf._core.base import SeriesEstimator
+from trendmf._core.frames import label_like
+from trendmf._core.labels import check_rows
+from trendmf._core.scaling import Scaler
+from trendmf._core.types import Array, Data
+from trendmf._core.validation import check_scores, report_empty_series
 from trendmf._trmf.fitting import Fit
 from trendmf._trmf.inputs import check_aligned, check_data, check_regressors, check_weights
 from trendmf._trmf.panel import Panel, Regressors

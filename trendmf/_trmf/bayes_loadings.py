@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trendmf._shared.types import Array
+from trendmf._core.storage import stored
+from trendmf._core.types import Array
 from trendmf._trmf.loading_step import normal_equations
 from trendmf._trmf.panel import Panel, Regressors
 
@@ -118,6 +119,7 @@ class Regression:
         return np.maximum(errors / np.maximum(self.counts, 1), _LEAST_NOISE)
 
 
+@stored("trmf.bayes_rule")
 @dataclass(frozen=True)
 class BayesRule:
     """Gives series their loadings, level and coefficients as posterior means."""

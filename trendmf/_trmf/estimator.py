@@ -8,12 +8,13 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from trendmf._shared.base import format_summary, unchanged_on_error
-from trendmf._shared.caller import warn
-from trendmf._shared.labels import check_rows, continue_dates, row_names
-from trendmf._shared.scaling import SCALINGS
-from trendmf._shared.types import Array, Data
-from trendmf._shared.validation import (
+from trendmf._core.base import format_summary, unchanged_on_error
+from trendmf._core.caller import warn
+from trendmf._core.labels import check_rows, continue_dates, row_names
+from trendmf._core.scaling import SCALINGS
+from trendmf._core.storage import stored
+from trendmf._core.types import Array, Data
+from trendmf._core.validation import (
     check_integer,
     check_number,
     check_option,
@@ -43,6 +44,7 @@ from trendmf.dynamics._block import Block
 _REVISED = 64
 
 
+@stored("TRMF")
 class TRMF(BaseTRMF):
     """Temporally regularised matrix factorisation: fills gaps in many series and forecasts them.
 

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from trendmf._shared.linalg import weighted_grams
-from trendmf._shared.types import Array
+from trendmf._core.linalg import weighted_grams
+from trendmf._core.types import Array
 from trendmf._trmf.penalty import Penalty
 
 Operator = Callable[[Array], Array]

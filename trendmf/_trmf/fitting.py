@@ -6,8 +6,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from trendmf._shared.periods import find_periods
-from trendmf._shared.types import Array
+from trendmf._core.periods import find_periods
+from trendmf._core.storage import stored
+from trendmf._core.types import Array
 from trendmf._trmf.alternating import RidgeRule, alternate, first_guess, restart
 from trendmf._trmf.bayes_loadings import BayesRule, Standardized, measure_regressors
 from trendmf._trmf.loading_step import Constraint
@@ -49,6 +50,7 @@ class Stopping:
                 return state, curve, converged
 
 
+@stored("trmf.fit")
 @dataclass(frozen=True)
 class Fit:
     """`noise` is what the errors of each series are divided by in the objective."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 from trendmf.dynamics._filters import Filter
 
 # At this length the hedge has half its weight, and at five times this it has none.

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 
-from trendmf._shared.base import SeriesEstimator
-from trendmf._shared.caller import warn
-from trendmf._shared.frames import na_as_nan
-from trendmf._shared.labels import check_dates, check_rows, row_names
-from trendmf._shared.types import Array, Data
-from trendmf._shared.validation import (
+from trendmf._core.base import SeriesEstimator
+from trendmf._core.caller import warn
+from trendmf._core.frames import na_as_nan
+from trendmf._core.labels import check_dates, check_rows, row_names
+from trendmf._core.types import Array, Data
+from trendmf._core.validation import (
     check_layout,
     check_matrix,
     check_no_infinity,

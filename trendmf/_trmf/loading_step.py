@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trendmf._shared.linalg import weighted_grams
-from trendmf._shared.types import Array
+from trendmf._core.linalg import weighted_grams
+from trendmf._core.storage import stored
+from trendmf._core.types import Array
 
 
+@stored("trmf.constraint")
 @dataclass(frozen=True)
 class Constraint:
     """Loadings between 0 and `upper`, whose sum may also be held at 1."""

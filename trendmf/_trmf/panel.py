@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,8 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft
 
-from trendmf._shared.types import Array
+from trendmf._core.storage import stored
+from trendmf._core.types import Array
 from trendmf._trmf.hedge import hedged
 from trendmf.dynamics._autoregressive import AutoRegressive, lagged_moments
 from trendmf.dynamics._filters import Difference, Filter, recurrence
@@ -49,6 +50,7 @@ def choose_lags(n_timestamps: int, periods: Sequence[int]) -> Array:
     return np.array(sorted(recent | seasonal), dtype=int)
 
 
+@stored("trmf.opened_autoregression")
 class OpenedAutoRegressive(AutoRegressive):
     """An autoregression whose first timestamps follow shorter ones, so that none is left free."""
 
@@ -77,6 +79,7 @@ class OpenedAutoRegressive(AutoRegressive):
         return np.outer(drift, np.exp(-np.arange(horizon) / factors.shape[1]))
 
 
+@stored("trmf.prior")
 @dataclass(frozen=True)
 class Prior:
     """For each factor, `coef` with its sampling variance, and the innovation variance.

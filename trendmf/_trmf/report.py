@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 from trendmf._trmf.fitting import Fit
 from trendmf._trmf.scaling import Scaling
 

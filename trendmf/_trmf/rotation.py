@@ -7,7 +7,7 @@ mixture only slowly. It is what parts a drift from a cycle.
 import numpy as np
 from scipy import optimize
 
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 from trendmf._trmf.prior import Prior
 
 _STEPS = 10

@@ -4,13 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trendmf._shared.interpolation import interpolate_gaps
-from trendmf._shared.scaling import Scaler, fit_scaler
-from trendmf._shared.types import Array
+from trendmf._core.interpolation import interpolate_gaps
+from trendmf._core.scaling import Scaler, fit_scaler
+from trendmf._core.storage import stored
+from trendmf._core.types import Array
 
 AXES = {"series": 1, "timestamp": 0, "global": None}
 
 
+@stored("trmf.scaling")
 @dataclass(frozen=True)
 class Scaling:
     """The `scaler` of the fitted data. Entries that do not count must be NaN."""

@@ -4,13 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trendmf._shared.types import Array
+from trendmf._core.storage import stored
+from trendmf._core.types import Array
 from trendmf._trmf.factor_step import LoadingEvidence, solve_factors
 from trendmf._trmf.panel import Regressors
 from trendmf._trmf.penalty import Penalty, block_rows
 from trendmf.dynamics._block import Block
 
 
+@stored("trmf.solution")
 @dataclass(frozen=True)
 class Solution:
     """`slopes` holds each series' loadings, its level if `has_level`, and its coefficients."""

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import linalg
 from sklearn.utils.extmath import randomized_svd
 
-from trendmf._shared.interpolation import interpolate_gaps
-from trendmf._shared.linalg import peak_signs
-from trendmf._shared.types import Array
+from trendmf._core.interpolation import interpolate_gaps
+from trendmf._core.linalg import peak_signs
+from trendmf._core.types import Array
 from trendmf._trmf.loading_step import normal_equations, solve_loadings
 from trendmf._trmf.panel import Panel
 from trendmf._trmf.penalty import block_rows

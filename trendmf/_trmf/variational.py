@@ -10,9 +10,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trendmf._shared.interpolation import interpolate_gaps
-from trendmf._shared.linalg import peak_signs
-from trendmf._shared.types import Array
+from trendmf._core.interpolation import interpolate_gaps
+from trendmf._core.linalg import peak_signs
+from trendmf._core.storage import stored
+from trendmf._core.types import Array
 from trendmf._trmf.bayes_loadings import Regression
 from trendmf._trmf.factor_step import FINE, ROUGH, Effort, GramEvidence, solve_factors
 from trendmf._trmf.panel import Panel
@@ -35,6 +36,7 @@ _ODDS_OF_MEMORY = 20.0
 _PATIENCE = 20
 
 
+@stored("trmf.posterior")
 @dataclass(frozen=True)
 class Posterior:
     """The state of the fit, for standardised series and factors of mean square 1.

@@ -6,13 +6,14 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from trendmf._shared.blocks import BLOCK_ENTRIES
-from trendmf._shared.types import Array
-from trendmf._shared.validation import check_integer
+from trendmf._core.blocks import BLOCK_ENTRIES
+from trendmf._core.storage import Storable
+from trendmf._core.types import Array
+from trendmf._core.validation import check_integer
 from trendmf.bases._filters import apply_filter, filter_matrix, is_white
 
 
-class Basis(ABC):
+class Basis(Storable, ABC):
     """A matrix Λ of time functions, one a row, that is applied without being formed.
 
     Parameters
@@ -39,13 +40,6 @@ class Basis(ABC):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(n_timestamps={self.n_timestamps}, tau={self.tau})"
-
-    def __getstate__(self) -> dict[str, object]:
-        kind = type(self)
-        cached = [
-            name for name in vars(self) if isinstance(getattr(kind, name, None), cached_property)
-        ]
-        return {name: value for name, value in vars(self).items() if name not in cached}
 
     @abstractmethod
     def project(self, X: Array) -> Array:

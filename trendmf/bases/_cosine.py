@@ -3,11 +3,13 @@
 import numpy as np
 from scipy import fft
 
-from trendmf._shared.types import Array
+from trendmf._core.storage import stored
+from trendmf._core.types import Array
 from trendmf.bases._filters import response
 from trendmf.bases._waves import WaveBasis
 
 
+@stored("bases.Cosine")
 class Cosine(WaveBasis):
     """Half-waves, for smooth trends whose end need not meet their start.
 

@@ -3,10 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trendmf._shared.types import Array
+from trendmf._core.storage import stored
+from trendmf._core.types import Array
 from trendmf.bases._base import Basis
 
 
+@stored("bases.Custom")
 class Custom(Basis):
     """Any linearly independent time functions.
 

@@ -6,7 +6,7 @@ Such a filter is a banded matrix whose eigenvectors are exactly the cosine basis
 import numpy as np
 from scipy import ndimage, sparse
 
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 
 WHITE = np.ones(1)
 

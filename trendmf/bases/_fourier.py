@@ -3,11 +3,13 @@
 import numpy as np
 from scipy import fft
 
-from trendmf._shared.types import Array
+from trendmf._core.storage import stored
+from trendmf._core.types import Array
 from trendmf.bases._filters import apply_filter, is_white, response
 from trendmf.bases._waves import WaveBasis
 
 
+@stored("bases.Fourier")
 class Fourier(WaveBasis):
     """Whole waves, for smooth trends that end where they start: the paper's smooth case.
 

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from trendmf._shared.types import Array
+from trendmf._core.storage import stored
+from trendmf._core.types import Array
 from trendmf.bases._base import Basis
 from trendmf.bases._cosine import Cosine
 from trendmf.bases._filters import is_white
 
 
+@stored("bases.Identity")
 class Identity(Basis):
     """No time structure: each timestamp is free, and the fit is a plain truncated SVD.
 

@@ -3,12 +3,14 @@
 import numpy as np
 from scipy import sparse
 
-from trendmf._shared.periods import fold
-from trendmf._shared.types import Array
+from trendmf._core.periods import fold
+from trendmf._core.storage import stored
+from trendmf._core.types import Array
 from trendmf.bases._base import SparseBasis
 from trendmf.bases._filters import is_white
 
 
+@stored("bases.Periodic")
 class Periodic(SparseBasis):
     """One indicator for each phase of a cycle, for patterns that repeat exactly.
 

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from trendmf._shared.types import Array
-from trendmf._shared.validation import check_integer
+from trendmf._core.storage import stored
+from trendmf._core.types import Array
+from trendmf._core.validation import check_integer
 from trendmf.bases._base import Basis
 from trendmf.bases._periodic import Periodic
 
 
+@stored("bases.SeasonalSmooth")
 class SeasonalSmooth(Basis):
     """A pattern that repeats on top of a smooth trend.
 

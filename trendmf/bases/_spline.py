@@ -4,9 +4,11 @@ import numpy as np
 from scipy import sparse
 from scipy.interpolate import BSpline
 
+from trendmf._core.storage import stored
 from trendmf.bases._base import SparseBasis
 
 
+@stored("bases.Spline")
 class Spline(SparseBasis):
     """Cubic B-splines on evenly spaced knots, for smooth trends with steep ends or local bumps.
 

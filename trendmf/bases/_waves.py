@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 from trendmf.bases._base import Basis
 
 # With more functions than this, a fast transform beats a matrix product.

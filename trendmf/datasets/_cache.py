@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Generic, TypeVar
 from urllib.request import urlopen
 
-from trendmf._shared.files import atomic_path
+from trendmf._core.files import atomic_path
 
 T = TypeVar("T")
 

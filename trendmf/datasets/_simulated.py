@@ -3,8 +3,8 @@
 import numpy as np
 from sklearn.utils import check_random_state
 
-from trendmf._shared.types import Array
-from trendmf._shared.validation import check_integer, check_number
+from trendmf._core.types import Array
+from trendmf._core.validation import check_integer, check_number
 
 _FACTOR_SD = 0.5
 

@@ -6,13 +6,15 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trendmf._shared.types import Array
-from trendmf._shared.validation import check_integer
+from trendmf._core.storage import stored
+from trendmf._core.types import Array
+from trendmf._core.validation import check_integer
 from trendmf.dynamics._block import Block
 from trendmf.dynamics._filters import Filter, continue_series, recurrence
 from trendmf.dynamics._stability import bounded, growth_rates
 
 
+@stored("dynamics.AutoRegressive")
 class AutoRegressive(Block):
     """Factors close to a linear combination of their own past (Yu, Rao and Dhillon, 2016).
 

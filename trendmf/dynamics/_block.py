@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from trendmf._shared.types import Array
-from trendmf._shared.validation import check_integer, check_number
+from trendmf._core.storage import Storable
+from trendmf._core.types import Array
+from trendmf._core.validation import check_integer, check_number
 from trendmf.dynamics._filters import Difference, Filter, continue_series
 
 
-class Block(BaseEstimator, ABC):
+class Block(Storable, BaseEstimator, ABC):
     """Latent series f that each cost `strength² ‖weights ∘ D f‖² + ridge² ‖f‖²`.
 
     A new kind of block defines `_first_row` and `_filters`.

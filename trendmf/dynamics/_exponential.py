@@ -3,11 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trendmf._shared.validation import check_number, check_option
+from trendmf._core.storage import stored
+from trendmf._core.validation import check_number, check_option
 from trendmf.dynamics._block import Block
 from trendmf.dynamics._filters import Filter
 
 
+@stored("dynamics.ExponentialSmoothing")
 class ExponentialSmoothing(Block):
     """Factors that stay close to the exponentially weighted mean of their past.
 

@@ -7,12 +7,14 @@ import numpy as np
 from scipy import fft
 from scipy.linalg.blas import daxpy
 
-from trendmf._shared.types import Array
+from trendmf._core.storage import stored
+from trendmf._core.types import Array
 
 # With more taps than this, an FFT is cheaper than a shift for each.
 _MAX_SHIFTS = 48
 
 
+@stored("dynamics.filter")
 @dataclass(frozen=True)
 class Filter:
     """`gain[t] * sum(taps[i] * f[t - lags[i]])`, where f is 0 before its start.
@@ -67,6 +69,7 @@ def recurrence(lags: Array, coef: Array) -> Filter:
     return Filter(np.append(0, lags), np.hstack([np.ones((len(coef), 1)), -coef]))
 
 
+@stored("dynamics.difference")
 @dataclass(frozen=True)
 class Difference:
     """The penalty `sum(weights * (D f) ** 2)`, where D is the sum of `filters`.

@@ -3,11 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trendmf._shared.types import Array
+from trendmf._core.storage import stored
+from trendmf._core.types import Array
 from trendmf.dynamics._block import Block
 from trendmf.dynamics._filters import Difference, Filter
 
 
+@stored("dynamics.Free")
 class Free(Block):
     """Factors with no structure in time, as in plain matrix factorisation.
 

@@ -3,11 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trendmf._shared.validation import check_integer, check_option
+from trendmf._core.storage import stored
+from trendmf._core.validation import check_integer, check_option
 from trendmf.dynamics._block import Block
 from trendmf.dynamics._filters import Difference, Filter, recurrence
 
 
+@stored("dynamics.Seasonal")
 class Seasonal(Block):
     """Factors that change little from one period to the next.
 

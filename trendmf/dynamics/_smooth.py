@@ -5,11 +5,13 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trendmf._shared.validation import check_number
+from trendmf._core.storage import stored
+from trendmf._core.validation import check_number
 from trendmf.dynamics._block import Block
 from trendmf.dynamics._filters import Filter
 
 
+@stored("dynamics.Smooth")
 class Smooth(Block):
     """Factors whose differences of a given order are small.
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 
 _TUKEY = 4.685
 _NORMAL_MAD = 0.6745

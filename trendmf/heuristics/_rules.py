@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trendmf._shared.types import Array
-from trendmf._shared.validation import check_number
+from trendmf._core.types import Array
+from trendmf._core.validation import check_number
 from trendmf.heuristics._regression import suffix_slopes
 
 

@@ -4,8 +4,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from trendmf._shared.extras import require
-from trendmf._shared.types import Array
+from trendmf._core.extras import require
+from trendmf._core.types import Array
 
 # matplotlib is imported on the first drawing, so its types go unnamed.
 Axes: TypeAlias = Any

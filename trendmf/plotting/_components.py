@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from trendmf._shared.types import Array, Data
-from trendmf._shared.validation import check_integer
+from trendmf._core.types import Array, Data
+from trendmf._core.validation import check_integer
 from trendmf.plotting._canvas import BLUE, Axes, name_panel, panels
 from trendmf.plotting._labels import label_time_axis, positions, times_of
 from trendmf.plotting._lines import draw_series

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from trendmf._shared.types import Array, Data
+from trendmf._core.types import Array, Data
 from trendmf._ssa import SSA
 from trendmf.plotting._canvas import BLUE, Axes, name_panel, panels, plain, title_selection
 from trendmf.plotting._labels import (

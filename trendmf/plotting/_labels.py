@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from trendmf._shared.types import Array, Data
+from trendmf._core.types import Array, Data
 from trendmf.plotting._canvas import Axes, matplotlib, plain
 
 # Durations are drawn as dates after this one, to have their ticks on round hours.

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 from trendmf.plotting._canvas import Axes
 
 MAX_POINTS = 1500

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 from trendmf.plotting._canvas import Axes
 
 # In points. A name beyond the first distance gets a line to its marker.

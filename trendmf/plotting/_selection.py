@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 from trendmf.heuristics import robust_slopes
 from trendmf.plotting._canvas import BLUE, VERMILION, Axes, matplotlib, single, whole_ticks
 

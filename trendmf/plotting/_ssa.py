@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from trendmf._shared.types import Array, Data
-from trendmf._shared.validation import check_integer
+from trendmf._core.types import Array, Data
+from trendmf._core.validation import check_integer
 from trendmf.plotting._canvas import BLUE, GREY, Axes, name_panel, panels, single, whole_ticks
 from trendmf.plotting._labels import choose_series, names_of, take_rows
 

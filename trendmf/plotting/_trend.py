@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from trendmf._shared.types import Array, Data
+from trendmf._core.types import Array, Data
 from trendmf.plotting._canvas import (
     BLUE,
     GREY,

@@ -28,7 +28,7 @@ from trendmf._cli.reading.timeline import Timeline
 from trendmf._cli.reading.workbook import read_workbook
 from trendmf._cli.reading.zones import local_times, write_times
 from trendmf._cli.table import Table
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 
 
 def read_table(path: Path, options: ReadOptions, say: Say) -> Table:

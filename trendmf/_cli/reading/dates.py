@@ -12,7 +12,7 @@ from trendmf._cli.reading.grid import Grid
 from trendmf._cli.reading.kinds import CLOCK, STAMP
 from trendmf._cli.reading.months import WORD, month_names, month_number
 from trendmf._cli.reading.timeline import fit_timeline
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 
 Writer = Callable[[Array], list[list[str]]]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trendmf._cli.options import check_size
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 
 
 @dataclass(frozen=True)

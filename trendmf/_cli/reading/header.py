@@ -7,7 +7,7 @@ import numpy as np
 
 from trendmf._cli.reading.grid import Grid
 from trendmf._cli.reading.kinds import TIME_NAME, Classify, Kind, kind_of
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 
 _TOP = 100
 

@@ -14,7 +14,7 @@ from trendmf._cli.reading.layout import Layout
 from trendmf._cli.reading.months import month_names
 from trendmf._cli.reading.numbers import to_number
 from trendmf._cli.reading.periods import read_weeks, read_year_and_part, read_years
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 
 # Dates saved as numbers: the origin, the unit in seconds, and the range that gives them away.
 _EPOCHS = (

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from enum import IntEnum
 
 from trendmf._cli.reading.months import MONTH
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 
 # Gives the kind of each cell of an array.
 Classify = Callable[[Array], Array]

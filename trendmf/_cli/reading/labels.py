@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from trendmf._cli.reading.months import month_names, month_number
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 
 _CYCLES = (list(calendar.day_name), list(calendar.day_abbr), ["Q1", "Q2", "Q3", "Q4"])
 _COUNTED = re.compile(r"(\D*)(\d{1,9})(\D*)")

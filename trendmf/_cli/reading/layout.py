@@ -17,7 +17,7 @@ from trendmf._cli.reading.header import (
 from trendmf._cli.reading.kinds import Classify, Kind, kind_of
 from trendmf._cli.reading.notes import without_notes, without_titles
 from trendmf._cli.reading.orientation import find_time_header, has_time_column, time_run
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 
 _SAMPLE_CELLS = 200_000
 # What a spreadsheet leaves in unused cells after saving with the wrong separator.

@@ -8,7 +8,7 @@ import numpy as np
 from trendmf._cli.options import Say
 from trendmf._cli.reading.grid import Grid
 from trendmf._cli.reading.kinds import Classify, Kind, kind_of
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 
 TOTAL = r"(grand )?(totals?|sum|summe|gesamt|average|avg|mean)"
 SUMMARY = re.compile(

@@ -9,7 +9,7 @@ import numpy as np
 from trendmf._cli.options import ReadOptions
 from trendmf._cli.reading.grid import Grid
 from trendmf._cli.reading.kinds import GAPS, match_number
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 
 _OTHER = {".": ",", ",": "."}
 # Spellings in which a mark can only be the decimal one: 1.5, 0.123, 1234.567, 1,234.567, 1,234,567.

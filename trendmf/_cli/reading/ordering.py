@@ -10,7 +10,7 @@ from trendmf._cli.reading.grid import Grid
 from trendmf._cli.reading.index import Index
 from trendmf._cli.reading.timeline import Timeline
 from trendmf._cli.reading.zones import fit_across_zones
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 
 _MAX_SLOTS_PER_ROW = 10
 _DOUBTFUL_SHARE_OF_GAPS = 0.25

@@ -9,7 +9,7 @@ from trendmf._cli.reading.kinds import COUNTER_NAME, TIME_NAME, YEAR, Kind, kind
 from trendmf._cli.reading.labels import is_period
 from trendmf._cli.reading.months import month_number
 from trendmf._cli.reading.notes import SUMMARY
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 
 _TOP = 30
 _SAMPLE = 200

@@ -11,7 +11,7 @@ import pandas as pd
 from trendmf._cli.reading.dates import Stamps, check_read
 from trendmf._cli.reading.grid import Grid
 from trendmf._cli.reading.kinds import YEAR
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 
 # Writes the cells of one timestamp from its year and the number of its quarter or week.
 Spell = Callable[[int, int], list[str]]

@@ -9,7 +9,7 @@ from trendmf._cli.options import ReadOptions
 from trendmf._cli.reading.kinds import COUNTER_NAME, GAPS, Kind
 from trendmf._cli.reading.layout import Layout
 from trendmf._cli.reading.numbers import read_numbers
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 
 _CODE_NAME = re.compile(
     r"(?i:(\b|_)(id|no|nr|number|zip|plz|fips|sku|acct|account|phone|serial)|code)$|[a-z]I[dD]$"

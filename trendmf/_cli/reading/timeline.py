@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 
 _TOLERANCE = 0.02
 _DAY = np.timedelta64(1, "D")

@@ -9,7 +9,7 @@ from typing import Any
 
 from trendmf._cli.options import MAX_BYTES, check_size
 from trendmf._cli.reading.grid import Grid
-from trendmf._shared.extras import require
+from trendmf._core.extras import require
 
 _MIDNIGHT = " 00:00:00"
 _FORMULA_WITHOUT_VALUE = re.compile(

@@ -8,7 +8,7 @@ import pandas as pd
 from trendmf._cli.reading.dates import Stamps
 from trendmf._cli.reading.kinds import CLOCK, STAMP
 from trendmf._cli.reading.timeline import Timeline, fit_timeline
-from trendmf._shared.types import Array
+from trendmf._core.types import Array
 
 
 def fit_across_zones(stamps: Stamps) -> Timeline:

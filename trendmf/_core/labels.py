@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from trendmf._shared.caller import warn
-from trendmf._shared.dates import Dates, read_dates
-from trendmf._shared.types import Data
+from trendmf._core.caller import warn
+from trendmf._core.dates import Dates, read_dates
+from trendmf._core.types import Data
 
 
 def check_dates(X: Data, name: str = "X") -> Dates | None:

@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.preprocessing import MinMaxScaler, RobustScaler, StandardScaler
 
 from trendmf import TrendFactorizer
-from trendmf._shared import blocks
-from trendmf._shared.interpolation import interpolate_gaps
-from trendmf._shared.linalg import weighted_grams
-from trendmf._shared.scaling import fit_scaler
+from trendmf._core import blocks
+from trendmf._core.interpolation import interpolate_gaps
+from trendmf._core.linalg import weighted_grams
+from trendmf._core.scaling import fit_scaler
 
 X = np.random.default_rng(0).normal(3, 2, (9, 20))
 

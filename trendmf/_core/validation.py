@@ -9,11 +9,11 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
-from trendmf._shared.base import SeriesEstimator
-from trendmf._shared.caller import warn
-from trendmf._shared.frames import na_as_nan
-from trendmf._shared.labels import check_dates, compare_dates, warn_if_uneven
-from trendmf._shared.types import Array, Data
+from trendmf._core.base import SeriesEstimator
+from trendmf._core.caller import warn
+from trendmf._core.frames import na_as_nan
+from trendmf._core.labels import check_dates, compare_dates, warn_if_uneven
+from trendmf._core.types import Array, Data
 
 _LAYOUT = "X must have shape (n_series, n_timestamps), one series a row."
 

@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 
-from trendmf._shared.types import Data
+from trendmf._core.types import Data
 
 
 def label_like(values: Data, X: Data) -> Data:

@@ -7,10 +7,11 @@ from typing import Any
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 
-from trendmf._shared.dates import Dates
+from trendmf._core.dates import Dates
+from trendmf._core.storage import Storable
 
 
-class SeriesEstimator(TransformerMixin, BaseEstimator):
+class SeriesEstimator(Storable, TransformerMixin, BaseEstimator):
     """A transformer of `(n_series, n_timestamps)` matrices that accepts gaps and float32."""
 
     # Whether what `fit` learns holds only at its own timestamps, and their dates if it had any.

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage, special
 
-from trendmf._shared.interpolation import interpolate_gaps
-from trendmf._shared.types import Array
+from trendmf._core.interpolation import interpolate_gaps
+from trendmf._core.types import Array
 
 _MAX_ENTRIES = 2**20
 _MAX_ROWS = 32

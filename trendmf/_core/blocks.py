@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from trendmf._shared.types import Array, Data
-from trendmf._shared.validation import check_no_infinity, float_dtype, is_dask
+from trendmf._core.types import Array, Data
+from trendmf._core.validation import check_no_infinity, float_dtype, is_dask
 
 T = TypeVar("T")
 Step = Callable[[Array], Array]

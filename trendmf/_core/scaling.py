@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trendmf._shared.types import Array
+from trendmf._core.storage import stored
+from trendmf._core.types import Array
 
 
 def _standard(X: Array, axis: int | None) -> tuple[Array, Array]:
@@ -32,6 +33,7 @@ _METHODS: dict[str, Callable[[Array, int | None], tuple[Array, Array]]] = {
 SCALINGS = (None, *_METHODS)
 
 
+@stored("core.scaler")
 @dataclass(frozen=True)
 class Scaler:
     """The map `(X - center) / scale`; both broadcast against X."""

@@ -3,7 +3,7 @@ import pytest
 from scipy.io import loadmat
 from scipy.signal import lfilter
 
-from trendmf._shared.periods import find_periods, fold
+from trendmf._core.periods import find_periods, fold
 from trendmf.datasets import make_trends
 
 APERIODIC = {

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trendmf._shared.types import Array, Data
+from trendmf._core.storage import stored
+from trendmf._core.types import Array, Data
 
 # The only text whose order of day and month is certain.
 _ISO = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?)?")
@@ -15,6 +16,7 @@ _EVEN = 1.5
 _WEEK = np.timedelta64(7, "D")
 
 
+@stored("core.dates")
 @dataclass(frozen=True)
 class Dates:
     """Dates or durations, as `instants` in UTC and on the local `clock`.

@@ -1,0 +1,14 @@
+"""`TrendFactorizer` and `RankTauSelector`."""
+
+from trendmf._core.storage.layout import as_class
+
+MIGRATIONS = {
+    "Trend": as_class("trend.trend"),
+    "Model": as_class("trend.model"),
+    "Stream": as_class("trend.stream"),
+    "_Sums": as_class("trend.sums"),
+    "Statistics": as_class("trend.statistics", drop=("rows",)),
+    "Pilot": as_class("trend.first_series"),
+    "Noise": as_class("trend.noise"),
+    "Loudness": as_class("trend.variance_profile"),
+}

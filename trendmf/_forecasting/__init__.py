@@ -1,0 +1,1 @@
+"""Forecasts of a whole panel, from several models weighted by a backtest."""
