@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize
 
 from trendmf import TRMF
-from trendmf._trmf.loading_step import CONSTRAINTS, solve_loadings
+from trendmf._trmf.paper.loading_step import CONSTRAINTS, solve_loadings
 from trendmf.dynamics import AutoRegressive, ExponentialSmoothing, Free, Seasonal, Smooth
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")

@@ -21,7 +21,7 @@ from trendmf._core.validation import (
     check_verbose,
     report_empty_series,
 )
-from trendmf._trmf.base import BaseTRMF
+from trendmf._trmf.automatic.forecast import forecast_automatic
 from trendmf._trmf.fitting import Fit, Stopping, blocks_like, fit_automatic, fit_blocks
 from trendmf._trmf.inputs import (
     check_aligned,
@@ -34,14 +34,16 @@ from trendmf._trmf.inputs import (
     warn_if_splittable,
     with_block_param,
 )
-from trendmf._trmf.loading_step import CONSTRAINTS
-from trendmf._trmf.panel import Panel
-from trendmf._trmf.report import describe, weighted_r2
+from trendmf._trmf.paper.loading_step import CONSTRAINTS
+from trendmf._trmf.paper.panel import Panel
 from trendmf._trmf.scaling import AXES, Scaling
+from trendmf._trmf.summary import describe, weighted_r2
+from trendmf._trmf.verbs import BaseTRMF
 from trendmf.dynamics._block import Block
 
 # `extend` revises the factors this far back, which is as far as new data can matter.
 _REVISED = 64
+_HISTORY = 1024
 
 
 @stored("TRMF")
@@ -203,8 +205,9 @@ class TRMF(BaseTRMF):
             self._dtype, self._counts = data.dtype, given.counts
             self._names = row_names(X)
             self._common, self._common_names = given.common.copy(), row_names(regressors)
-            self._store(fit)
-            self._recent = panel.latest(fit.solution.baseline(given), _REVISED)
+            automatic = isinstance(self.factors, str)
+            self._store(replace(fit, automatic=automatic, history_length=_HISTORY))
+            self._recent = panel.latest(fit.solution.baseline(given), _HISTORY)
             fitted = self._scaling.scaler.undo(fit.solution.signal(given))
             self._r2 = weighted_r2(known, fitted, precisions)
         return self
@@ -260,7 +263,12 @@ class TRMF(BaseTRMF):
         future = self._check_regressors(regressors, series_regressors, shape)
         scaler = self._scaling.for_future()
         with np.errstate(over="ignore", invalid="ignore"):
-            forecast = scaler.undo(self._fit.solution.forecast(future, horizon)).astype(self._dtype)
+            solution = self._fit.solution
+            if self._fit.automatic:
+                forecast = forecast_automatic(solution, self._history(), self._fit.periods, horizon)
+            else:
+                forecast = solution.forecast(horizon)
+            forecast = scaler.undo(forecast + future.effect(solution.coef)).astype(self._dtype)
         if not np.isfinite(forecast).all():
             raise ValueError(
                 "The forecast overflows, because the given dynamics explode. "
@@ -308,8 +316,10 @@ class TRMF(BaseTRMF):
         rest, precisions = map(np.hstack, zip(self._recent, latest, strict=True))
         trust = np.sqrt(precisions) / np.where(fit.noise > 0, fit.noise, np.inf)[:, None]
 
-        self._store(replace(fit, solution=fit.solution.extended(rest, trust, n_new)))
-        self._recent = rest[:, -_REVISED:].copy(), precisions[:, -_REVISED:].copy()
+        revised, kept = slice(-_REVISED - n_new, None), fit.history_length or _REVISED
+        solution = fit.solution.extended(rest[:, revised], trust[:, revised], n_new)
+        self._store(replace(fit, solution=solution))
+        self._recent = rest[:, -kept:].copy(), precisions[:, -kept:].copy()
         self._dates, self._common = dates, np.hstack([self._common, given.common])
         self.n_features_in_: int = self.components_.shape[1]
         names = self.__dict__.pop("feature_names_in_", None)
@@ -388,8 +398,17 @@ class TRMF(BaseTRMF):
         if previous is not None:
             blocks = blocks or previous.solution.blocks
             return fit_blocks(panel, blocks, constraint, ridge, stopping, previous.solution)
-        blocks = blocks or blocks_like(fit_automatic(panel, stopping), panel, constraint)
-        return fit_blocks(panel, blocks, constraint, ridge, stopping)
+        if blocks:
+            return fit_blocks(panel, blocks, constraint, ridge, stopping)
+        first = fit_automatic(panel, stopping)
+        fit = fit_blocks(panel, blocks_like(first, panel, constraint), constraint, ridge, stopping)
+        return replace(fit, periods=first.periods)
+
+    def _history(self) -> Array | None:
+        if not self._fit.history_length:
+            return None
+        rest, precisions = self._recent
+        return np.where(precisions > 0, rest + self._fit.solution.level, np.nan)
 
     def _store(self, fit: Fit) -> None:
         self._fit, solution = fit, fit.solution
@@ -397,6 +416,6 @@ class TRMF(BaseTRMF):
         self.n_components_ = solution.n_components
         self.loadings_ = solution.slopes[:, : self.n_components_].astype(self._dtype)
         self.coef_ = solution.coef.astype(self._dtype)
-        self.blocks_, self.ridge_ = solution.blocks, fit.ridge
+        self.blocks_, self.ridge_ = [block._public() for block in solution.blocks], fit.ridge
         self.objective_, self.objective_curve_ = fit.curve[-1], np.array(fit.curve)
         self.n_iter_ = len(fit.curve)

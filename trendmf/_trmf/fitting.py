@@ -9,14 +9,14 @@ import numpy as np
 from trendmf._core.periods import find_periods
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
-from trendmf._trmf.alternating import RidgeRule, alternate, first_guess, restart
-from trendmf._trmf.bayes_loadings import BayesRule, Standardized, measure_regressors
-from trendmf._trmf.loading_step import Constraint
-from trendmf._trmf.panel import Panel
-from trendmf._trmf.prior import Prior, choose_lags
-from trendmf._trmf.solution import Solution
-from trendmf._trmf.start import guess_noise, regress_out
-from trendmf._trmf.variational import Posterior, infer
+from trendmf._trmf.automatic.autoregression import Prior, choose_lags
+from trendmf._trmf.automatic.loadings import BayesRule, Standardized, measure_regressors
+from trendmf._trmf.automatic.variational import Posterior, infer
+from trendmf._trmf.paper.alternation import RidgeRule, alternate, first_guess, restart
+from trendmf._trmf.paper.loading_step import Constraint
+from trendmf._trmf.paper.panel import Panel
+from trendmf._trmf.paper.solution import Solution
+from trendmf._trmf.paper.start import guess_noise, regress_out
 from trendmf.dynamics import Free
 from trendmf.dynamics._block import Block
 
@@ -61,8 +61,10 @@ class Fit:
     curve: list[float]
     converged: bool
     ridge: float | None = None
-    periods: tuple[int, ...] = ()
+    periods: tuple[float, ...] = ()
     posterior: Posterior | None = None
+    automatic: bool = False
+    history_length: int = 0
 
 
 def fit_blocks(

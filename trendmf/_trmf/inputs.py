@@ -18,8 +18,8 @@ from trendmf._core.validation import (
     float_dtype,
     is_dask,
 )
-from trendmf._trmf.panel import Panel, Regressors
-from trendmf._trmf.solution import Solution
+from trendmf._trmf.paper.panel import Panel, Regressors
+from trendmf._trmf.paper.solution import Solution
 from trendmf.dynamics._block import Block
 
 _MAX_MAPPED_ENTRIES = 2**25

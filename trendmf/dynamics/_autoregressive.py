@@ -108,15 +108,12 @@ class AutoRegressive(Block):
         order = np.argsort(self.lags)
         return [recurrence(np.asarray(self.lags, dtype=int)[order], self.coef_[:, order])]
 
-    def _forecast(self, factors: Array, horizon: int) -> Array:
+    def _forecast(self, factors: Array, horizon: int, errors: Array | float = 0.0) -> Array:
         n = factors.shape[1]
         filters = self._filters(n)
         if self.coef is None:
             filters = bounded(filters[0], self._growth_rates, n, horizon)
-        return continue_series(filters, factors, horizon, self._future_errors(factors, horizon))
-
-    def _future_errors(self, factors: Array, horizon: int) -> Array | float:
-        return 0.0
+        return continue_series(filters, factors, horizon, errors)
 
     @cached_property
     def _growth_rates(self) -> Array:

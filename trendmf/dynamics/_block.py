@@ -83,5 +83,9 @@ class Block(Storable, BaseEstimator, ABC):
         """The block whose free coefficients suit `factors` best."""
         return self
 
+    def _public(self) -> "Block":
+        """This block as users see it in `TRMF.blocks_`."""
+        return self
+
     def _forecast(self, factors: Array, horizon: int) -> Array:
         return continue_series(self._filters(factors.shape[1] + horizon), factors, horizon)

@@ -1,8 +1,31 @@
 """`TRMF`."""
 
-from trendmf._core.storage.layout import as_class
+from typing import Any
+
+from trendmf._core.storage.layout import CLASS_KEY, State, as_class
+
+_AUTOMATIC_BLOCK = "trmf.opened_autoregression"
+
+
+def _estimator(state: State) -> State:
+    if "_fit" in state:
+        state["_fit"]["automatic"] = all(map(_is_automatic, state["blocks_"]))
+        state["blocks_"] = [_public_block(block) for block in state["blocks_"]]
+    return state
+
+
+def _is_automatic(block: Any) -> bool:
+    return isinstance(block, dict) and block[CLASS_KEY] == _AUTOMATIC_BLOCK
+
+
+def _public_block(block: Any) -> Any:
+    if not _is_automatic(block):
+        return block
+    return as_class("dynamics.AutoRegressive", drop=(CLASS_KEY, "_openings", "_period"))(block)
+
 
 MIGRATIONS = {
+    "TRMF": _estimator,
     "Fit": as_class("trmf.fit"),
     "Solution": as_class("trmf.solution"),
     "Scaling": as_class("trmf.scaling"),
@@ -11,7 +34,7 @@ MIGRATIONS = {
     "BayesRule": as_class("trmf.bayes_rule"),
     "Posterior": as_class("trmf.posterior"),
     "Prior": as_class("trmf.prior", drop=("_precision", "uncertainty")),
-    "OpenedAutoRegressive": as_class("trmf.opened_autoregression", drop=("_growth_rates",)),
+    "OpenedAutoRegressive": as_class(_AUTOMATIC_BLOCK, drop=("_growth_rates",)),
     "Difference": as_class("dynamics.difference"),
     "Filter": as_class("dynamics.filter"),
 }

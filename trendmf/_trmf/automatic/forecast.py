@@ -1,8 +1,11 @@
-"""A safeguard for the forecasts of short series, whose autoregressions are poorly known."""
+"""Forecasts of the automatic model."""
+
+from typing import Any
 
 import numpy as np
 
 from trendmf._core.types import Array
+from trendmf._trmf.paper.solution import Solution
 from trendmf.dynamics._filters import Filter
 
 # At this length the hedge has half its weight, and at five times this it has none.
@@ -11,6 +14,33 @@ _SHORT = 200
 _OPTIMISM = 8.0
 # In standard errors, squared.
 _DRIFT_SIGNIFICANCE = 2.0
+
+
+def forecast_automatic(
+    solution: Solution, history: Array | None, periods: tuple[float, ...], horizon: int
+) -> Array:
+    """Continue the series, less the effect of their regressors.
+
+    `history` holds their latest values, likewise, with NaN at gaps and outliers. It is None for
+    a model stored in format 1.
+    """
+    forecast = np.tile(solution.level, horizon)
+    if solution.blocks:
+        block: Any = solution.blocks[0]
+        factors = solution.factors
+        future = block._forecast(factors, horizon, _drift(block, factors, horizon))
+        future = hedged(future, factors, block._filters(0)[0], block._period)
+        forecast += solution.loadings @ future
+    return forecast
+
+
+def _drift(block: Any, factors: Array, horizon: int) -> Array:
+    """A drift shows as errors of one sign. If it is significant it carries on, and fades."""
+    errors = block._filters(0)[0].apply(factors)[:, block._first_row() :]
+    drift, n = errors.mean(axis=1), errors.shape[1]
+    chance = 4 * np.maximum(errors.var(axis=1), block.strength**-2.0) / n
+    drift *= 1 - chance / np.maximum(drift**2, chance)
+    return np.outer(drift, np.exp(-np.arange(horizon) / factors.shape[1]))
 
 
 def hedged(forecast: Array, factors: Array, law: Filter, period: int) -> Array:

@@ -14,7 +14,6 @@ from scipy import fft
 
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
-from trendmf._trmf.hedge import hedged
 from trendmf.dynamics._autoregressive import AutoRegressive, lagged_moments
 from trendmf.dynamics._filters import Difference, Filter, recurrence
 
@@ -23,14 +22,12 @@ _MULTIPLES = (1, 2)
 _AROUND = (-1, 0, 1)
 _SHORTEST_DAY = 24
 _LEAST_INNOVATION = 1e-10
-# In standard errors.
-_DRIFT_SIGNIFICANCE = 2.0
 # EM crawls when the noise is large. These two lengthen its steps; 1 and 0 give plain EM.
 _DAMPING = 0.3
 _BOOST = 0.7
 
 
-def choose_lags(n_timestamps: int, periods: Sequence[int]) -> Array:
+def choose_lags(n_timestamps: int, periods: Sequence[float]) -> Array:
     """A few recent lags, and those around one and two cycles of each period.
 
     A period long enough to be a day brings its week, which a few weeks are too few to reveal.
@@ -41,7 +38,7 @@ def choose_lags(n_timestamps: int, periods: Sequence[int]) -> Array:
         lag for lag in _SHORT_LAGS if lag <= max(n_timestamps // 5, min(n_timestamps // 3, 2))
     }
     seasonal = {
-        multiple * period + offset
+        round(multiple * period) + offset
         for period in periods
         for multiple in _MULTIPLES
         for offset in _AROUND
@@ -66,17 +63,8 @@ class OpenedAutoRegressive(AutoRegressive):
     def _differences(self, n_timestamps: int) -> list[Difference]:
         return [*self._openings, *super()._differences(n_timestamps)]
 
-    def _forecast(self, factors: Array, horizon: int) -> Array:
-        forecast = super()._forecast(factors, horizon)
-        return hedged(forecast, factors, self._filters(0)[0], self._period)
-
-    def _future_errors(self, factors: Array, horizon: int) -> Array:
-        """A drift shows as errors of one sign. If it is significant it carries on, and fades."""
-        errors = self._filters(0)[0].apply(factors)[:, self._first_row() :]
-        drift, n = errors.mean(axis=1), errors.shape[1]
-        doubt = _DRIFT_SIGNIFICANCE**2 * np.maximum(errors.var(axis=1), self.strength**-2.0) / n
-        drift *= 1 - doubt / np.maximum(drift**2, doubt)
-        return np.outer(drift, np.exp(-np.arange(horizon) / factors.shape[1]))
+    def _public(self) -> AutoRegressive:
+        return AutoRegressive(**self.get_params())._with_coef(self.coef_)
 
 
 @stored("trmf.prior")
@@ -163,7 +151,7 @@ class Prior:
             innovation=np.maximum(innovation, _LEAST_INNOVATION),
         )
 
-    def block(self, factors: Array, periods: Sequence[int] = ()) -> OpenedAutoRegressive:
+    def block(self, factors: Array, periods: Sequence[float] = ()) -> OpenedAutoRegressive:
         """The block whose penalty is this prior."""
         strength = self.innovation**-0.5
         block = OpenedAutoRegressive(len(factors), self.lags.tolist(), strength=strength, ridge=0.0)
@@ -179,7 +167,7 @@ class Prior:
             weights = np.outer(1 / innovation, np.arange(reaches[following]) >= reaches[count])
             openings.append(Difference([recurrence(self.lags[:count], coef)], weights))
         block.coef_, block._openings = self.coef, openings
-        block._period = periods[0] if periods else 1
+        block._period = round(periods[0]) if periods else 1
         return block
 
     def scaled(self, gains: Array) -> "Prior":

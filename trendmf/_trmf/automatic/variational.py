@@ -14,13 +14,13 @@ from trendmf._core.interpolation import interpolate_gaps
 from trendmf._core.linalg import peak_signs
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
-from trendmf._trmf.bayes_loadings import Regression
-from trendmf._trmf.factor_step import FINE, ROUGH, Effort, GramEvidence, solve_factors
-from trendmf._trmf.panel import Panel
-from trendmf._trmf.penalty import Penalty
-from trendmf._trmf.prior import Prior
-from trendmf._trmf.rotation import best_rotation
-from trendmf._trmf.start import principal_factors
+from trendmf._trmf.automatic.autoregression import Prior
+from trendmf._trmf.automatic.loadings import Regression
+from trendmf._trmf.automatic.rotation import best_rotation
+from trendmf._trmf.paper.factor_step import FINE, ROUGH, Effort, GramEvidence, solve_factors
+from trendmf._trmf.paper.panel import Panel
+from trendmf._trmf.paper.penalty import Penalty
+from trendmf._trmf.paper.start import principal_factors
 
 _MAX_FACTORS = 50
 _MAX_COVARIANCE_ENTRIES = 2**24

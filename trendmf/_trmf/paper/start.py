@@ -9,9 +9,9 @@ from sklearn.utils.extmath import randomized_svd
 from trendmf._core.interpolation import interpolate_gaps
 from trendmf._core.linalg import peak_signs
 from trendmf._core.types import Array
-from trendmf._trmf.loading_step import normal_equations, solve_loadings
-from trendmf._trmf.panel import Panel
-from trendmf._trmf.penalty import block_rows
+from trendmf._trmf.paper.loading_step import normal_equations, solve_loadings
+from trendmf._trmf.paper.panel import Panel
+from trendmf._trmf.paper.penalty import block_rows
 from trendmf.dynamics._block import Block
 
 

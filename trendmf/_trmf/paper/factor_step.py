@@ -9,7 +9,7 @@ from scipy import linalg
 
 from trendmf._core.linalg import weighted_grams
 from trendmf._core.types import Array
-from trendmf._trmf.penalty import Penalty
+from trendmf._trmf.paper.penalty import Penalty
 
 Operator = Callable[[Array], Array]
 

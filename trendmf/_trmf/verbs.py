@@ -15,11 +15,11 @@ from trendmf._core.types import Array, Data
 from trendmf._core.validation import check_scores, report_empty_series
 from trendmf._trmf.fitting import Fit
 from trendmf._trmf.inputs import check_aligned, check_data, check_regressors, check_weights
-from trendmf._trmf.panel import Panel, Regressors
-from trendmf._trmf.penalty import block_rows
-from trendmf._trmf.report import weighted_r2
+from trendmf._trmf.paper.panel import Panel, Regressors
+from trendmf._trmf.paper.penalty import block_rows
+from trendmf._trmf.paper.solution import Solution
 from trendmf._trmf.scaling import Scaling
-from trendmf._trmf.solution import Solution
+from trendmf._trmf.summary import weighted_r2
 
 _REQUESTED = {"weights": True, "regressors": True, "series_regressors": True}
 

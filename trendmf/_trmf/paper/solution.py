@@ -6,9 +6,9 @@ import numpy as np
 
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
-from trendmf._trmf.factor_step import LoadingEvidence, solve_factors
-from trendmf._trmf.panel import Regressors
-from trendmf._trmf.penalty import Penalty, block_rows
+from trendmf._trmf.paper.factor_step import LoadingEvidence, solve_factors
+from trendmf._trmf.paper.panel import Regressors
+from trendmf._trmf.paper.penalty import Penalty, block_rows
 from trendmf.dynamics._block import Block
 
 
@@ -51,8 +51,9 @@ class Solution:
     def signal(self, regressors: Regressors) -> Array:
         return self.loadings @ self.factors + self.baseline(regressors)
 
-    def forecast(self, regressors: Regressors, horizon: int) -> Array:
-        forecast = self.baseline(regressors)
+    def forecast(self, horizon: int) -> Array:
+        """Each block continued by its own dynamics, without the effect of the regressors."""
+        forecast = np.tile(self.level, horizon)
         for block, rows in block_rows(self.blocks):
             forecast += self.loadings[:, rows] @ block._forecast(self.factors[rows], horizon)
         return forecast

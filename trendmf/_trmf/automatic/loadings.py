@@ -6,8 +6,8 @@ import numpy as np
 
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
-from trendmf._trmf.loading_step import normal_equations
-from trendmf._trmf.panel import Panel, Regressors
+from trendmf._trmf.paper.loading_step import normal_equations
+from trendmf._trmf.paper.panel import Panel, Regressors
 
 # As a share of the variance of a series.
 _LEAST_NOISE = 1e-9

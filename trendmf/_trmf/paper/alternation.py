@@ -7,12 +7,12 @@ import numpy as np
 
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
-from trendmf._trmf.factor_step import FINE, ROUGH, Effort, LoadingEvidence, solve_factors
-from trendmf._trmf.loading_step import Constraint, normal_equations, solve_loadings
-from trendmf._trmf.panel import Panel
-from trendmf._trmf.penalty import Penalty, block_rows
-from trendmf._trmf.solution import Solution
-from trendmf._trmf.start import (
+from trendmf._trmf.paper.factor_step import FINE, ROUGH, Effort, LoadingEvidence, solve_factors
+from trendmf._trmf.paper.loading_step import Constraint, normal_equations, solve_loadings
+from trendmf._trmf.paper.panel import Panel
+from trendmf._trmf.paper.penalty import Penalty, block_rows
+from trendmf._trmf.paper.solution import Solution
+from trendmf._trmf.paper.start import (
     extreme_mixtures,
     principal_factors,
     regress_out,

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize
 
 from trendmf._core.types import Array
-from trendmf._trmf.prior import Prior
+from trendmf._trmf.automatic.autoregression import Prior
 
 _STEPS = 10
 

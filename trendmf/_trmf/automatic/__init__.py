@@ -1,0 +1,1 @@
+"""The model of `TRMF()`, which chooses everything from the data."""
