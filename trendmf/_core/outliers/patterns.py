@@ -1,0 +1,46 @@
+"""The movements that series share, against which a small spike stands out."""
+
+import numpy as np
+
+from trendmf._core.interpolation import interpolate_gaps
+from trendmf._core.scaling import fit_scaler
+from trendmf._core.types import Array
+
+_MAX_PATTERNS = 16
+# Each pattern needs this many series and timestamps to rest on.
+_SUPPORT = 4
+_REFILLS = 3
+
+
+def learn_patterns(X: Array) -> Array:
+    """The leading principal components over time, as orthonormal rows. NaN is a gap."""
+    gaps, values = np.isnan(X), interpolate_gaps(X)
+    values = fit_scaler(values, "standard").apply(values)
+    count = min(_MAX_PATTERNS, min(X.shape) // _SUPPORT)
+    if not count:
+        return values[:0]
+    loadings = _loadings(values, count)
+    for _ in range(_REFILLS if gaps.any() else 0):
+        values = np.where(gaps, loadings @ (loadings.T @ values), values)
+        loadings = _loadings(values, count)
+    rows = np.vstack([np.ones(X.shape[1]), loadings.T @ values])
+    return np.linalg.qr(rows.T)[0].T
+
+
+def without_patterns(X: Array, patterns: Array, trusted: Array | None = None) -> Array:
+    """The residuals of X, with the loadings fitted to `trusted`: X with more gaps."""
+    if not len(patterns):
+        return X
+    values = X if trusted is None else trusted
+    gaps = np.isnan(values)
+    if gaps.any():
+        values = interpolate_gaps(values)
+        for _ in range(_REFILLS):
+            np.copyto(values, values @ patterns.T @ patterns, where=gaps)
+    return X - values @ patterns.T @ patterns
+
+
+def _loadings(X: Array, count: int) -> Array:
+    vectors = np.linalg.eigh(X @ X.T)[1][:, -count:]
+    # A pattern that is mostly one series would hide the spikes of that series.
+    return vectors[:, (vectors**2).max(axis=0) < 0.5]
