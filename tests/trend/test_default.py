@@ -9,8 +9,8 @@ from sklearn.base import clone
 
 from benchmarks.families import FAMILIES, oracle_error, simulate, svd_error
 from trendmf import RankTauSelector, TrendFactorizer
-from trendmf._trend import grid
-from trendmf._trend.noise import estimate_noise
+from trendmf._trend.automatic import whitening
+from trendmf._trend.automatic.noise import estimate_noise
 from trendmf.datasets import make_trends
 
 
@@ -121,7 +121,7 @@ def test_any_small_matrix_gets_a_finite_answer(d, n, seed, rounded, gaps):
 def test_the_search_on_leading_values_agrees_with_the_exact_one(monkeypatch):
     X, _ = make_trends(300, 300, n_components=5, tau=None, random_state=0)
     exact = RankTauSelector(bases=[None]).fit(X)
-    monkeypatch.setattr(grid, "LARGE", 100)
+    monkeypatch.setattr(whitening, "LARGE", 100)
     rough = RankTauSelector(bases=[None]).fit(X)
     assert rough.n_components_ == exact.n_components_ == 5
     assert_allclose(rough.contrast_[:5], exact.contrast_[:5], rtol=1e-9)

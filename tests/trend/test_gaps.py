@@ -9,8 +9,8 @@ from sklearn.exceptions import ConvergenceWarning
 from benchmarks.families import simulate
 from trendmf import RankTauSelector, TrendFactorizer
 from trendmf._core.interpolation import interpolate_gaps
-from trendmf._trend.fitting import Recipe
-from trendmf._trend.residuals import bridge
+from trendmf._trend.fitting import Settings
+from trendmf._trend.gaps.residuals import bridge
 from trendmf.datasets import fetch_air_quality, make_trends
 
 D, N = 60, 300
@@ -63,8 +63,8 @@ def test_the_fit_is_least_squares_on_the_observed_entries():
 
 def test_the_papers_procedure_takes_gaps_without_a_fit_for_each_cell(monkeypatch):
     X = hide(make_trends(D, N, random_state=0)[0], GAPS["scattered"])
-    calls, complete = [], Recipe.complete
-    monkeypatch.setattr(Recipe, "complete", lambda *a, **k: calls.append(1) or complete(*a, **k))
+    calls, complete = [], Settings.complete
+    monkeypatch.setattr(Settings, "complete", lambda *a, **k: calls.append(1) or complete(*a, **k))
     grid = {"ranks": range(1, 16), "taus": range(3, 56, 2)}
     selector = RankTauSelector(TrendFactorizer(basis="fourier"), **grid, heuristic="slope").fit(X)
     assert (selector.n_components_, selector.tau_) == (3, 25)

@@ -18,7 +18,7 @@ from numpy.testing import assert_allclose
 from sklearn.base import clone
 
 from trendmf import RankTauSelector, TrendFactorizer
-from trendmf._trend import pilot
+from trendmf._trend import streaming
 from trendmf.datasets import make_trends
 
 pytestmark = pytest.mark.filterwarnings("ignore:The choice lies")
@@ -44,9 +44,9 @@ def assert_same(fitted, expected):
 
 
 @pytest.fixture(autouse=True)
-def small_pilot(monkeypatch):
-    """So that these few series go past the pilot of the noise model."""
-    monkeypatch.setattr(pilot, "pilot_size", lambda n: 40)
+def small_sample(monkeypatch):
+    """So that these few series outnumber those that the noise is estimated from."""
+    monkeypatch.setattr(streaming, "sample_size", lambda n: 40)
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -13,7 +13,7 @@ from sklearn.pipeline import make_pipeline
 from threadpoolctl import threadpool_info
 
 from trendmf import RankTauSelector, TrendFactorizer, heuristics
-from trendmf._trend import grid
+from trendmf._trend.paper.contrast import Grid
 from trendmf.datasets import fetch_air_quality, fetch_ecg200, make_trends
 from trendmf.metrics import correct_classification_rate
 
@@ -174,13 +174,13 @@ def test_a_choice_at_the_edge_warns():
 
 def test_workers_give_the_same_result_and_share_the_cores(monkeypatch):
     X, _ = make_trends(random_state=0)
-    serial, threads, curves = paper().fit(X), [], grid._curves
+    serial, threads, curves = paper().fit(X), [], Grid._curves
 
     def spy(*arguments):
         threads.extend(p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas")
         return curves(*arguments)
 
-    monkeypatch.setattr(grid, "_curves", spy)
+    monkeypatch.setattr(Grid, "_curves", spy)
     assert_array_equal(paper(n_jobs=2).fit(X).contrast_, serial.contrast_)
     assert max(threads, default=1) <= max(1, cpu_count() // 2)
 
@@ -201,6 +201,8 @@ def test_results_and_progress(capsys):
         ({"taus": [4, 6]}, "must be odd"),
         ({"taus": [5, 41]}, "Use tau <= 30"),
         ({"ranks": [7], "taus": [5]}, "smaller ranks or larger taus"),
+        ({"ranks": range(1, 10**10)}, "none can exceed the length"),
+        ({"taus": range(3, 10**30, 2)}, "none can exceed the length"),
         ({"ranks": 3}, "sequence of candidates"),
         ({"ranks": []}, "sequence of candidates"),
         ({"ranks": [0, 1]}, "at least 1"),

@@ -21,10 +21,10 @@ from trendmf._core.validation import (
     is_out_of_core,
     report_empty_series,
 )
-from trendmf._trend.statistics import NotFinite
-from trendmf._trend.stream import MAX_ENTRIES, Stream
-from trendmf._trend.survey import Survey, survey
-from trendmf._trend.trend import Trend, rescale
+from trendmf._trend.fitted import Trend, rescale
+from trendmf._trend.gaps.pattern import GapPattern, find_gaps
+from trendmf._trend.paper.statistics import NotFinite
+from trendmf._trend.streaming import MAX_ENTRIES, Stream
 
 # A fitted estimator should stay small, so `fit` drops statistics larger than this.
 _KEPT_ENTRIES = 2**21
@@ -180,7 +180,7 @@ class TrendEstimator(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
 
 def read(
     stream: Stream, X: Data, labelled: Data, scaling: str | None, *, partly: bool
-) -> tuple[Blocks, Stream | Survey]:
+) -> tuple[Blocks, Stream | GapPattern]:
     """Add X to the stream; if it has gaps, say where they are instead."""
     check_option(scaling, "scaling", SCALINGS)
     if is_out_of_core(X) and (entries := stream.entries(X.shape[0])) > MAX_ENTRIES:
@@ -194,7 +194,7 @@ def read(
         return blocks, stream.add(blocks)
     except NotFinite as error:
         problem = error
-    found = survey(X, labelled)
+    found = find_gaps(X, labelled)
     if not found.has_gaps:
         raise ValueError(*problem.args)
     if partly:

@@ -1,5 +1,6 @@
 """The low-rank trend estimator."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -16,14 +17,14 @@ from trendmf._core.validation import (
     float_dtype,
 )
 from trendmf._trend.base import TrendEstimator, read, worth_keeping
-from trendmf._trend.family import Family
-from trendmf._trend.fitting import Recipe
-from trendmf._trend.frame import Frame
-from trendmf._trend.model import Model
-from trendmf._trend.solvers import SOLVERS
-from trendmf._trend.stream import Stream
-from trendmf._trend.trend import Trend
+from trendmf._trend.fitted import Trend
+from trendmf._trend.fitting import Settings
+from trendmf._trend.low_rank import Model
+from trendmf._trend.paper.singular_values import SOLVERS
+from trendmf._trend.paper.span import Span
+from trendmf._trend.streaming import Stream
 from trendmf.bases import Identity
+from trendmf.bases._kinds import BasisKind
 
 
 @stored("TrendFactorizer")
@@ -44,8 +45,8 @@ class TrendFactorizer(TrendEstimator):
     tau : int, default=None
         The number of functions: odd for "fourier", and the period for "periodic". With a
         named basis, None means no time structure: a plain truncated SVD.
-    period : int, default=None
-        Add a pattern that repeats every `period` timestamps to a smooth basis.
+    period : float or sequence of float, default=None
+        Add to a smooth basis a pattern that repeats every `period` timestamps, or one for each.
     shrinkage : bool, default=False
         Estimate the noise, its autocorrelation and its level in each series; weigh the data
         accordingly, and shrink the singular values by Gavish and Donoho's optimal rule.
@@ -101,7 +102,7 @@ class TrendFactorizer(TrendEstimator):
         *,
         basis: Any = "cosine",
         tau: int | None = None,
-        period: int | None = None,
+        period: float | Iterable[float] | None = None,
         shrinkage: bool = False,
         scaling: str | None = None,
         solver: str = "auto",
@@ -169,9 +170,9 @@ class TrendFactorizer(TrendEstimator):
         ndarray of shape (n_components, n_functions)
         """
         check_is_fitted(self)
-        frame, components = Frame(self._basis), self._trend.model.components
-        if frame.basis is self._basis:
-            return frame.coefficients(frame.coordinates(components))
+        span, components = Span(self._basis), self._trend.model.components
+        if span.basis is self._basis:
+            return span.coefficients(span.coordinates(components))
         matrix = self._basis.matrix()
         peaks = np.abs(matrix).max(axis=1)
         return np.linalg.lstsq(matrix.T / peaks, components.T, rcond=None)[0].T / peaks
@@ -191,25 +192,25 @@ class TrendFactorizer(TrendEstimator):
     def _fit(self, data: Data, *, partly: bool) -> "TrendFactorizer":
         with unchanged_on_error(self):
             X = check_layout(self, data, reset=not (partly and self.__sklearn_is_fitted__()))
-            recipe = self._recipe(X.shape[1])
-            if not partly and recipe.rank > X.shape[0]:
+            settings = self._settings(X.shape[1])
+            if not partly and settings.rank > X.shape[0]:
                 raise ValueError(
-                    f"n_components={recipe.rank} exceeds the number of series "
+                    f"n_components={settings.rank} exceeds the number of series "
                     f"(n_samples={X.shape[0]}). Lower it, or transpose X if its series are columns."
                 )
-            stream = self._resume(recipe.stream(), self.scaling) if partly else recipe.stream()
+            stream = self._resume(settings.stream(), self.scaling) if partly else settings.stream()
             blocks, result = read(stream, X, data, self.scaling, partly=partly)
             if isinstance(result, Stream):
-                self._adopt(recipe, recipe.fit(result), 1, X, worth_keeping(result, partly))
+                self._adopt(settings, settings.fit(result), 1, X, worth_keeping(result, partly))
             else:
-                self._adopt(recipe, *recipe.fit_with_gaps(blocks), X)
+                self._adopt(settings, *settings.fit_with_gaps(blocks), X)
         return self
 
-    def _recipe(self, n_timestamps: int) -> Recipe:
+    def _settings(self, n_timestamps: int) -> Settings:
         check_option(self.shrinkage, "shrinkage", (False, True))
         check_option(self.solver, "solver", SOLVERS)
-        return Recipe(
-            basis=Family(n_timestamps, self.basis, self.period).make(self.tau),
+        return Settings(
+            basis=BasisKind(n_timestamps, self.basis, self.period).make(self.tau),
             rank=check_integer(self.n_components, "n_components"),
             shrinkage=bool(self.shrinkage),
             solver=self.solver,
@@ -219,8 +220,8 @@ class TrendFactorizer(TrendEstimator):
         )
 
     def _adopt(
-        self, recipe: Recipe, model: Model, n_iter: int, X: Data, stream: Stream | None = None
+        self, settings: Settings, model: Model, n_iter: int, X: Data, stream: Stream | None = None
     ) -> None:
-        self._store(Trend(model, self.scaling, recipe.shrinkage), stream, float_dtype(X), n_iter)
-        self._basis = recipe.basis
+        self._store(Trend(model, self.scaling, settings.shrinkage), stream, float_dtype(X), n_iter)
+        self._basis = settings.basis
         self.contrast_ = model.contrast

@@ -10,16 +10,17 @@ from trendmf._core.blocks import Blocks
 from trendmf._core.caller import warn
 from trendmf._core.interpolation import interpolate_gaps
 from trendmf._core.types import Array
-from trendmf._trend.gaps import Completion, complete
-from trendmf._trend.model import Model, fit_model
-from trendmf._trend.statistics import squared_norm
-from trendmf._trend.stream import Stream, View
-from trendmf._trend.trend import rescale
+from trendmf._trend.fitted import rescale
+from trendmf._trend.gaps.completion import Completion, complete
+from trendmf._trend.low_rank import Model, fit_model
+from trendmf._trend.paper.projection import Projection
+from trendmf._trend.paper.statistics import squared_norm
+from trendmf._trend.streaming import Stream
 from trendmf.bases import Basis
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Settings:
     """The checked arguments of a `TrendFactorizer`."""
 
     basis: Basis
@@ -35,10 +36,10 @@ class Recipe:
 
     def fit(self, stream: Stream) -> Model:
         """`stream` may be on any basis that covers this one."""
-        view = full = stream.view(self.shrinkage)
-        if view.whole or stream.basis.tau > self.basis.tau:
-            view = view.on(self.basis)
-        model = fit_model(view, self._checked_rank(view), self.solver, self.max_iter)
+        projection = full = stream.projection(self.shrinkage)
+        if projection.whole or stream.basis.tau > self.basis.tau:
+            projection = projection.on(self.basis)
+        model = fit_model(projection, self._checked_rank(projection), self.solver, self.max_iter)
         if full.whole and model.autocorrelation:
             return _measured(model, Blocks(full.statistics.rows))
         return model
@@ -47,14 +48,14 @@ class Recipe:
         self, blocks: Blocks, guess: Blocks, draft: bool = False
     ) -> tuple[Completion, int]:
         """Fit the observed entries of `blocks`, from the complete series `guess`."""
-        view = Stream(self.basis, frozenset({False})).add(guess).view(False)
-        model = fit_model(view, self._checked_rank(view))
+        projection = Stream(self.basis, frozenset({False})).add(guess).projection(False)
+        model = fit_model(projection, self._checked_rank(projection))
         start = Completion.of_model(model, self.shrinkage, self.scaling is not None)
-        start = start.with_levels_apart(model.n_series, view.frame.size)
+        start = start.with_levels_apart(model.n_series, projection.span.size)
         # A model that fits the guess exactly would never leave it.
         start = replace(start, variance=max(start.variance, 1e-3 * start.varying / start.scale**2))
         limits = (40, max(self.tol, 1e-3)) if draft else (self.max_iter, self.tol)
-        completion, n_iter, converged = complete(blocks, view.frame, start, *limits)
+        completion, n_iter, converged = complete(blocks, projection.span, start, *limits)
         if not (converged or draft):
             warn(
                 f"The fit around the gaps did not converge in {n_iter} steps. Lower the rank, "
@@ -75,13 +76,13 @@ class Recipe:
         variance = completion.variance * np.square(completion.scale)
         return replace(model, noise_variance=float(variance)), n_iter
 
-    def _checked_rank(self, view: View) -> int:
-        if self.rank > view.frame.size:
+    def _checked_rank(self, projection: Projection) -> int:
+        if self.rank > projection.span.size:
             n = self.basis.n_timestamps
             limit = f"the length of the series (n_features={n})"
             remedy = "Lower n_components."
-            if view.frame.size < n:
-                limit = f"the size of the basis (tau={view.frame.size})"
+            if projection.span.size < n:
+                limit = f"the size of the basis (tau={projection.span.size})"
                 remedy = "Lower n_components or raise tau."
             raise ValueError(f"n_components={self.rank} exceeds {limit}. {remedy}")
         return self.rank

@@ -4,10 +4,12 @@ import numpy as np
 
 from trendmf._core.caller import warn
 from trendmf._core.types import Array
-from trendmf._trend.grid import Choice, Curve
-from trendmf._trend.risk import risks
-from trendmf._trend.search import Search
-from trendmf._trend.two_stage import PAPER_RANK, penalty
+from trendmf._trend.automatic.risk import risks
+from trendmf._trend.automatic.search import Search
+from trendmf._trend.automatic.whitening import Whitened
+from trendmf._trend.automatic.widening import PAPER_RANK
+from trendmf._trend.paper.contrast import Choice, Curve
+from trendmf._trend.paper.two_stage import penalty
 from trendmf.bases import Periodic
 
 
@@ -19,20 +21,20 @@ def shown_ranks(search: Search, choices: list[Choice]) -> Array:
 
 
 def contrast_table(choice: Choice, ranks: Array) -> tuple[Array, Array]:
-    """The sizes of the chosen family, and its contrasts as (ranks, sizes)."""
+    """The sizes of the chosen kind, and its contrasts as (ranks, sizes)."""
     curves = _sorted_curves(choice)
     table = np.full((len(ranks), len(curves)), np.nan)
     for column, (_, curve) in enumerate(curves):
         valid = ranks <= curve.max_rank
         table[valid, column] = curve.contrasts[ranks[valid]]
-    return np.array([tau for tau, _ in curves]), table * choice.grid.view.unit
+    return np.array([tau for tau, _ in curves]), table * choice.grid.projection.unit
 
 
 def result_columns(search: Search, choices: list[Choice], ranks: Array) -> dict[str, Array]:
     """One row for each cell that was tried."""
     cells = [(choice.grid, *item) for choice in choices for item in _sorted_curves(choice)]
     ks = [ranks[ranks <= curve.max_rank] for _, _, curve in cells]
-    view, counts = choices[0].grid.view, [len(k) for k in ks]
+    projection, counts = choices[0].grid.projection, [len(k) for k in ks]
     curves = list(zip(ks, (curve for _, _, curve in cells), strict=True))
 
     def repeated(values: list[object], dtype: type) -> Array:
@@ -40,27 +42,30 @@ def result_columns(search: Search, choices: list[Choice], ranks: Array) -> dict[
 
     rank = np.concatenate(ks)
     columns = {
-        "basis": repeated([grid.family.name for grid, _, _ in cells], object),
-        "period": repeated([grid.family.period for grid, _, _ in cells], object),
+        "basis": repeated([grid.kind.name for grid, _, _ in cells], object),
+        "period": repeated([grid.kind.period for grid, _, _ in cells], object),
         "tau": repeated([tau for _, tau, _ in cells], int),
         "n_components": rank,
-        "contrast": view.unit * np.concatenate([curve.contrasts[k] for k, curve in curves]),
+        "contrast": projection.unit * np.concatenate([curve.contrasts[k] for k, curve in curves]),
         "penalty": penalty(
-            view.statistics.n_series, rank, repeated([c.size for _, c in curves], int), search.s
+            projection.statistics.n_series,
+            rank,
+            repeated([c.size for _, c in curves], int),
+            search.s,
         ),
     }
     if search.whitened:
-        values = [risks(curve, view, search.shrinkage)[k] for k, curve in curves]
-        columns["risk"] = view.unit * np.concatenate(values)
+        values = [risks(curve, projection, search.shrinkage)[k] for k, curve in curves]
+        columns["risk"] = projection.unit * np.concatenate(values)
     return columns
 
 
 def runner_up(search: Search, choices: list[Choice]) -> str:
-    """The best of another family, or else the closest other cell, and how far behind it is."""
-    best, view = choices[0], choices[0].grid.view
-    d, n = view.statistics.n_series, best.grid.family.n
+    """The best of another kind, or else the closest other cell, and how far behind it is."""
+    best, projection = choices[0], choices[0].grid.projection
+    d, n = projection.statistics.n_series, best.grid.kind.n
     count = best.rank * (d + best.curve.size - best.rank)
-    variance = 1.0 if view.noise else best.curve.contrasts[best.rank] / max(d * n - count, 1)
+    variance = 1.0 if search.whitened else best.curve.contrasts[best.rank] / max(d * n - count, 1)
     others = [
         (other.risk - best.risk, other)
         for other in choices[1:]
@@ -70,7 +75,7 @@ def runner_up(search: Search, choices: list[Choice]) -> str:
 
         def values(curve: Curve) -> Array:
             if search.whitened:
-                return risks(curve, view, search.shrinkage)
+                return risks(curve, projection, search.shrinkage)
             k = np.arange(len(curve.contrasts))
             return curve.contrasts + 2 * variance * k * (d + curve.size - k)
 
@@ -94,26 +99,26 @@ def runner_up(search: Search, choices: list[Choice]) -> str:
 
 def warn_at_edge(search: Search, choice: Choice) -> None:
     """Warn if the user's candidates stop at the choice, where they could have gone on."""
-    family, rank, tau = choice.grid.family, choice.rank, choice.tau
+    kind, rank, tau = choice.grid.kind, choice.rank, choice.tau
     edges = []
     if search.ranks is not None and len(search.ranks) > 1:
         if rank == search.ranks[-1] and rank < choice.curve.max_rank:
             edges.append(f"n_components={rank} is the largest of ranks")
         elif rank == search.ranks[0] > 1:
             edges.append(f"n_components={rank} is the smallest of ranks")
-    view, curve = choice.grid.view, choice.curve
+    projection, curve = choice.grid.projection, choice.curve
     capped = search.ranks is None and rank == curve.size - 1 == curve.max_rank < len(curve.squares)
     if (
-        view.noise
+        isinstance(projection, Whitened)
         and capped
-        and curve.squares[rank] > view.noise.edge(view.statistics.n_noisy, curve.size)
+        and curve.squares[rank] > projection.noise.edge(projection.statistics.n_noisy, curve.size)
     ):
         edges.append(f"n_components={rank} must stay below the size of the basis")
     taus = [size for size in choice.grid.curves if size]
-    if search.taus is not None and tau and len(taus) > 1 and family.kind is not Periodic:
-        if tau == max(taus) and tau + family.step <= family.n:
+    if search.taus is not None and tau and len(taus) > 1 and kind.cls is not Periodic:
+        if tau == max(taus) and tau + kind.step <= kind.n:
             edges.append(f"tau={tau} is the largest of taus")
-        elif tau == min(taus) and tau - family.step > rank:
+        elif tau == min(taus) and tau - kind.step > rank:
             edges.append(f"tau={tau} is the smallest of taus")
     if edges:
         warn(

@@ -1,7 +1,6 @@
 """The choice of the basis, its size and the rank."""
 
 from collections.abc import Iterable
-from typing import Any
 
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
@@ -10,19 +9,16 @@ from trendmf._core.base import format_summary, unchanged_on_error
 from trendmf._core.storage import stored
 from trendmf._core.types import Data
 from trendmf._core.validation import (
-    check_integer,
     check_layout,
-    check_number,
-    check_option,
-    check_verbose,
     float_dtype,
 )
+from trendmf._trend.automatic.search import Search
 from trendmf._trend.base import TrendEstimator, read, worth_keeping
+from trendmf._trend.candidates import chosen_params, plan_search
 from trendmf._trend.factorizer import TrendFactorizer
-from trendmf._trend.family import KINDS, Family
-from trendmf._trend.fitting import Recipe
-from trendmf._trend.gap_search import search_with_gaps
-from trendmf._trend.grid import Choice
+from trendmf._trend.fitting import Settings
+from trendmf._trend.gaps.search import search_with_gaps
+from trendmf._trend.paper.contrast import Choice
 from trendmf._trend.results import (
     contrast_table,
     result_columns,
@@ -30,9 +26,7 @@ from trendmf._trend.results import (
     shown_ranks,
     warn_at_edge,
 )
-from trendmf._trend.search import Search
-from trendmf._trend.stream import Stream
-from trendmf._trend.two_stage import RULES
+from trendmf._trend.streaming import Stream
 
 
 @stored("RankTauSelector")
@@ -59,13 +53,16 @@ class RankTauSelector(TrendEstimator):
         "auto" minimises an estimate of the error of the trend. The others are the paper's.
     s : float, default=4.0
         The constant in the paper's penalty, ``k (n_series + τ + s)``.
+    period : "auto", float, sequence of float or None, default="auto"
+        The lengths, in timestamps, of the cycles to try as bases, such as 52.18 or (24, 168).
+        "auto" finds them, and None tries none.
     scaling : {"standard", "robust", "range"}, default=None
         Centre and scale each series, for sensors in different units. None keeps the
         estimator's.
     n_jobs : int, default=None
         The joblib workers for the grid. The result does not depend on it.
     verbose : int, default=0
-        Print the best cell of each family as it is found.
+        Print the best cell of each kind of basis as it is found.
 
     Attributes
     ----------
@@ -75,8 +72,8 @@ class RankTauSelector(TrendEstimator):
         The chosen size. None with no time structure, or with a basis given as a matrix.
     basis_ : str, array or None
         The chosen basis: None for no time structure.
-    period_ : int or None
-        The period of the cycle joined to a smooth basis. That of "periodic" is `tau_`.
+    period_ : float, tuple of float or None
+        The period of each cycle joined to a smooth basis. That of "periodic" is `tau_`.
     best_params_ : dict
         The chosen arguments of `TrendFactorizer`. A tau of None is no time structure,
         whatever the basis.
@@ -115,6 +112,7 @@ class RankTauSelector(TrendEstimator):
         bases: str | Iterable[str | None] = "auto",
         heuristic: str = "auto",
         s: float = 4.0,
+        period: str | float | Iterable[float] | None = "auto",
         scaling: str | None = None,
         n_jobs: int | None = None,
         verbose: int = 0,
@@ -125,6 +123,7 @@ class RankTauSelector(TrendEstimator):
         self.bases = bases
         self.heuristic = heuristic
         self.s = s
+        self.period = period
         self.scaling = scaling
         self.n_jobs = n_jobs
         self.verbose = verbose
@@ -176,22 +175,22 @@ class RankTauSelector(TrendEstimator):
         with unchanged_on_error(self):
             X = check_layout(self, data, reset=not (partly and self.__sklearn_is_fitted__()))
             n, best = X.shape[1], self._template()
-            search = self._search(best, n, partly)
+            search = plan_search(self, best, n, partly)
             stream = Stream(search.widest_basis(), frozenset({search.whitened, search.shrinkage}))
             stream = self._resume(stream, best.scaling) if partly else stream
             blocks, result = read(stream, X, data, best.scaling, partly=partly)
 
-            def recipe_of(choice: Choice) -> Recipe:
-                return best.set_params(**_params(choice, search, best))._recipe(n)
+            def settings_of(choice: Choice) -> Settings:
+                return best.set_params(**chosen_params(choice, search, best))._settings(n)
 
             if isinstance(result, Stream):
-                choices = search.run(result.view(search.whitened))
-                recipe, kept = recipe_of(choices[0]), worth_keeping(result, partly)
-                best._adopt(recipe, recipe.fit(result), 1, X)
+                choices = search.run(result.projection(search.whitened))
+                settings, kept = settings_of(choices[0]), worth_keeping(result, partly)
+                best._adopt(settings, settings.fit(result), 1, X)
             else:
-                choices, guess = search_with_gaps(search, blocks, result, best.scaling, recipe_of)
-                recipe, kept = recipe_of(choices[0]), None
-                best._adopt(recipe, *recipe.fit_with_gaps(blocks, guess), X)
+                choices, guess = search_with_gaps(search, blocks, result, best.scaling, settings_of)
+                settings, kept = settings_of(choices[0]), None
+                best._adopt(settings, *settings.fit_with_gaps(blocks, guess), X)
             self._store(best._trend, kept, float_dtype(X), best.n_iter_)
             self._report(search, choices, best)
             warn_at_edge(search, choices[0])
@@ -205,86 +204,16 @@ class RankTauSelector(TrendEstimator):
         template = clone(self.estimator)
         return template if self.scaling is None else template.set_params(scaling=self.scaling)
 
-    def _search(self, template: TrendFactorizer, n: int, partly: bool) -> Search:
-        check_option(self.heuristic, "heuristic", ("auto", *RULES))
-        taus = _candidates(self.taus, "taus", template.tau)
-        names, everything = self._basis_names(template)
-        if (
-            taus == [None]
-            and template.period is None
-            and all(isinstance(b, str | None) for b in names)
-        ):
-            for name in names:
-                Family(n, name)
-            names, everything = [None], False
-        period = template.period
-        smooth = [name for name in names if name is not None and not _is(name, "periodic")]
-        if period is not None and smooth:
-            names = smooth
-        return Search(
-            families=tuple(Family(n, name, period) for name in names),
-            add_cycles=everything and period is None,
-            ranks=_candidates(self.ranks, "ranks", template.n_components),
-            taus=taus,
-            heuristic=self.heuristic,
-            s=check_number(self.s, "s"),
-            shrinkage=bool(template.shrinkage),
-            n_jobs=self.n_jobs,
-            verbose=check_verbose(self.verbose),
-            growing=partly,
-        )
-
-    def _basis_names(self, template: TrendFactorizer) -> tuple[list[Any], bool]:
-        if _is(self.bases, "auto") and self.estimator is not None:
-            return [template.basis], False
-        if _is(self.bases, "auto") or _is(self.bases, "all"):
-            return [*KINDS, None], True
-        listed = isinstance(self.bases, Iterable) and not isinstance(self.bases, str)
-        names = list(self.bases) if listed else [self.bases]
-        for name in names or [()]:
-            check_option(name, "Unless bases is 'auto' or 'all', each of them", (*KINDS, None))
-        return names, False
-
     def _report(self, search: Search, choices: list[Choice], best: TrendFactorizer) -> None:
         choice = choices[0]
         for name in ("n_features_in_", "feature_names_in_", "_dates"):
             if hasattr(self, name):
                 setattr(best, name, getattr(self, name))
         self.best_estimator_ = best
-        self.best_params_ = _params(choice, search, best)
-        self.basis_, self.period_ = choice.grid.family.basis, choice.grid.family.period
+        self.best_params_ = chosen_params(choice, search, best)
+        self.basis_, self.period_ = choice.grid.kind.basis, choice.grid.kind.period
         self.tau_ = choice.tau
         self.ranks_ = shown_ranks(search, choices)
         self.taus_, self.contrast_ = contrast_table(choice, self.ranks_)
         self.results_ = result_columns(search, choices, self.ranks_)
         self._chosen, self._runner_up = str(choice), runner_up(search, choices)
-
-
-def _params(choice: Choice, search: Search, template: TrendFactorizer) -> dict[str, Any]:
-    family = choice.grid.family
-    params: dict[str, Any] = {"n_components": choice.rank, "tau": choice.tau}
-    if len(search.families) > 1 or (family.kind and not _is(template.basis, family.basis)):
-        params |= {"basis": family.basis or "cosine", "period": family.period}
-    return params
-
-
-def _is(value: object, word: str) -> bool:
-    return isinstance(value, str) and value == word
-
-
-def _candidates(values: Any, name: str, kept: int | None) -> Any:
-    """Sorted candidates, or None for "auto"."""
-    if _is(values, "auto"):
-        return None
-    if values is None:
-        return [
-            kept
-            if kept is None
-            else check_integer(kept, f"With {name}=None, the estimator's value")
-        ]
-    if isinstance(values, str) or not isinstance(values, Iterable) or not (listed := list(values)):
-        raise ValueError(
-            f"{name} must be 'auto', None, or a sequence of candidates such as range(1, 16). "
-            f"Got {values!r}."
-        )
-    return sorted({check_integer(value, f"Each of {name}") for value in listed})

@@ -11,11 +11,11 @@ from scipy import fft
 
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
-from trendmf._trend import colour
-from trendmf._trend.loudness import Loudness
-from trendmf._trend.regression import independent_rows, unexplained
-from trendmf._trend.signal import Signal, equal_noise_signal, find_signal
-from trendmf._trend.statistics import SMALLEST, check_range, squared_norm
+from trendmf._trend.automatic.noise import autocorrelation
+from trendmf._trend.automatic.noise.common_signal import Signal, equal_noise_signal, find_signal
+from trendmf._trend.automatic.noise.regression import independent_rows, unexplained
+from trendmf._trend.automatic.noise.variance_over_time import VarianceOverTime
+from trendmf._trend.paper.statistics import SMALLEST, check_range, squared_norm
 from trendmf.bases._filters import WHITE
 
 _MEDIAN_OF_CHI2 = 0.455
@@ -37,7 +37,7 @@ class Noise:
     patterns: Array  # The common signal in those coordinates, as orthonormal rows.
     squares: Array  # Its squared singular values.
     dof: float = 1.0  # What they leave of a series with noise of variance 1.
-    loudness: Loudness = field(default_factory=Loudness)
+    over_time: VarianceOverTime = field(default_factory=VarianceOverTime)
     margin: float = 1.0  # Covers the error of this model in tests against the noise edge.
     trust: float = 1.0  # 0 if the variances differ by chance alone, near 1 if by much more.
     floor: float = 0.0
@@ -68,14 +68,18 @@ class Noise:
 
     def edge(self, d: int, size: int) -> float:
         """The squared singular value that d whitened series seldom exceed on `size` coordinates."""
-        return self.margin * self.loudness.edge(d, size)
+        return self.margin * self.over_time.edge(d, size)
 
     @property
     def autocorrelation(self) -> float:
         """At lag 1."""
         n = len(self.gains) + 1
         cosines = np.cos(np.pi * np.arange(1, n) / n)
-        return float(cosines @ colour.spectrum_of(self.taps, n)) / n if len(self.taps) > 1 else 0.0
+        return (
+            float(cosines @ autocorrelation.spectrum_of(self.taps, n)) / n
+            if len(self.taps) > 1
+            else 0.0
+        )
 
     @property
     def error(self) -> float:
@@ -100,16 +104,16 @@ def estimate_noise(pilot: Array, level: float = 0.0) -> Noise:
         return np.maximum(variances, np.maximum(floors, _QUIETEST * np.median(variances)))
 
     rough = np.sqrt(bounded(_first_variances(cosines)))[:, None]
-    taps = colour.first_guess(unexplained((cosines / rough).T))
-    variances = bounded(_first_variances(cosines / np.sqrt(colour.spectrum_of(taps, n))))
-    loudness = Loudness.of(pilot[kept] / np.sqrt(variances)[:, None])
+    taps = autocorrelation.first_guess(unexplained((cosines / rough).T))
+    variances = bounded(_first_variances(cosines / np.sqrt(autocorrelation.spectrum_of(taps, n))))
+    over_time = VarianceOverTime.of(pilot[kept] / np.sqrt(variances)[:, None])
     for margin in _MARGINS:
-        noise, signal = _improve(cosines / np.sqrt(variances)[:, None], taps, loudness, margin)
+        noise, signal = _improve(cosines / np.sqrt(variances)[:, None], taps, over_time, margin)
         taps, variances = noise.taps, bounded(noise.own_variances(cosines))
     if len(kept) == len(pilot) and (
         equal := equal_noise_signal(cosines * noise.gains, signal, variances)
     ):
-        noise = _with_signal(taps, noise.gains, loudness, equal)
+        noise = _with_signal(taps, noise.gains, over_time, equal)
         variances = bounded(noise.own_variances(cosines))
 
     logs = np.log(variances)
@@ -137,36 +141,38 @@ def _first_variances(white: Array) -> Array:
 
 
 def _improve(
-    cosines: Array, taps: Array, loudness: Loudness, margin: float
+    cosines: Array, taps: Array, over_time: VarianceOverTime, margin: float
 ) -> tuple[Noise, Signal]:
     """One round, on series whose noise has a variance near 1."""
     m, n = len(cosines), cosines.shape[1] + 1
-    spectrum = colour.spectrum_of(taps, n)
+    spectrum = autocorrelation.spectrum_of(taps, n)
     white = cosines / np.sqrt(spectrum)
-    signal = find_signal(white, loudness, margin)
+    signal = find_signal(white, over_time, margin)
     ratio, rank = signal.noise_power(white), len(signal.patterns)
     dof, clean = m - rank, np.ones(n - 1, dtype=bool)
     # A weak, slow trend shows only among the slow cosines, and would pass for red noise.
     for band in (size for size in _BANDS if 3 * size <= n):
-        signal = find_signal(white[:, :band], loudness, margin)
+        signal = find_signal(white[:, :band], over_time, margin)
         if len(signal.patterns) > rank:
             rank = len(signal.patterns)
             ratio[:band], clean[:band] = signal.noise_power(white[:, :band]), False
-    ratio /= colour.end_effects(taps, n)
+    ratio /= autocorrelation.end_effects(taps, n)
     ratio /= max(np.median(ratio) / (1 - 2 / (9 * dof)) ** 3, 1e-300)
-    quiet = colour.quiet_bins(ratio, dof)
+    quiet = autocorrelation.quiet_bins(ratio, dof)
     power = spectrum * np.where(quiet, ratio, ratio[quiet].mean())
-    taps = colour.fit_filter(power, dof * quiet.sum())
+    taps = autocorrelation.fit_filter(power, dof * quiet.sum())
     quiet = quiet & clean if (quiet & clean).any() else quiet
-    gains = quiet / np.sqrt(colour.spectrum_of(taps, n))
-    signal = find_signal(cosines * gains, loudness, margin)
-    return _with_signal(taps, gains, loudness, signal), signal
+    gains = quiet / np.sqrt(autocorrelation.spectrum_of(taps, n))
+    signal = find_signal(cosines * gains, over_time, margin)
+    return _with_signal(taps, gains, over_time, signal), signal
 
 
-def _with_signal(taps: Array, gains: Array, loudness: Loudness, signal: Signal) -> Noise:
-    dof = max(colour.end_effects(taps, len(gains) + 1) @ (gains > 0) - len(signal.patterns), 1)
+def _with_signal(taps: Array, gains: Array, over_time: VarianceOverTime, signal: Signal) -> Noise:
+    dof = max(
+        autocorrelation.end_effects(taps, len(gains) + 1) @ (gains > 0) - len(signal.patterns), 1
+    )
     squares = signal.squares / signal.variance
-    return Noise(taps, 1.0, gains, signal.patterns, squares, dof, loudness)
+    return Noise(taps, 1.0, gains, signal.patterns, squares, dof, over_time)
 
 
 def _rounding(cosines: Array) -> Array:

@@ -12,7 +12,7 @@ MAX_DENSE_SIZE = 8192
 _MAX_WEIGHT = 3e3
 
 
-class Frame:
+class Span:
     """The paper's Q, in the inner product that the noise filter `taps` defines.
 
     In these coordinates least squares is a plain SVD, and the noise is white. Each row of

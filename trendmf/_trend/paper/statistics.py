@@ -7,7 +7,7 @@ import numpy as np
 
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
-from trendmf._trend.frame import Frame
+from trendmf._trend.paper.span import Span
 from trendmf.bases._filters import apply_filter
 
 _PENDING_ENTRIES = 2**24
@@ -22,11 +22,11 @@ class NotFinite(ValueError):
 @stored("trend.statistics")
 @dataclass(frozen=True)
 class Statistics:
-    """Stands for the coordinates Z of `n_series` series in some frame.
+    """Stands for the coordinates Z of `n_series` series in some span.
 
     Stacked, the `pieces` form a matrix R with ``R.T @ R == Z.T @ Z``. R has the singular
     values and right vectors of Z, and unlike the Gram matrix it keeps the small ones.
-    `outside` is the sum of squares that the frame cannot hold.
+    `outside` is the sum of squares that the span cannot hold.
     """
 
     n_series: int
@@ -65,7 +65,7 @@ class Statistics:
         return replace(self, pieces=(self.rows,))
 
     def first(self, size: int) -> "Statistics":
-        """The statistics in the frame of the first `size` coordinates."""
+        """The statistics in the span of the first `size` coordinates."""
         rest = self.rows[:, size:]
         outside = self.outside + float(np.einsum("ij,ij->", rest, rest))
         rows = self.rows[:, :size]
@@ -74,27 +74,27 @@ class Statistics:
             rows = rows[:size]
         return replace(self, pieces=(rows,), outside=outside)
 
-    def within(self, frame: Frame) -> "Statistics":
-        """From statistics of whole series, those in any frame."""
-        measured = measure(self.rows, frame)
+    def within(self, span: Span) -> "Statistics":
+        """From statistics of whole series, those in any span."""
+        measured = measure(self.rows, span)
         return replace(self, pieces=measured.pieces, outside=measured.outside)
 
 
-def measure(X: Array, frame: Frame) -> Statistics:
+def measure(X: Array, span: Span) -> Statistics:
     """The statistics of a block of complete series."""
     with np.errstate(all="ignore"):
-        filtered = apply_filter(X, frame.taps)
-        Z = frame.coordinates_of_filtered(filtered)
+        filtered = apply_filter(X, span.taps)
+        Z = span.coordinates_of_filtered(filtered)
         total = _inner(X, filtered)
     check_range(total, X)
     outside = 0.0
-    if frame.size < X.shape[1]:
+    if span.size < X.shape[1]:
         outside = total - squared_norm(Z)
         if outside < 1e-5 * total:
             # The subtraction has cancelled: the level is large or the noise is small.
-            residual = X - frame.series(Z)
-            outside = _inner(residual, apply_filter(residual, frame.taps))
-    return Statistics(len(X), (_compress((Z,)) if len(Z) > 4 * frame.size else Z,), outside)
+            residual = X - span.series(Z)
+            outside = _inner(residual, apply_filter(residual, span.taps))
+    return Statistics(len(X), (_compress((Z,)) if len(Z) > 4 * span.size else Z,), outside)
 
 
 def check_range(total: float, X: Array) -> None:

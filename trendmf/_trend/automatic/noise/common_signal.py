@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from trendmf._core.types import Array
-from trendmf._trend.loudness import Loudness
-from trendmf._trend.shrinkage import noise_edge
+from trendmf._trend.automatic.noise.variance_over_time import VarianceOverTime
+from trendmf._trend.automatic.shrinkage import noise_edge
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Signal:
         return left + self.variance * (self.patterns**2).sum(axis=0)
 
 
-def find_signal(white: Array, loudness: Loudness, margin: float) -> Signal:
+def find_signal(white: Array, over_time: VarianceOverTime, margin: float) -> Signal:
     """Those of the first two thirds that exceed `margin` times the noise edge of the rest."""
     squares, vectors = _eigen(white)
     m, width = len(white), max(int(white.any(axis=0).sum()), 1)
@@ -31,10 +31,10 @@ def find_signal(white: Array, loudness: Loudness, margin: float) -> Signal:
     m, width = (m - silent, width) if m < width else (m, width - silent)
     ranks = np.arange(2 * min(m, width) // 3 + 1)
     variances = np.cumsum(squares[::-1])[::-1][ranks] / ((m - ranks) * (width - ranks))
-    margin *= loudness.edge(m, width) / float(noise_edge(m, width))
+    margin *= over_time.edge(m, width) / float(noise_edge(m, width))
     edges = margin * noise_edge(m - ranks[:-1], width - ranks[:-1])
     # With the loudest noise removed as well, the rest would look too quiet.
-    edges /= loudness.mean_beyond(ranks[1:] / width)
+    edges /= over_time.mean_beyond(ranks[1:] / width)
     # With many series the edge is so sharp that the least misfit of the model would cross it.
     edges = variances[1:] * np.maximum(edges, 1.6 * m)
     # Searching from above: a weak component only shows once the strong ones are out.

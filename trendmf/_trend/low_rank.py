@@ -7,10 +7,11 @@ import numpy as np
 from trendmf._core.linalg import peak_signs
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
-from trendmf._trend.shrinkage import kept_share
-from trendmf._trend.solvers import leading
-from trendmf._trend.statistics import squared_norm
-from trendmf._trend.stream import View
+from trendmf._trend.automatic.shrinkage import kept_share
+from trendmf._trend.automatic.whitening import Whitened, noise_of
+from trendmf._trend.paper.projection import Projection
+from trendmf._trend.paper.singular_values import leading
+from trendmf._trend.paper.statistics import squared_norm
 from trendmf.bases._filters import apply_filter
 
 
@@ -41,16 +42,18 @@ class Model:
         return moving / (moving + residual) if moving + residual > 1e-24 * self.total else 1.0
 
 
-def fit_model(view: View, k: int, solver: str = "auto", max_iter: int = 1) -> Model:
-    """The rank-k least-squares fit, shrunk if the view has a noise model."""
-    Z, d = view.statistics.rows, view.statistics.n_series
-    n = view.frame.basis.n_timestamps
+def fit_model(projection: Projection, k: int, solver: str = "auto", max_iter: int = 1) -> Model:
+    """The rank-k least-squares fit, shrunk if the projection has a noise model."""
+    Z, d = projection.statistics.rows, projection.statistics.n_series
+    n = projection.span.basis.n_timestamps
     values, vectors = leading(Z, k, solver, max_iter)
-    contrast = view.statistics.outside + squared_norm(Z - Z @ vectors.T @ vectors)
-    patterns = view.frame.series(vectors)
+    contrast = projection.statistics.outside + squared_norm(Z - Z @ vectors.T @ vectors)
+    patterns = projection.span.series(vectors)
     shares = np.ones(k)
-    if view.noise:
-        shares = kept_share(values**2, view.statistics.n_noisy, view.frame.size, view.edge)
+    if isinstance(projection, Whitened):
+        shares = kept_share(
+            values**2, projection.statistics.n_noisy, projection.span.size, projection.edge
+        )
 
     # The patterns are orthonormal in the metric of the noise; the components, plainly.
     components, triangle = np.linalg.qr(patterns.T)
@@ -58,20 +61,20 @@ def fit_model(view: View, k: int, solver: str = "auto", max_iter: int = 1) -> Mo
     components = rotation @ components.T
     components *= peak_signs(components)[:, None]
     filters = components
-    if view.noise:
-        filters = (components @ patterns.T * shares) @ apply_filter(patterns, view.frame.taps)
+    if isinstance(projection, Whitened):
+        filters = (components @ patterns.T * shares) @ apply_filter(patterns, projection.span.taps)
 
     # Weighting changes the sum of squares of the data, so it is put together from its parts.
     removed = contrast + (1 - shares**2) @ values**2
-    noisy = view.statistics.n_noisy
-    dof = noisy * n - k * (noisy + view.frame.size - k)
+    noisy = projection.statistics.n_noisy
+    dof = noisy * n - k * (noisy + projection.span.size - k)
     return Model(
         components=components,
         filters=filters,
-        singular_values=singular_values * np.sqrt(view.unit),
+        singular_values=singular_values * np.sqrt(projection.unit),
         n_series=d,
-        contrast=contrast * view.unit,
-        total=float(singular_values @ singular_values + removed) * view.unit,
-        noise_variance=view.unit * contrast / dof if dof > 0 else 0.0,
-        autocorrelation=view.noise.autocorrelation if view.noise else 0.0,
+        contrast=contrast * projection.unit,
+        total=float(singular_values @ singular_values + removed) * projection.unit,
+        noise_variance=projection.unit * contrast / dof if dof > 0 else 0.0,
+        autocorrelation=noise.autocorrelation if (noise := noise_of(projection)) else 0.0,
     )

@@ -8,10 +8,10 @@ from trendmf._core.linalg import weighted_grams
 from trendmf._core.scaling import fit_scaler
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
-from trendmf._trend.gaps import Completion
-from trendmf._trend.model import Model
-from trendmf._trend.residuals import bridge
-from trendmf._trend.statistics import NotFinite
+from trendmf._trend.gaps.completion import Completion
+from trendmf._trend.gaps.residuals import bridge
+from trendmf._trend.low_rank import Model
+from trendmf._trend.paper.statistics import NotFinite
 
 
 def rescale(X: Array, scaling: str | None) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from trendmf._core.linalg import weighted_grams
 from trendmf._core.types import Array
-from trendmf._trend.residuals import persistence
+from trendmf._trend.gaps.residuals import persistence
 
 # The common noise variance counts as this many observations of each series.
 _PRIOR_COUNT = 4

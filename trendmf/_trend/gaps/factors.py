@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from trendmf._core.types import Array
-from trendmf._trend.frame import Frame
+from trendmf._trend.paper.span import Span
 
 Operator = Callable[[Array], Array]
 
@@ -16,7 +16,7 @@ _MAX_WORK = 2**27
 
 
 def update_factors(
-    factors: Array, precisions: Array, targets: Array, frame: Frame
+    factors: Array, precisions: Array, targets: Array, span: Span
 ) -> tuple[Array, Array]:
     """Move towards the posterior mean of the factors; also give their posterior variance.
 
@@ -33,7 +33,7 @@ def update_factors(
     gains = 1 / (typical + 1 / prior)
 
     def restrict(F: Array) -> Array:
-        return F if frame.size == n else frame.series(frame.coordinates(F))
+        return F if span.size == n else span.series(span.coordinates(F))
 
     def normal(F: Array) -> Array:
         return restrict((precisions @ F.T[:, :, None])[:, :, 0].T + _by_frequency(F, 1 / prior))
@@ -41,11 +41,11 @@ def update_factors(
     def as_if_even(F: Array) -> Array:
         return restrict(_by_frequency(F, gains))
 
-    small = frame.size < n and factors.size * frame.size**2 <= _MAX_WORK
-    guess = _each_alone(frame, local, prior) if small and empty.any() else as_if_even
+    small = span.size < n and factors.size * span.size**2 <= _MAX_WORK
+    guess = _each_alone(span, local, prior) if small and empty.any() else as_if_even
     factors = restrict(factors)
     factors = factors + _solve(normal, restrict(targets) - normal(factors), guess, 5)
-    if frame.size == n and empty.any():
+    if span.size == n and empty.any():
         # Beside precise data, the steps above hardly move what only the prior decides.
         factors += _solve(
             lambda F: empty * _by_frequency(F, 1 / prior),
@@ -53,7 +53,7 @@ def update_factors(
             lambda F: F / (1 / prior).mean(axis=1, keepdims=True),
             10,
         )
-    freedom = np.minimum((typical * gains).mean(axis=1, keepdims=True), frame.size / n)
+    freedom = np.minimum((typical * gains).mean(axis=1, keepdims=True), span.size / n)
     return factors, freedom / typical
 
 
@@ -83,9 +83,9 @@ def _solve(normal: Operator, residual: Array, precondition: Operator, steps: int
     return solution
 
 
-def _each_alone(frame: Frame, local: Array, prior: Array) -> Operator:
+def _each_alone(span: Span, local: Array, prior: Array) -> Operator:
     """The exact solver of the system without the coupling between factors."""
-    Q = frame.series(np.eye(frame.size))
+    Q = span.series(np.eye(span.size))
     waves = _waves(Q)
     systems = np.array(
         [Q * h @ Q.T + waves / p @ waves.T for h, p in zip(local, prior, strict=True)]

@@ -1,34 +1,31 @@
-"""Selection by an estimate of the error, which depends on no other cell of the grid."""
+"""The search over the size of one kind of basis."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from trendmf._core.types import Array
-from trendmf._trend.grid import Choice, Curve, Grid
-from trendmf._trend.shrinkage import kept_share, lost_squares
-from trendmf._trend.stream import View
-from trendmf.bases import Periodic
+from trendmf._trend.automatic.risk import lowest, risks
+from trendmf._trend.paper.contrast import Choice, Grid
+from trendmf.bases import Cosine, Periodic
 
+# Orthogonalising more functions than this takes seconds; the cosine basis needs none.
+_DENSE_REACH = 2048
+_RIVAL_REACH = 256
 _FIRST_REACH = 128
 # A larger τ must win by this many standard deviations of the difference in risk.
 _CAUTION = 1.2
 
 
-def risks(curve: Curve, view: View, shrinkage: bool) -> Array:
-    """For each rank from 0, the squared error of the trend plus a constant, in noise variances."""
-    assert view.noise is not None
-    d = view.statistics.n_noisy
-    shape = d, curve.size, view.noise.edge(d, curve.size)
-    costs = lost_squares(curve.squares, *shape)
-    if not shrinkage:
-        costs = 2 * costs / (1 + kept_share(curve.squares, *shape))
-    result = curve.contrasts + np.concatenate([[0.0], np.cumsum(costs)])
-    if shrinkage:
-        # Components that are shrunk to nothing change nothing: not even by rounding.
-        detected = np.count_nonzero(costs < curve.squares)
-        result[detected:] = result[detected]
-    return result
+def largest_tau(grid: Grid, alone: bool) -> int:
+    """Unless a kind of basis is the only one, it leaves the large sizes to the cosines."""
+    kind = grid.kind
+    if kind.make(1)._orthogonal(grid.projection.taps):
+        return kind.n
+    # Near τ = n, what such a basis adds is hard to tell from what it already has.
+    half = (kind.n - (kind.period or 0)) // 2
+    reach = _DENSE_REACH if alone else _RIVAL_REACH * (2 if kind.cls is Cosine else 1)
+    return max(min(kind.n, 4), min(reach, half))
 
 
 def choose_by_risk(
@@ -36,41 +33,34 @@ def choose_by_risk(
     ranks: Sequence[int] | None,
     taus: Sequence[int | None] | None,
     shrinkage: bool,
+    limit: int,
 ) -> Choice | None:
-    """The best cell. With `taus` None, climb a ladder of sizes, then look between its rungs."""
+    """The best cell. With `taus` None, try geometrically spaced sizes, then refine the best."""
     cells: dict[int | None, Choice] = {}
 
     def best_of(candidates: Sequence[int | None]) -> Choice | None:
         grid.evaluate(candidates)
         for tau in candidates:
             if tau not in cells and len(allowed := grid.curves[tau].allowed(ranks)):
-                values = risks(grid.curves[tau], grid.view, shrinkage)[allowed]
+                values = risks(grid.curves[tau], grid.projection, shrinkage)[allowed]
                 cells[tau] = Choice(grid, tau, int(allowed[values.argmin()]), values.min())
         return lowest(list(cells.values())) if cells else None
 
     if taus is not None:
         best = best_of(taus)
     else:
-        limit = grid.limit
-        reach = _FIRST_REACH if grid.family.period is None else _FIRST_REACH // 4
-        reach = limit if grid.family.nested and limit == grid.family.n else reach
+        reach = _FIRST_REACH if grid.kind.period is None else _FIRST_REACH // 4
+        reach = limit if grid.kind.nested and limit == grid.kind.n else reach
         while True:
-            best = best_of(_ladder(min(reach, limit), grid.family.step))
+            best = best_of(_geometric(min(reach, limit), grid.kind.step))
             if reach >= limit or (best and 2 * (best.tau or 0) <= reach):
                 break
             reach *= 2
         while best and (between := _between(grid, best)):
             best = best_of(between)
-    if best is None or grid.family.kind in (None, Periodic):
+    if best is None or grid.kind.cls in (None, Periodic):
         return best
     return _cautious(best, list(cells.values()))
-
-
-def lowest(choices: list[Choice]) -> Choice:
-    """The lowest risk; of those equal up to rounding, the first of the smallest basis."""
-    bound = min(choice.risk for choice in choices)
-    tied = [choice for choice in choices if choice.risk <= bound + 1e-10 * abs(bound)]
-    return min(tied, key=lambda choice: (choice.curve.size, choice.tau is not None))
 
 
 def _cautious(best: Choice, cells: list[Choice]) -> Choice:
@@ -81,7 +71,7 @@ def _cautious(best: Choice, cells: list[Choice]) -> Choice:
     return min(filter(close, cells), key=lambda cell: cell.curve.size, default=best)
 
 
-def _ladder(reach: int, step: int) -> list[int | None]:
+def _geometric(reach: int, step: int) -> list[int | None]:
     sizes = np.r_[1:8, 8 * 2 ** np.arange(0, np.log2(max(reach, 8) / 8), 0.5), reach]
     return _valid(sizes[sizes <= reach], step)
 
@@ -94,9 +84,9 @@ def _between(grid: Grid, best: Choice) -> list[int | None]:
     low, high = tried[max(position - 1, 0)], tried[min(position + 1, len(tried) - 1)]
     if best.tau > 64 and high - low <= 0.04 * best.tau:
         return []
-    count = 9 if best.tau <= 64 and grid.family.nested else 3
+    count = 9 if best.tau <= 64 and grid.kind.nested else 3
     sizes = np.r_[np.linspace(low, best.tau, count), np.linspace(best.tau, high, count)]
-    return [tau for tau in _valid(sizes, grid.family.step) if tau not in grid.curves]
+    return [tau for tau in _valid(sizes, grid.kind.step) if tau not in grid.curves]
 
 
 def _valid(sizes: Array, step: int) -> list[int | None]:

@@ -9,8 +9,8 @@ import numpy as np
 
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
-from trendmf._trend.regression import innovations
-from trendmf._trend.shrinkage import noise_edge
+from trendmf._trend.automatic.noise.regression import innovations
+from trendmf._trend.automatic.shrinkage import noise_edge
 
 _MIN_SERIES = 16
 # A false component costs much more than a missed one this weak.
@@ -21,13 +21,13 @@ _STEPS = 1 - np.geomspace(1e-4, 0.999, 200)
 
 @stored("trend.variance_profile")
 @dataclass(frozen=True)
-class Loudness:
+class VarianceOverTime:
     """The variance at each timestamp over the mean, loudest first. None if it is even."""
 
     profile: Array | None = None
 
     @classmethod
-    def of(cls, X: Array) -> "Loudness":
+    def of(cls, X: Array) -> "VarianceOverTime":
         """From series whose noise has about the same variance."""
         m, n = X.shape
         if m < _MIN_SERIES or n < 4:

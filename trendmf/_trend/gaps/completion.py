@@ -12,13 +12,13 @@ import numpy as np
 from trendmf._core.blocks import Blocks
 from trendmf._core.interpolation import observed_means
 from trendmf._core.types import Array
-from trendmf._trend.factors import update_factors
-from trendmf._trend.frame import Frame
-from trendmf._trend.model import Model
-from trendmf._trend.posterior import Posterior, Regression
-from trendmf._trend.residuals import bridge, spread_evenly
-from trendmf._trend.shrinkage import noise_edge
-from trendmf._trend.statistics import squared_norm
+from trendmf._trend.automatic.shrinkage import noise_edge
+from trendmf._trend.gaps.factors import update_factors
+from trendmf._trend.gaps.loadings import Posterior, Regression
+from trendmf._trend.gaps.residuals import bridge, spread_evenly
+from trendmf._trend.low_rank import Model
+from trendmf._trend.paper.span import Span
+from trendmf._trend.paper.statistics import squared_norm
 
 _BATCH_ENTRIES = 2**22
 
@@ -144,14 +144,14 @@ class _Moments:
 
 
 def complete(
-    blocks: Blocks, frame: Frame, start: Completion, max_iter: int, tol: float
+    blocks: Blocks, span: Span, start: Completion, max_iter: int, tol: float
 ) -> tuple[Completion, int, bool]:
     """Improve `start` until the trend moves by less than `tol`; also the steps, and success."""
     state = start
     for step in range(1, max_iter + 1):
         moments = blocks.sum(state._moments)
         factors, uncertainty = update_factors(
-            state.factors, moments.precisions, moments.targets, frame
+            state.factors, moments.precisions, moments.targets, span
         )
         # Moving the spread of the loadings into the factors saves EM most of its steps.
         values, vectors = np.linalg.eigh(moments.second / moments.n_series)

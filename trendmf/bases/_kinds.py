@@ -4,16 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from trendmf._core.validation import check_integer, check_option
-from trendmf.bases import (
-    Basis,
-    Cosine,
-    Custom,
-    Fourier,
-    Identity,
-    Periodic,
-    SeasonalSmooth,
-    Spline,
-)
+from trendmf.bases import Basis, Cosine, Custom, Fourier, Identity, Periodic, SeasonalSmooth, Spline
 
 KINDS: dict[str, type[Basis]] = {
     "cosine": Cosine,
@@ -24,19 +15,19 @@ KINDS: dict[str, type[Basis]] = {
 
 
 @dataclass(frozen=True, eq=False)
-class Family:
+class BasisKind:
     """The bases of one kind and any τ, for series of length `n`. A `basis` of None is no basis."""
 
     n: int
     basis: Any = None
-    period: int | None = None
+    period: Any = None
 
     def __post_init__(self) -> None:
         if isinstance(self.basis, str):
             check_option(self.basis, "basis", KINDS)
         if self.period is not None:
             check_integer(self.period, "period", minimum=2)
-            if self.kind is Periodic:
+            if self.cls is Periodic:
                 raise ValueError(
                     "With basis='periodic' the period is tau: pass tau=... and no period. "
                     "To add a cycle to a smooth trend, use basis='cosine' with tau and period."
@@ -48,23 +39,23 @@ class Family:
 
     @property
     def name(self) -> str | None:
-        return self.basis if self.kind or self.basis is None else "custom"
+        return self.basis if self.cls or self.basis is None else "custom"
 
     @property
-    def kind(self) -> type[Basis] | None:
+    def cls(self) -> type[Basis] | None:
         """The class of a named basis."""
         return KINDS[self.basis] if isinstance(self.basis, str) else None
 
     @property
     def nested(self) -> bool:
-        return self.kind is not None and self.kind._nested
+        return self.cls is not None and self.cls._nested
 
     @property
     def step(self) -> int:
-        return self.kind._step if self.kind else 1
+        return self.cls._step if self.cls else 1
 
     def make(self, tau: int | None) -> Basis:
-        if self.basis is None or (self.kind and tau is None):
+        if self.basis is None or (self.cls and tau is None):
             if self.period is not None:
                 raise ValueError(
                     f"period={self.period} adds a cycle to a smooth basis, so it needs tau: "
@@ -72,7 +63,7 @@ class Family:
                     f"basis='periodic', tau={self.period}."
                 )
             return Identity(self.n)
-        part = self.kind(self.n, check_integer(tau, "tau")) if self.kind else self._given(tau)
+        part = self.cls(self.n, check_integer(tau, "tau")) if self.cls else self._given(tau)
         return part if self.period is None else SeasonalSmooth(part, self.period)
 
     def _given(self, tau: int | None) -> Basis:

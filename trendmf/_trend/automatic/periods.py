@@ -5,10 +5,11 @@ from scipy import fft
 
 from trendmf._core.periods import sum_over_multiples
 from trendmf._core.types import Array
-from trendmf._trend.colour import spectrum_of
-from trendmf._trend.frame import Frame
-from trendmf._trend.solvers import LARGE, alternate, leading, squared_singular_values
-from trendmf._trend.stream import View
+from trendmf._trend.automatic.noise.autocorrelation import spectrum_of
+from trendmf._trend.automatic.whitening import Whitened
+from trendmf._trend.paper.projection import Projection
+from trendmf._trend.paper.singular_values import LARGE, alternate, leading, squared_singular_values
+from trendmf._trend.paper.span import Span
 from trendmf.bases import Periodic
 
 _PATTERNS = 10
@@ -16,12 +17,12 @@ _PATTERNS = 10
 _REMOVED = (1, 4, 16, 64)
 
 
-def candidate_periods(view: View) -> list[int]:
+def candidate_periods(projection: Projection) -> list[int]:
     """Periods after which the leading patterns of whole series nearly repeat, the best first."""
-    n = view.frame.basis.n_timestamps
+    n = projection.span.basis.n_timestamps
     if n < 4:
         return []
-    cosines = _leading_cosines(view)
+    cosines = _leading_cosines(projection)
     if not cosines.any():
         return []
     found: dict[int, float] = {}
@@ -38,33 +39,34 @@ def candidate_periods(view: View) -> list[int]:
     return sorted(found, key=found.__getitem__)[:4]
 
 
-def may_help(view: View, period: int, n_cosines: int, rank: int) -> bool:
+def may_help(projection: Projection, period: int, n_cosines: int, rank: int) -> bool:
     """Whether a cycle could replace some of the first cosines, or fit something beyond them."""
-    if period < n_cosines or view.noise is None:
+    if period < n_cosines or not isinstance(projection, Whitened):
         return period < max(n_cosines, 256)
-    cosines = fft.dct(view.statistics.rows, norm="ortho")
+    cosines = fft.dct(projection.statistics.rows, norm="ortho")
     cosines[:, :n_cosines] = 0.0
-    frame = Frame(Periodic(cosines.shape[1], period), view.taps)
-    squares = squared_singular_values(frame.coordinates(fft.idct(cosines, norm="ortho")))[:rank]
+    span = Span(Periodic(cosines.shape[1], period), projection.taps)
+    squares = squared_singular_values(span.coordinates(fft.idct(cosines, norm="ortho")))[:rank]
     # The cycle enlarges the basis of every component, and that must pay.
     return bool(
-        squares.sum() > view.noise.edge(view.statistics.n_noisy, period) + (rank - 1) * period
+        squares.sum()
+        > projection.noise.edge(projection.statistics.n_noisy, period) + (rank - 1) * period
     )
 
 
-def _leading_cosines(view: View) -> Array:
+def _leading_cosines(projection: Projection) -> Array:
     """The cosine coefficients of the leading patterns, in white noise, sized as their signal."""
-    cosines = fft.dct(view.statistics.rows, norm="ortho")
+    cosines = fft.dct(projection.statistics.rows, norm="ortho")
     n = cosines.shape[1]
     cosines[:, 0] = 0.0
-    if view.noise:
-        cosines[:, 1:] /= np.sqrt(spectrum_of(view.noise.taps, n))
+    if isinstance(projection, Whitened):
+        cosines[:, 1:] /= np.sqrt(spectrum_of(projection.noise.taps, n))
     count = min(_PATTERNS + 1, *cosines.shape)
     if min(cosines.shape) > LARGE // 3:
         values, vectors, _ = alternate(cosines, count, 4)
     else:
         values, vectors = leading(cosines, count)
-    if not values[0] > 1e-12 * np.sqrt(view.statistics.total):
+    if not values[0] > 1e-12 * np.sqrt(projection.statistics.total):
         return np.zeros((1, n))
     squares = (values / values[0]) ** 2
     if count > _PATTERNS:

@@ -9,13 +9,15 @@ import numpy as np
 from trendmf._core.blocks import Blocks
 from trendmf._core.interpolation import interpolate_gaps, observed_means
 from trendmf._core.types import Array
-from trendmf._trend.fitting import Recipe
-from trendmf._trend.gaps import Completion
-from trendmf._trend.grid import Choice
-from trendmf._trend.search import Search
-from trendmf._trend.solvers import squared_singular_values
-from trendmf._trend.stream import Stream, View
-from trendmf._trend.survey import Survey
+from trendmf._trend.automatic.search import Search
+from trendmf._trend.automatic.whitening import Whitened
+from trendmf._trend.fitting import Settings
+from trendmf._trend.gaps.completion import Completion
+from trendmf._trend.gaps.pattern import GapPattern
+from trendmf._trend.paper.contrast import Choice
+from trendmf._trend.paper.projection import Projection
+from trendmf._trend.paper.singular_values import squared_singular_values
+from trendmf._trend.streaming import Stream
 from trendmf.bases import Periodic
 
 _ROUNDS = 3
@@ -31,9 +33,9 @@ _OUTAGE = 0.01
 def search_with_gaps(
     search: Search,
     blocks: Blocks,
-    gaps: Survey,
+    gaps: GapPattern,
     scaling: str | None,
-    recipe_of: Callable[[Choice], Recipe],
+    settings_of: Callable[[Choice], Settings],
 ) -> tuple[list[Choice], Blocks]:
     """Select on complete stand-ins for the data, each made with the previous choice.
 
@@ -54,7 +56,7 @@ def search_with_gaps(
             search, rough_rank=max(4, int(2 * gaps.observed[gaps.observed > 0].mean() / 3))
         )
         most = min(most, search.rough_rank or most)
-    draft = _grow(blocks, Recipe(basis, most, True, "auto", 1, 0.0, scaling), unseen, doubts[-2])
+    draft = _grow(blocks, Settings(basis, most, True, "auto", 1, 0.0, scaling), unseen, doubts[-2])
 
     def settle(draft: Completion | None) -> tuple[list[Choice], Completion]:
         """Alternate between choosing on a stand-in and drafting the choice."""
@@ -63,9 +65,11 @@ def search_with_gaps(
             surrogate = blocks.map(
                 partial(draft.surrogate, unseen=unseen) if draft else interpolate_gaps
             )
-            view = start.add(surrogate).view(search.whitened)
-            excess = doubts[0] * draft.varying / view.unit if draft and view.noise else 0.0
-            choices = search.run(_with_more_noise(view, max(excess, 1.0)))
+            projection = start.add(surrogate).projection(search.whitened)
+            excess = (
+                doubts[0] * draft.varying / projection.unit if draft and search.whitened else 0.0
+            )
+            choices = search.run(_with_more_noise(projection, max(excess, 1.0)))
             choice = choices[0] if tried else _simplest(choices)
             if excess > 1 and doubts[0] > doubts[-1]:
                 doubts.pop(0)
@@ -76,15 +80,15 @@ def search_with_gaps(
             guess = blocks.map(draft.fill) if draft else surrogate
             if draft and choice.rank > len(draft.factors):
                 guess = surrogate
-            draft, _ = recipe_of(choice).complete(blocks, guess, draft=True)
+            draft, _ = settings_of(choice).complete(blocks, guess, draft=True)
 
     choices, draft = settle(draft)
     # Across an outage a stand-in only echoes its draft, so a cycle needs one of its own.
-    cycles = [choice for choice in choices[1:] if choice.grid.family.kind is Periodic]
+    cycles = [choice for choice in choices[1:] if choice.grid.kind.cls is Periodic]
     if cycles and unseen.mean() > _OUTAGE:
-        rival, _ = recipe_of(cycles[0]).complete(blocks, blocks.map(draft.fill), draft=True)
+        rival, _ = settings_of(cycles[0]).complete(blocks, blocks.map(draft.fill), draft=True)
         others, rival = settle(rival)
-        if others[0].grid.family.kind is Periodic or others[0].grid.family.period:
+        if others[0].grid.kind.cls is Periodic or others[0].grid.kind.period:
             choices, draft = others, rival
     return choices, blocks.map(draft.fill)
 
@@ -92,18 +96,18 @@ def search_with_gaps(
 def _simplest(choices: list[Choice]) -> Choice:
     """The smallest basis of those near the best. A larger one would keep a first draft's faults."""
     best = choices[0]
-    if best.grid.view.noise is None:
+    if not isinstance(best.grid.projection, Whitened):
         return best
     near = [choice for choice in choices if choice.risk <= best.risk + best.rank * best.curve.size]
     return min(near, key=lambda choice: choice.curve.size)
 
 
-def _grow(blocks: Blocks, most: Recipe, unseen: Array, precision: float) -> Completion | None:
+def _grow(blocks: Blocks, most: Settings, unseen: Array, precision: float) -> Completion | None:
     """A first draft. Its rank rises from below, since a spare component would fit the holes."""
     draft, rank, basis = None, 0, most.basis
     guess = blocks.map(partial(_first_guess, unseen=unseen))
-    view = Stream(basis, frozenset({False})).add(guess).view(False)
-    squares = squared_singular_values(view.statistics.rows)
+    projection = Stream(basis, frozenset({False})).add(guess).projection(False)
+    squares = squared_singular_values(projection.statistics.rows)
     for _ in range(_GROWTHS):
         new = min(int(np.sum(squares >= _STRENGTH * squares[:1])), rank + 1, most.rank - rank)
         if new <= 0:
@@ -118,10 +122,10 @@ def _grow(blocks: Blocks, most: Recipe, unseen: Array, precision: float) -> Comp
         if draft.variance * draft.scale**2 <= precision * draft.varying:
             break
         left = blocks.map(partial(draft.surrogate, unseen=unseen, trend=False))
-        view = Stream(basis, frozenset({True})).add(left).view(True)
-        view = view.on(basis)
-        squares = squared_singular_values(view.statistics.rows)
-        squares = squares[squares > 1.2 * view.edge]
+        projection = Stream(basis, frozenset({True})).add(left).whitened()
+        projection = projection.on(basis)
+        squares = squared_singular_values(projection.statistics.rows)
+        squares = squares[squares > 1.2 * projection.edge]
         guess = blocks.map(partial(draft.surrogate, unseen=unseen))
     return draft
 
@@ -131,9 +135,11 @@ def _first_guess(X: Array, unseen: Array) -> Array:
     return interpolate_gaps(np.where(np.isnan(X) & ~unseen, observed_means(X), X))
 
 
-def _with_more_noise(view: View, factor: float) -> View:
-    if view.noise is None:
-        return view
-    old = view.statistics
+def _with_more_noise(projection: Projection, factor: float) -> Projection:
+    if not isinstance(projection, Whitened):
+        return projection
+    old = projection.statistics
     statistics = replace(old, pieces=(old.rows / np.sqrt(factor),), outside=old.outside / factor)
-    return View(view.frame, statistics, replace(view.noise, variance=view.unit * factor))
+    return Whitened(
+        projection.span, statistics, replace(projection.noise, variance=projection.unit * factor)
+    )

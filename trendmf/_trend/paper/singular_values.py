@@ -1,4 +1,4 @@
-"""The leading singular values and right vectors of a matrix."""
+"""Step 2: the singular values and right vectors of the projection, which are the fit."""
 
 from collections.abc import Callable
 

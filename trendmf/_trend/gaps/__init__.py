@@ -1,0 +1,1 @@
+"""The fit and the selection on series with gaps."""

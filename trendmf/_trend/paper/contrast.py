@@ -1,0 +1,111 @@
+"""Step 3: the contrast of every (k, τ), without fitting any of them.
+
+The contrast is the residual sum of squares: what lies outside the span, plus the squared
+singular values beyond the first k.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from joblib import Parallel, cpu_count, delayed, effective_n_jobs
+
+from trendmf._core.threads import limit_blas_threads
+from trendmf._core.types import Array
+from trendmf._trend.paper.projection import Projection
+from trendmf.bases._kinds import BasisKind
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One basis. `contrasts[k]` is the contrast at rank k, from 0."""
+
+    size: int
+    squares: Array
+    contrasts: Array
+    max_rank: int
+
+    def allowed(self, ranks: Sequence[int] | None) -> Array:
+        """Those of `ranks` that are candidates on this basis; None stands for all."""
+        if ranks is None:
+            return np.arange(1, self.max_rank + 1)
+        return np.array([k for k in ranks if k <= self.max_rank], dtype=int)
+
+
+@dataclass(eq=False)
+class Grid:
+    """The curves of one kind of basis, computed as they are asked for.
+
+    Each reaches `top_rank` if it can. `rank_limit` gives the largest rank for a size of basis.
+    """
+
+    projection: Projection
+    kind: BasisKind
+    top_rank: int = 1
+    rank_limit: Callable[[int], int] | None = None
+    n_jobs: int | None = None
+    curves: dict[int | None, Curve] = field(default_factory=dict, init=False)
+    _widest: tuple[int, Projection] | None = field(default=None, init=False)
+
+    def evaluate(self, taus: Iterable[int | None]) -> None:
+        missing = [tau for tau in dict.fromkeys(taus) if tau not in self.curves]
+        if not missing:
+            return
+        self._project(max(tau or 0 for tau in missing))
+        workers = min(effective_n_jobs(self.n_jobs), len(missing))
+        if workers == 1:
+            curves = self._curves(missing)
+        else:
+            with limit_blas_threads(cpu_count() // workers):
+                shares = Parallel(self.n_jobs, prefer="threads")(
+                    delayed(self._curves)(missing[start::workers]) for start in range(workers)
+                )
+            curves = [shares[i % workers][i // workers] for i in range(len(missing))]
+        for tau, curve in zip(missing, curves, strict=True):
+            if self.rank_limit:
+                curve = replace(curve, max_rank=min(curve.max_rank, self.rank_limit(curve.size)))
+            self.curves[tau] = curve
+
+    def _project(self, tau: int) -> None:
+        """For nested bases, one projection serves every smaller τ."""
+        if tau and self.kind.nested and (self._widest is None or self._widest[0] < tau):
+            given = self.projection
+            self._widest = tau, given.on(self.kind.make(tau)) if given.whole else given
+
+    def _curves(self, taus: list[int | None]) -> list[Curve]:
+        return [self._curve(tau) for tau in taus]
+
+    def _curve(self, tau: int | None) -> Curve:
+        if self._widest and tau:
+            widest = self._widest[1]
+            size = widest.span.size_of_first(tau + (self.kind.period or 0))
+            statistics = widest.statistics.first(size)
+        elif self.projection.whole:
+            statistics = self.projection.on(self.kind.make(tau)).statistics
+        else:
+            statistics = self.projection.statistics
+        size = statistics.rows.shape[1]
+        squares, rest = self.projection.squares(statistics, self.top_rank)
+        # Summing from the small end leaves nothing to cancel.
+        tails = np.concatenate([np.cumsum(squares[::-1])[::-1], [0.0]])
+        # As in the paper τ must exceed k, unless the basis is complete.
+        max_rank = min(len(squares), size if size == self.kind.n else size - 1)
+        return Curve(size, squares, statistics.outside + rest + tails, max_rank)
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The chosen cell of a grid. Between grids, a lower `risk` is better."""
+
+    grid: Grid
+    tau: int | None
+    rank: int
+    risk: float = np.nan
+
+    @property
+    def curve(self) -> Curve:
+        return self.grid.curves[self.tau]
+
+    def __str__(self) -> str:
+        size = "" if self.tau is None else f", tau={self.tau}"
+        return f"basis {self.grid.kind}{size}, n_components={self.rank}"
