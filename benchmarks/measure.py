@@ -7,14 +7,15 @@ from functools import cache
 import numpy as np
 
 
+def timed(job, *arguments):
+    """What the job returns, and its seconds."""
+    start = time.perf_counter()
+    return job(*arguments), time.perf_counter() - start
+
+
 def best_time(job, repeats=3):
     """The shortest of several runs, in seconds."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        job()
-        times.append(time.perf_counter() - start)
-    return min(times)
+    return min(timed(job)[1] for _ in range(repeats))
 
 
 @cache

@@ -3,6 +3,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import trendmf
 
 PACKAGE = Path(trendmf.__file__).parent
@@ -15,16 +17,47 @@ LAYERS = [
     {"_cli"},
     {"__init__", "__main__"},
 ]
+METHODS = ("_trend", "_trmf", "_ssa")
+
+
+def imports():
+    """Each module of the package with the modules of the package that it imports, as tuples."""
+    for path in PACKAGE.rglob("*.py"):
+        found = set()
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                found |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                assert node.level == 0, f"{path} has a relative import"
+                found |= {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
+        targets = {tuple(name.split(".")[1:]) for name in found if name.startswith("trendmf.")}
+        yield path.relative_to(PACKAGE).with_suffix("").parts, targets
 
 
 def test_imports_point_one_way():
     level = {name: index for index, names in enumerate(LAYERS) for name in names}
-    for path in PACKAGE.rglob("*.py"):
-        owner = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("trendmf."):
-                other = node.module.split(".")[1]
-                assert other == owner or level[other] < level[owner], (path, node.module)
+    # A public name imported from the top counts as its own package.
+    homes = {name: package for package, names in trendmf._PACKAGES.items() for name in names}
+    for (owner, *_), targets in imports():
+        for other in {homes.get(target[0], target[0]) for target in targets}:
+            assert other in (owner, "__version__") or level[other] < level[owner], (owner, other)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_published_algorithm_imports_nothing_that_we_added(method):
+    published = [
+        (module, targets) for module, targets in imports() if module[:2] == (method, "paper")
+    ]
+    assert published
+    for module, targets in published:
+        assert all(target[1:2] == ("paper",) for target in targets if target[0] == method), module
+
+
+def test_clustering_and_forecasting_use_only_the_public_classes_of_the_methods():
+    for module, targets in imports():
+        if module[0] in ("_clustering", "_forecasting"):
+            used = {target[1] for target in targets if target[0] in METHODS and target[1:]}
+            assert used <= set(trendmf.__all__), module
 
 
 def test_the_estimators_load_no_extra():

@@ -1,0 +1,7 @@
+"""Clustering, filling and forecasting on real data, beside the best tool for each job.
+
+    python -m benchmarks.scoreboard cluster|fill|forecast [--method NAME] [SET ...]
+
+`TRENDMF_DATA` names the folder that holds `curves` and `panels`. The sets guided the defaults,
+so these are development figures.
+"""

@@ -1,0 +1,104 @@
+"""The error of the fills over that of the best of three peers, picked in hindsight."""
+
+import warnings
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.experimental import enable_iterative_imputer  # noqa: F401
+from sklearn.impute import IterativeImputer
+
+import trendmf
+from benchmarks.measure import timed, unit
+from benchmarks.scoreboard.protocol import COVERAGE, PATTERNS, fill_case, fill_error, geometric_mean
+from benchmarks.scoreboard.sets import load_panel, peers
+
+DEFAULT = "TRMF"
+_BOTH = {
+    "negative fills": {"at_most": 0},
+    "spikes found": {"at_least": 0.9},
+    "distance of the coverage from 0.8": {"at_most": 0.05},
+    "least coverage": {"at_least": 0.6},
+}
+TARGETS = {
+    "TRMF": {
+        **_BOTH,
+        "ratio": {"at_most": 0.65},
+        "worst": {"at_most": 1.05},
+        "spikes cost": {"at_most": 1.15},
+        "median units": {"at_most": 10},
+        "most units": {"at_most": 40},
+        "convergence warnings": {"at_most": 0},
+    },
+    "RankTauSelector": {
+        **_BOTH,
+        "ratio": {"at_most": 0.8},
+        "worst": {"at_most": 1.3},
+        "spikes cost": {"at_most": 1.25},
+    },
+}
+
+
+class Iterative:
+    """scikit-learn's imputer, with the series as its features."""
+
+    def fit(self, X):
+        self.filled = IterativeImputer(random_state=0).fit_transform(X.T).T
+        return self
+
+    def impute(self, X):
+        return self.filled
+
+
+def run(method, names):
+    make = Iterative if method == "IterativeImputer" else getattr(trendmf, method)
+    cases = {}
+    for name, peer in peers("fill", names).items():
+        for pattern in PATTERNS:
+            case = cases[name, pattern] = _measure(make(), name, pattern)
+            # With spikes we are held to the peers' errors without them.
+            best = min(peer["points" if pattern == "spikes" else pattern].values())
+            case["ratio"] = case["error"] / best
+            print(f"{name:14}{pattern:8}", *(f"{key} {value:.3g} " for key, value in case.items()))
+    return _figures(cases)
+
+
+def _measure(model, name, pattern):
+    truth, damaged, hidden = fill_case(name, load_panel(name)[0], pattern)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        filled, seconds = timed(lambda: model.fit(damaged).impute(damaged))
+    case = {
+        "error": fill_error(truth, filled, hidden),
+        "units": seconds / unit(),
+        "negative": (filled < 0).sum() if truth.min() >= 0 and pattern != "spikes" else 0,
+        "unconverged": sum(issubclass(w.category, ConvergenceWarning) for w in caught),
+    }
+    if hasattr(model, "impute_interval"):
+        lower, upper = model.impute_interval(damaged, coverage=COVERAGE)
+        case["coverage"] = np.mean(((lower <= truth) & (truth <= upper))[hidden])
+    if hasattr(model, "outliers") and pattern == "spikes":
+        case["found"] = model.outliers(damaged)[(damaged != truth) & ~hidden].mean()
+    return case
+
+
+def _figures(cases):
+    def column(key):
+        return [case[key] for case in cases.values() if key in case]
+
+    clean = [case["ratio"] for (_, pattern), case in cases.items() if pattern != "spikes"]
+    costs = [cases[n, p]["error"] / cases[n, "points"]["error"] for n, p in cases if p == "spikes"]
+    figures = {
+        "ratio": geometric_mean(clean),
+        "worst": max(clean),
+        "spikes cost": geometric_mean(costs),
+        "negative fills": sum(column("negative")),
+        "median units": np.median(column("units")),
+        "most units": max(column("units")),
+        "convergence warnings": sum(column("unconverged")),
+    }
+    if column("found"):
+        figures["spikes found"] = np.mean(column("found"))
+    if coverage := column("coverage"):
+        figures["coverage"], figures["least coverage"] = np.mean(coverage), min(coverage)
+        figures["distance of the coverage from 0.8"] = abs(np.mean(coverage) - COVERAGE)
+    return figures
