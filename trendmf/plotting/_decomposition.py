@@ -19,6 +19,7 @@ from trendmf.plotting._labels import (
     title_of,
 )
 from trendmf.plotting._lines import draw_series
+from trendmf.plotting._outliers import mark_outliers, outliers_of, without_outliers
 
 _MOST_SERIES = 5
 _MOST_PARTS = 10
@@ -35,6 +36,8 @@ class DecompositionDisplay:
     part_names : sequence of length n_parts
     names : sequence of length n_series, default=None
     times : ndarray of shape (n_timestamps,), default=None
+    outliers : boolean ndarray of shape (n_series, n_timestamps), default=None
+        The readings to mark with a cross, and to leave out of the line.
 
     Attributes
     ----------
@@ -50,12 +53,14 @@ class DecompositionDisplay:
         *,
         names: Sequence[Any] | None = None,
         times: Array | None = None,
+        outliers: Array | None = None,
     ) -> None:
         self.data = data
         self.parts = parts
         self.part_names = part_names
         self.names = names
         self.times = times
+        self.outliers = outliers
 
     @classmethod
     def from_estimator(
@@ -106,6 +111,7 @@ class DecompositionDisplay:
             part_names,
             names=[names[row] for row in rows],
             times=times_of(X),
+            outliers=outliers_of(estimator, shown),
         )
         return display._draw(ax, list(range(len(rows))), len(names))
 
@@ -124,7 +130,11 @@ class DecompositionDisplay:
         self.figure_ = self.axes_[0, 0].figure
         for row, (top, *below) in zip(rows, self.axes_.T, strict=True):
             name_panel(top, title_of(self._names()[row]))
-            draw_series(top, positions(times), self.data[row], "0.4", linewidth=0.8)
+            flags = None if self.outliers is None else self.outliers[row]
+            data = without_outliers(self.data[row], flags)
+            draw_series(top, positions(times), data, "0.4", linewidth=0.8)
+            if flags is not None:
+                mark_outliers(top, positions(times), self.data[row], flags)
             for panel, part in zip(below, self.parts[row], strict=False):
                 draw_series(panel, positions(times), part, BLUE, linewidth=1)
         for panel in self.axes_.flat:

@@ -29,13 +29,14 @@ from trendmf.plotting._labels import (
     title_of,
 )
 from trendmf.plotting._lines import MAX_POINTS, bin_starts, draw_series
+from trendmf.plotting._outliers import MARK, mark_outliers, outliers_of, without_outliers
 
 _MOST_SERIES = 15
 _CLOSE_UP = 240
 
 
 class TrendDisplay:
-    """One panel for each series: its data, trend, gaps and forecast.
+    """One panel for each series: its data, trend, gaps, outliers and forecast.
 
     A long series is drawn as a range and a mean, with a close-up beside it.
 
@@ -47,6 +48,8 @@ class TrendDisplay:
     names : sequence of length n_series, default=None
     times : ndarray of shape (n_timestamps,) or (n_timestamps + horizon,), default=None
         Dates, durations, numbers or text.
+    outliers : boolean ndarray of shape (n_series, n_timestamps), default=None
+        The readings to mark with a cross, and to leave out of the line.
 
     Attributes
     ----------
@@ -72,12 +75,14 @@ class TrendDisplay:
         forecast: Array | None = None,
         names: Sequence[Any] | None = None,
         times: Array | None = None,
+        outliers: Array | None = None,
     ) -> None:
         self.data = data
         self.trend = trend
         self.forecast = forecast
         self.names = names
         self.times = times
+        self.outliers = outliers
 
     @classmethod
     def from_estimator(
@@ -124,6 +129,7 @@ class TrendDisplay:
             forecast=forecast,
             names=[names[row] for row in rows],
             times=times_of(X),
+            outliers=outliers_of(estimator, shown),
         )
         return display._draw(ax, list(range(len(rows))), len(names))
 
@@ -183,12 +189,15 @@ class TrendDisplay:
 
     def _draw_panel(self, ax: Axes, row: int, x: Array, span: slice) -> None:
         data, trend, n = self.data[row, span], self.trend[row, span], self.data.shape[1]
-        draw_series(ax, x[span], data, GREY, mean=False, linewidth=0.8)
+        flags = None if self.outliers is None else self.outliers[row, span]
+        draw_series(ax, x[span], without_outliers(data, flags), GREY, mean=False, linewidth=0.8)
         draw_series(ax, x[span], trend, BLUE, linewidth=1.3)
         if self.forecast is not None:
             future = np.append(trend[-1], self.forecast[row])
             draw_series(ax, x[n - 1 :], future, VERMILION, linewidth=1.5)
             ax.axvline(x[n - 1], color="0.3", linewidth=0.6)
+        if flags is not None:
+            mark_outliers(ax, x[span], data, flags)
         gaps, edges = np.isnan(data), x[span]
         if len(gaps) > MAX_POINTS:
             starts = bin_starts(edges)
@@ -212,9 +221,11 @@ class TrendDisplay:
         handles = [line([], [], color=GREY, label="data"), line([], [], color=BLUE, label=trend)]
         if np.isnan(self.data[rows]).any():
             handles.append(line([], [], color=ORANGE, linewidth=4, label="gap"))
+        if self.outliers is not None and self.outliers[rows].any():
+            handles.append(line([], [], label="outlier", **MARK))
         if self.forecast is not None:
             handles.append(line([], [], color=VERMILION, label="forecast"))
-        style = {"handles": handles, "ncols": 4, "frameon": False}
+        style = {"handles": handles, "ncols": 5, "frameon": False}
         if own_figure:
             self.figure_.legend(loc="outside lower center", **style)
         else:
