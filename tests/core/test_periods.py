@@ -1,10 +1,15 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
 from scipy.io import loadmat
 from scipy.signal import lfilter
 
-from trendmf._core.periods import find_periods, fold
+from trendmf._core.periods import check_period, find_periods, fold
 from trendmf.datasets import make_trends
+
+WEEKS = 365.25 / 7
 
 APERIODIC = {
     "white": lambda e: e,
@@ -35,7 +40,7 @@ def test_the_smooth_trends_of_the_paper_have_none():
 @pytest.mark.parametrize("noise", [0, 0.5])
 @pytest.mark.parametrize(
     ("d", "n", "period"),
-    [(3, 36, 12), (3, 50, 7), (10, 50, 12), (1, 300, 24), (5, 200, 52), (20, 1600, 365)],
+    [(3, 36, 12), (3, 50, 7), (10, 50, 12), (1, 300, 24), (5, 200, 50), (20, 1600, 340)],
 )
 def test_the_period_is_exact(d, n, period, noise):
     for seed in range(3):
@@ -44,6 +49,105 @@ def test_the_period_is_exact(d, n, period, noise):
         pattern = rng.normal(size=(d, period))[:, np.arange(n) % period]
         assert find_periods(sines(rng, d, n, period) + background) == [period]
         assert find_periods(pattern + background) == [period]
+
+
+@pytest.mark.parametrize(
+    ("d", "n", "period", "year"), [(5, 200, 52, WEEKS), (20, 1600, 365, 365.25)]
+)
+def test_a_whole_period_beside_a_year(d, n, period, year):
+    """Four cycles of a noisy sine cannot tell the two apart, but a sharp pattern can."""
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        noise = 0.5 * rng.normal(size=(d, n))
+        assert find_periods(sines(rng, d, n, period)) == [period]
+        assert find_periods(sines(rng, d, n, period) + noise) in ([period], [year])
+        (found,) = find_periods(rng.normal(size=(d, period))[:, np.arange(n) % period] + noise)
+        assert (found, type(found)) == (period, int)
+
+
+@pytest.mark.parametrize(
+    ("d", "n", "period"), [(3, 100, 12.5), (5, 400, 30.44), (1, 1000, WEEKS), (1, 1461, 365.25)]
+)
+def test_a_period_that_is_not_whole(d, n, period):
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        X = sines(rng, d, n, period) + 0.5 * sines(rng, d, n, period / 2)
+        (found,) = find_periods(X + 0.3 * rng.normal(size=X.shape))
+        assert n / found == pytest.approx(n / period, abs=0.03)
+
+
+def test_two_years_of_months_with_no_common_phase():
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        X = sines(rng, 10, 24, 12) + 0.2 * rng.normal(size=(10, 24)).cumsum(axis=1)
+        assert find_periods(X) == [12]
+
+
+def test_many_weak_series_add_up():
+    rng = np.random.default_rng(0)
+    X = rng.poisson(3 * (1 + 0.15 * sines(rng, 60, 72, 12)))
+    assert find_periods(X[:1]) == []
+    assert find_periods(X) == [12]
+
+
+@pytest.mark.parametrize("weekend", [0.5, 0.9])
+def test_days_and_weeks_through_a_change_of_the_clocks(weekend):
+    rng, t = np.random.default_rng(0), np.arange(24 * 70)
+    hour = t + (t > 24 * 35)
+    day = np.exp(-((hour % 24 - 8) ** 2) / 4) + np.exp(-((hour % 24 - 18) ** 2) / 8)
+    X = day * np.where(hour % 168 < 120, 1, weekend) + 0.03 * rng.normal(size=(6, len(t)))
+    assert find_periods(X) == [24, 168]
+
+
+def test_a_week_and_a_year_are_not_taken_for_364_days():
+    rng = np.random.default_rng(0)
+    year, rest = sines(rng, 4, 1500, 365.25), sines(rng, 4, 1500, 7) + rng.normal(size=(4, 1500))
+    assert find_periods(3 * year + rest) == [7, 365.25]
+    assert find_periods(20 * year + rest) == [365.25, 7]
+
+
+def test_bad_readings_late_starts_and_regular_gaps():
+    rng = np.random.default_rng(0)
+    X = sines(rng, 6, 400, 24) + 0.5 * rng.normal(size=(6, 400))
+    late = np.arange(400) < rng.integers(100, 300, (6, 1))
+    for damaged in (
+        np.where(rng.random(X.shape) < 0.01, -9999, X),
+        np.where(late, np.nan, X),
+        np.where(np.arange(400) % 3 > 0, np.nan, X),
+    ):
+        assert find_periods(damaged) == [24]
+
+
+@given(arrays(float, array_shapes(min_dims=2, max_dims=2, max_side=40), elements=st.floats(-9, 9)))
+def test_any_period_repeats_twice(X):
+    assert all(2 <= period <= X.shape[1] / 2 for period in find_periods(np.where(X > 8, np.nan, X)))
+
+
+@pytest.mark.parametrize(
+    ("name", "periods"),
+    {
+        "electricity": [24, 168],
+        "metro": [18, 126],
+        "employment": [12],
+        "tourism-m": [12],
+        "m3-quarterly": [4],
+        "temperature": [365.25],
+        "m3-yearly": [],
+        "exchange": [],
+    }.items(),
+)
+def test_real_panels(data_home, name, periods):
+    assert find_periods(np.load(data_home / "panels" / f"{name}.npz")["X"]) == periods
+
+
+def test_the_period_argument():
+    assert check_period("auto", 100) is None
+    assert check_period(None, 100) == check_period(1, 100) == check_period([], 100) == ()
+    assert repr(check_period(np.array([24.0, 52.18, 24]), 100)) == "(24, 52.18)"
+    assert check_period(np.int64(12), 100) == check_period(np.array(12), 100) == (12,)
+    for bad in ("12", "daily", True, 0, -7, 1.5, np.nan, 101, [12, None], range(2, 10**12)):
+        with pytest.raises(ValueError, match="period must be"):
+            check_period(bad, 100)
 
 
 def test_two_periods_through_gaps_and_walks_in_any_units():

@@ -52,7 +52,7 @@ def choose_window(X: Data, analysis: Analysis) -> int:
     sample = analysis.scaler(sample)[0].apply(sample)
     series = first_guess(sample)
     # A shorter window might denoise as well, but could not carry a cycle over a gap or forward.
-    main, *others = find_periods(series, max_periods=2) or [0]
+    main, *others = map(round, find_periods(series, max_periods=2) or [0])
     if np.all(has_jumps(series, pooled=False) & fit_noise(series, pooled=False).wanders):
         # A few jumps can pass for a slow cycle, but a real one leaves no walk between its peaks.
         main, others = 0, []
