@@ -9,9 +9,12 @@ import numpy as np
 from trendmf._core.periods import find_periods
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
-from trendmf._trmf.automatic.autoregression import Prior, choose_lags
-from trendmf._trmf.automatic.loadings import BayesRule, Standardized, measure_regressors
-from trendmf._trmf.automatic.variational import Posterior, infer
+from trendmf._trmf.automatic.autoregression import Prior
+from trendmf._trmf.automatic.lags import choose_lags
+from trendmf._trmf.automatic.loadings import BayesRule
+from trendmf._trmf.automatic.posterior import Posterior
+from trendmf._trmf.automatic.standardization import Standardized, measure_regressors
+from trendmf._trmf.automatic.variational import infer
 from trendmf._trmf.paper.alternation import RidgeRule, alternate, first_guess, restart
 from trendmf._trmf.paper.loading_step import Constraint
 from trendmf._trmf.paper.panel import Panel

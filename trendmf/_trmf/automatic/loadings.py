@@ -6,8 +6,9 @@ import numpy as np
 
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
+from trendmf._trmf.automatic.standardization import Standardized
 from trendmf._trmf.paper.loading_step import normal_equations
-from trendmf._trmf.paper.panel import Panel, Regressors
+from trendmf._trmf.paper.panel import Panel
 
 # As a share of the variance of a series.
 _LEAST_NOISE = 1e-9
@@ -21,55 +22,14 @@ _NOISE_ITERATIONS = 8
 
 
 @dataclass(frozen=True)
-class Standardized:
-    """A panel whose series have mean 0 and variance 1, with the level as first regressor.
-
-    A constant series has `scale` 0 and no weight.
-    """
-
-    panel: Panel
-    center: Array
-    scale: Array
-    weight: Array
-
-    @classmethod
-    def of(cls, panel: Panel, origin: Array, spread: Array) -> "Standardized":
-        """`origin` and `spread` standardise the regressors."""
-        total = panel.precisions.sum(axis=1, keepdims=True)
-        shares = panel.precisions / np.where(total > 0, total, 1.0)
-        peak = np.abs(panel.values).max(axis=1, keepdims=True)
-        values = panel.values / np.where(peak > 0, peak, 1.0)
-        center = (shares * values).sum(axis=1, keepdims=True)
-        values -= center
-        scale = np.sqrt((shares * values**2).sum(axis=1, keepdims=True))
-        scale[scale < 1e-13] = 0.0
-        values /= np.where(scale > 0, scale, np.inf)
-        counts = np.count_nonzero(shares, axis=1, keepdims=True)
-
-        common, own = panel.regressors.common, panel.regressors.own
-        q = len(common)
-        common = np.vstack([np.ones(values.shape[1]), (common - origin[:q]) / spread[:q]])
-        regressors = Regressors(common, (own - origin[q:]) / spread[q:])
-        standard = Panel(values, shares * (counts * (scale > 0)), regressors)
-        return cls(standard, center * peak, scale * peak, total / np.maximum(counts, 1))
-
-
-def measure_regressors(regressors: Regressors) -> tuple[Array, Array]:
-    """The mean and the standard deviation of each, as columns; infinite if it is constant."""
-    rows = [*regressors.common, *regressors.own.transpose(1, 0, 2)]
-    origin, spread = np.array([(row.mean(), row.std()) for row in rows]).reshape(-1, 2).T
-    return origin[:, None], np.where(spread > 1e-13 * np.abs(origin), spread, np.inf)[:, None]
-
-
-@dataclass(frozen=True)
 class Regression:
     """The expected normal equations of each series.
 
-    `doubts` is the part of `grams` that comes from the uncertainty of the factors.
+    `uncertainty` is the part of `grams` that comes from the uncertainty of the factors.
     """
 
     grams: Array
-    doubts: Array
+    uncertainty: Array
     targets: Array
     energy: Array
     counts: Array
@@ -81,12 +41,12 @@ class Regression:
         precisions = panel.precisions
         grams, targets = normal_equations(panel.values, precisions, common, panel.regressors.own)
         n, k, _ = covariances.shape
-        doubts = np.tensordot(precisions[:, :n], covariances, 1)
+        uncertainty = np.tensordot(precisions[:, :n], covariances, 1)
         if n < precisions.shape[1]:
-            doubts += precisions[:, n:].sum(axis=1)[:, None, None] * covariances.mean(axis=0)
-        grams[:, :k, :k] += doubts
+            uncertainty += precisions[:, n:].sum(axis=1)[:, None, None] * covariances.mean(axis=0)
+        grams[:, :k, :k] += uncertainty
         energy = np.einsum("dn,dn,dn->d", precisions, panel.values, panel.values)
-        return cls(grams, doubts, targets, energy, np.count_nonzero(precisions, axis=1))
+        return cls(grams, uncertainty, targets, energy, np.count_nonzero(precisions, axis=1))
 
     def solve(self, variances: Array, noise: Array) -> tuple[Array, Array, Array]:
         """Posterior means and covariances, and expected squared errors.
@@ -100,11 +60,11 @@ class Regression:
         slack = np.einsum("dij,dj->di", self.grams, means) - 2 * self.targets
         errors = self.energy + (means * slack).sum(axis=1)
         loadings = means[:, : len(variances)]
-        doubt = np.einsum("di,dij,dj->d", loadings, self.doubts, loadings)
+        unknown = np.einsum("di,dij,dj->d", loadings, self.uncertainty, loadings)
         # Where the factors bend to a series, its loadings have that much less left to fit.
-        left = np.maximum(1 - doubt / (noise * np.maximum(self.counts, 1)), 0.0)
+        left = np.maximum(1 - unknown / (noise * np.maximum(self.counts, 1)), 0.0)
         errors += left * np.einsum("dij,dij->d", covariances, self.grams)
-        return means, covariances, np.maximum(errors, doubt / _MAX_LEVERAGE)
+        return means, covariances, np.maximum(errors, unknown / _MAX_LEVERAGE)
 
     def noise(self, errors: Array, pooled: float) -> Array:
         """The noise variance of each series, drawn towards the `pooled` one by ratio."""

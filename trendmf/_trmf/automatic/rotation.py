@@ -4,16 +4,36 @@ Mixing the factors and unmixing the loadings leaves the fit as it is, so sweeps 
 mixture only slowly. It is what parts a drift from a cycle.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import optimize
 
 from trendmf._core.types import Array
 from trendmf._trmf.automatic.autoregression import Prior
+from trendmf._trmf.automatic.posterior import Posterior
 
 _STEPS = 10
 
 
-def best_rotation(
+def rotated(state: Posterior) -> Posterior:
+    """The same fit by a better mixture of the factors, whose covariances are then out of date."""
+    (k, n), d = state.factors.shape, len(state.slopes)
+    covariance = state.factor_covariances.mean(axis=0)
+    rotation = np.eye(k)
+    if k > 1:
+        moments = state.loadings.T @ state.loadings / d + state.loading_covariances.mean(axis=0)
+        rotation = _best_rotation(state.factors, covariance, moments, state.prior, d)
+    squares = state.factors @ state.factors.T / n + covariance
+    rotation /= np.sqrt(np.einsum("ij,jk,ik->i", rotation, squares, rotation))[:, None]
+    return replace(
+        state.with_loadings_times(np.linalg.inv(rotation)),
+        factors=rotation @ state.factors,
+        prior=state.prior.scaled(np.diag(rotation)),
+    )
+
+
+def _best_rotation(
     factors: Array, covariance: Array, loading_moments: Array, prior: Prior, n_series: int
 ) -> Array:
     """The matrix to apply to `factors`, given their mean posterior `covariance`."""

@@ -1,0 +1,60 @@
+"""The posterior of the factors, when the loadings are uncertain."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from trendmf._core.types import Array
+from trendmf._trmf.automatic.posterior import Posterior
+from trendmf._trmf.automatic.rank import loss_without
+from trendmf._trmf.paper.factor_step import Effort, GramEvidence, solve_factors
+from trendmf._trmf.paper.panel import Panel
+from trendmf._trmf.paper.penalty import Penalty
+
+_INVERSES_AT_ONCE = 4096
+
+
+def normal_equations(
+    panel: Panel, slopes: Array, covariances: Array, noise: Array
+) -> tuple[Array, Array]:
+    """What some series say of the factors: (n, k, k) and (k, n), which add up over series."""
+    k = slopes.shape[1] - sum(panel.regressors.counts)
+    loadings, precisions = slopes[:, :k], panel.precisions / noise[:, None]
+    moments = covariances[:, :k, :k] + loadings[:, :, None] * loadings[:, None]
+    target = loadings.T @ (precisions * panel.without_regressors(slopes[:, k:]))
+    # A series seen only briefly cannot tell a slow factor from its level.
+    target -= panel.regressors.summed_effects(covariances[:, :k, k:], precisions)
+    return np.tensordot(precisions.T, moments, 1), target
+
+
+def update_factors(
+    panel: Panel, state: Posterior, grams: Array, target: Array, effort: Effort
+) -> tuple[Posterior, float]:
+    """Also twice the divergence of the factors from their prior. Overwrites `grams`."""
+    n, prior = state.factors.shape[1], state.prior
+    penalty = Penalty.of([prior.block(state.factors)], n)
+    factors = solve_factors(GramEvidence(grams), penalty, target, state.factors, effort)
+
+    local = prior.local_precision
+    covariances = _invert_in_place(grams, np.diag(local))
+    information = n / np.einsum("tii->i", covariances) - local
+    prior = replace(prior, information=np.maximum(information, 1e-9 * local))
+
+    costs, freedom = penalty.costs(factors), n * prior.freedom
+    divergences = costs + prior.complexity - freedom
+    savings = prior.information * np.sum(factors**2, axis=1) + 2 * costs - freedom
+    precisions = panel.precisions / state.noise[:, None]
+    support = (loss_without(savings, state.loadings, precisions) - divergences) / 2
+    state = replace(
+        state, factors=factors, factor_covariances=covariances, prior=prior, support=support
+    )
+    return state, float(divergences.sum())
+
+
+def _invert_in_place(grams: Array, added: Array) -> Array:
+    """Successive timestamps with the same gaps have the same matrix, and share its inverse."""
+    for start in range(0, len(grams), _INVERSES_AT_ONCE):
+        part = grams[start : start + _INVERSES_AT_ONCE]
+        changed = np.append(True, np.diff(np.einsum("tii->ti", part), axis=0).any(axis=1))
+        part[:] = np.linalg.inv(part[changed] + added)[np.cumsum(changed) - 1]
+    return grams

@@ -1,0 +1,62 @@
+"""The number of factors: how candidates are added, what each is worth, and which are dropped."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from trendmf._core.types import Array
+from trendmf._trmf.automatic.autoregression import Prior
+from trendmf._trmf.automatic.posterior import Posterior
+from trendmf._trmf.paper.panel import Panel
+from trendmf._trmf.paper.start import principal_factors
+
+# Log-odds in favour of a last factor that moves smoothly, which a short series cannot prove.
+_ODDS_OF_MEMORY = 20.0
+
+
+def with_new_factors(panel: Panel, state: Posterior, count: int) -> Posterior:
+    k, spread = len(state.factors), np.sqrt(state.noise)[:, None]
+    rest = np.where(panel.precisions > 0, state.residuals(panel) / spread, np.nan)
+    loadings, factors = principal_factors(rest, count)
+    sizes = np.maximum(np.sqrt(np.mean(factors**2, axis=1)), 1e-3)
+    loadings, factors = loadings * sizes * spread, factors / sizes[:, None]
+    information = (panel.precisions.mean(axis=1) / state.noise) @ loadings**2
+    return replace(
+        state.with_loadings_times(np.eye(k, k + count)),
+        factors=np.vstack([state.factors, factors]),
+        prior=state.prior + Prior.first(state.prior.lags, factors, information + 1e-6),
+        slopes=np.hstack([state.slopes[:, :k], loadings, state.coef]),
+    )
+
+
+def without_weakest(state: Posterior, keep: int | None = None) -> Posterior:
+    """Drop the weakest factor if it lacks support, and any such past the first `keep`.
+
+    Two factors may each seem idle given the other, so the established ones go one at a time.
+    """
+    k = len(state.factors)
+    if state.supported:
+        return state
+    rows = np.arange(k)
+    suspects = (rows == state.support.argmin()) | (rows >= (k if keep is None else keep))
+    return state.select(rows[~suspects | (state.support >= 0)])
+
+
+def parameter_costs(state: Posterior) -> Array:
+    """What each factor pays for its coefficients, its innovation and its loadings' variance."""
+    (k, n), d = state.factors.shape, len(state.slopes)
+    fees = (state.prior.n_coefficients + 1) * np.log(n) / 2 + np.log(d)
+    if k == 1:
+        fees -= _ODDS_OF_MEMORY * max(np.mean(state.factors[0, 1:] * state.factors[0, :-1]), 0.0)
+    return fees
+
+
+def loss_without(savings: Array, loadings: Array, precisions: Array) -> Array:
+    """The rise in deviance if each factor went, given the squared errors that it saves.
+
+    The noise of a series could take up a factor that hardly any other series shares.
+    """
+    shares = loadings**2 * precisions.sum(axis=1, keepdims=True)
+    private = shares.max(axis=0) > 0.9 * shares.sum(axis=0)
+    counts = np.count_nonzero(precisions, axis=1)[shares.argmax(axis=0)]
+    return np.where(private, counts * np.log1p(np.maximum(savings, 0.0) / counts), savings)

@@ -1,0 +1,49 @@
+"""Series and regressors in units that make their levels and sizes irrelevant."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trendmf._core.types import Array
+from trendmf._trmf.paper.panel import Panel, Regressors
+
+
+@dataclass(frozen=True)
+class Standardized:
+    """A panel whose series have mean 0 and variance 1, with the level as first regressor.
+
+    A constant series has `scale` 0 and no weight.
+    """
+
+    panel: Panel
+    center: Array
+    scale: Array
+    weight: Array
+
+    @classmethod
+    def of(cls, panel: Panel, origin: Array, spread: Array) -> "Standardized":
+        """`origin` and `spread` standardise the regressors."""
+        total = panel.precisions.sum(axis=1, keepdims=True)
+        shares = panel.precisions / np.where(total > 0, total, 1.0)
+        peak = np.abs(panel.values).max(axis=1, keepdims=True)
+        values = panel.values / np.where(peak > 0, peak, 1.0)
+        center = (shares * values).sum(axis=1, keepdims=True)
+        values -= center
+        scale = np.sqrt((shares * values**2).sum(axis=1, keepdims=True))
+        scale[scale < 1e-13] = 0.0
+        values /= np.where(scale > 0, scale, np.inf)
+        counts = np.count_nonzero(shares, axis=1, keepdims=True)
+
+        common, own = panel.regressors.common, panel.regressors.own
+        q = len(common)
+        common = np.vstack([np.ones(values.shape[1]), (common - origin[:q]) / spread[:q]])
+        regressors = Regressors(common, (own - origin[q:]) / spread[q:])
+        standard = Panel(values, shares * (counts * (scale > 0)), regressors)
+        return cls(standard, center * peak, scale * peak, total / np.maximum(counts, 1))
+
+
+def measure_regressors(regressors: Regressors) -> tuple[Array, Array]:
+    """The mean and the standard deviation of each, as columns; infinite if it is constant."""
+    rows = [*regressors.common, *regressors.own.transpose(1, 0, 2)]
+    origin, spread = np.array([(row.mean(), row.std()) for row in rows]).reshape(-1, 2).T
+    return origin[:, None], np.where(spread > 1e-13 * np.abs(origin), spread, np.inf)[:, None]
