@@ -1,0 +1,55 @@
+"""Simple forecasts that cannot go far wrong, from any origin."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from trendmf._core.forecasting.backtest import ForecastFrom
+from trendmf._core.forecasting.history import History
+from trendmf._core.forecasting.pooling import by_length
+from trendmf._core.forecasting.smoothing import exponential_smoothing
+from trendmf._core.types import Array
+
+
+def with_benchmarks(history: History, forecast_from: ForecastFrom, *, pooled: bool) -> ForecastFrom:
+    """Add exponential smoothing and the last cycle to a method's forecasts, after them.
+
+    The method is kept within the range of the past on either side of the smoothing, a band that
+    widens by as much again over the length of the past. Where it gave NaN, it gets no weight.
+    """
+    X = history.filled
+
+    def forecasts(n_dropped: Array, horizon: int) -> Array:
+        origins = X.shape[1] - n_dropped
+        smoothed = smooth_from(history, origins, horizon, pooled=pooled)
+        band = np.ptp(X, axis=1, keepdims=True) * (1 + np.arange(horizon) / X.shape[1])
+        with np.errstate(over="ignore", invalid="ignore"):
+            own = np.clip(forecast_from(n_dropped, horizon), smoothed - band, smoothed + band)
+        return np.stack([*own, smoothed, last_cycle(history, origins, horizon)])
+
+    return forecasts
+
+
+def smooth_from(
+    history: History,
+    origins: Array,
+    horizon: int,
+    method: Callable[..., Array] = exponential_smoothing,
+    *,
+    pooled: bool,
+) -> Array:
+    """Forecast by `method` from the first `origin` timestamps: (n_origins, n_series, horizon)."""
+    forecast = partial(method, periods=history.periods, pooled=pooled)
+    return np.array(
+        [by_length(forecast, history.filled[:, :stop], history.starts, horizon) for stop in origins]
+    )
+
+
+def last_cycle(history: History, origins: Array, horizon: int) -> Array:
+    """Repeat the longest whole cycle before each origin, or else the last value."""
+    forecasts = []
+    for origin in origins:
+        period = round(max((p for p in history.periods if p <= origin), default=1))
+        forecasts.append(history.filled[:, origin - period + np.arange(horizon) % period])
+    return np.array(forecasts)
