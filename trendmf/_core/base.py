@@ -7,7 +7,7 @@ from typing import Any
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 
-from trendmf._core.dates import Dates
+from trendmf._core.inputs import Dates
 from trendmf._core.storage import Storable
 
 

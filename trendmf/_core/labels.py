@@ -1,104 +1,21 @@
-"""Checks that the labels of a frame agree with its positions, by which the estimators read it."""
+"""The former names of `inputs`, until their users have moved."""
 
-import numpy as np
-
-from trendmf._core.caller import warn
-from trendmf._core.dates import Dates, read_dates
+from trendmf._core import inputs
+from trendmf._core.inputs import Dates, Labels
 from trendmf._core.types import Data
 
 
 def check_dates(X: Data, name: str = "X") -> Dates | None:
-    """The dates of the columns of X, if it has any. They must run forwards."""
-    dates = read_dates(X)
-    if dates is None:
-        return None
-    times = dates.instants
-    if np.isnat(times).any():
-        raise ValueError(
-            f"Column {np.isnat(times).argmax()} of {name} has no date (NaT). "
-            "Give it one, or drop it."
-        )
-    backwards = times[1:] < times[:-1]
-    if backwards.any():
-        at = int(backwards.argmax())
-        fault = "are out of order" if (times[1:] > times[:-1]).any() else "run newest first"
-        sort = "sort_index(axis=1)" if hasattr(X, "iloc") else f"select(sorted({name}.columns))"
-        raise ValueError(
-            f"The dates of {name} {fault}: {dates.name(at)} comes before {dates.name(at + 1)}. "
-            f"Time must run from left to right, so pass {name}.{sort}."
-        )
-    repeated = times[1:] == times[:-1]
-    if repeated.any():
-        raise ValueError(
-            f"{name} has several columns for {dates.name(int(repeated.argmax()))}. Keep one or "
-            "average them, or give the dates a time zone if the clocks went back then."
-        )
-    return dates
-
-
-def warn_if_uneven(dates: Dates | None, name: str = "X") -> None:
-    if dates is not None and (at := dates.odd_step()) is not None:
-        warn(
-            f"The dates of {name} are not evenly spaced: {dates.name(at)} is followed by "
-            f"{dates.name(at + 1)}, yet every column counts as one step. Add the missing dates "
-            "as columns of NaN, or resample. If they are skipped on purpose, like holidays, "
-            "ignore this or pass the values without labels."
-        )
-
-
-def compare_dates(dates: Dates | None, fitted: Dates | None, *, tied: bool) -> None:
-    """Warn about the dates of a call after `fit`, whose result may be `tied` to its own."""
-    if dates is None or (fitted is not None and dates.equals(fitted)):
-        return
-    if fitted is not None and tied:
-        differ = dates.instants != fitted.instants if dates.comparable(fitted) else np.ones(1)
-        at = int(differ.argmax())
-        warn(
-            f"The dates of X are not those of fit: column {at} is {dates.name(at)}, and was "
-            f"{fitted.name(at)}. The components belong to the fitted dates, so fit again on "
-            "these. If the columns do correspond, like the same hours of another day, ignore "
-            "this or pass X.to_numpy()."
-        )
-    warn_if_uneven(dates)
+    return Labels.of(X, name).dates
 
 
 def continue_dates(fitted: Dates | None, X_new: Data) -> Dates | None:
-    """The `fitted` dates and then those of `X_new`, or None unless both are known."""
-    new = check_dates(X_new, "X_new")
-    if fitted is None or new is None or not new.comparable(fitted):
-        warn_if_uneven(new, "X_new")
-        return None
-    if new.instants[0] <= fitted.instants[-1]:
-        raise ValueError(
-            f"X_new starts at {new.name(0)}, but the model already runs to {fitted.name(-1)}. "
-            "Pass only the later columns, or call fit to revise the past."
-        )
-    joined = fitted + new
-    if joined.odd_step() is not None:
-        # The uneven steps of the past have had their warning.
-        unreported = joined if fitted.odd_step() is None else fitted[-2:] + new
-        warn_if_uneven(unreported, "fit and X_new")
-    return joined
+    return inputs.continue_dates(fitted, check_dates(X_new, "X_new"))
 
 
 def row_names(X: Data) -> list[str] | None:
-    """The labels of the rows of a pandas frame, as text so that they unpickle anywhere."""
-    return list(map(str, X.index)) if hasattr(X, "iloc") and X.ndim == 2 else None
+    return Labels.of(X).rows
 
 
 def check_rows(X: Data, name: str, expected: list[str] | None, source: str) -> None:
-    """Refuse rows whose labels contradict the `expected` ones, those of `source`."""
-    names = row_names(X) if expected else None
-    if not names or not expected or names == expected or len(names) != len(expected):
-        return
-    if sorted(names) == sorted(expected):
-        fault, remedy = "are in another order than", "Put them in that order with .loc"
-    elif list(map(str, range(len(names)))) in (names, expected):
-        return  # The default labels name nothing.
-    else:
-        fault, remedy = "are not those", "Select the same rows with .reindex"
-    at = next(at for at in range(len(names)) if names[at] != expected[at])
-    raise ValueError(
-        f"The rows of {name} {fault} in {source}: row {at} is {names[at]!r}, not "
-        f"{expected[at]!r}. {remedy}, or pass {name}.to_numpy() to match them by position."
-    )
+    Labels.of(X, name).check_rows(expected, source)

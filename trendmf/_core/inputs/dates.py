@@ -63,11 +63,30 @@ class Dates:
         return len(shifts) >= count and bool((shifts == _WEEK).all())
 
 
-def read_dates(X: Data) -> Dates | None:
-    """The labels of the columns of X, if all are dates, periods or durations."""
-    labels = getattr(X, "columns", None)
+def holds_dates(labels: Data) -> bool:
+    """Whether the labels of an axis, or one of their levels, are dates or durations."""
+    if labels is None:
+        return False
+    if getattr(labels, "nlevels", 1) > 1:
+        return any(map(holds_dates, labels.levels))
+    # The type also tells the empty index of a Dask frame, and the calendars of climate models.
+    by_type = type(labels).__name__ in ("DatetimeIndex", "PeriodIndex", "CFTimeIndex")
+    return by_type or read_dates(labels) is not None
+
+
+def read_dates(labels: Data) -> Dates | None:
+    """The labels of an axis, if all are dates, periods or durations.
+
+    Of several levels, that is the one with dates, unless the others tell its repeats apart.
+    """
     if labels is None or not len(labels):
         return None
+    if getattr(labels, "nlevels", 1) > 1:
+        levels = map(labels.get_level_values, range(labels.nlevels))
+        whole = (read_dates(level) for level in levels if level.nunique() == labels.nunique())
+        return next((dates for dates in whole if dates is not None), None)
+    if hasattr(labels, "categories"):
+        labels = labels.astype(labels.categories.dtype if not labels.hasnans else object)
     kind = getattr(labels, "inferred_type", "string")
     try:
         if kind == "string" and all(isinstance(t, str) and _ISO.fullmatch(t) for t in labels):
