@@ -4,6 +4,7 @@ import zipfile
 from dataclasses import replace
 from datetime import datetime, timedelta
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
@@ -15,9 +16,10 @@ from trendmf.datasets import _public, fetch_air_quality, fetch_ecg200
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.hits += 1
-        self.send_response(self.server.status)
+        name = self.path.rpartition("/")[2]
+        self.send_response(200 if name in self.server.files else self.server.status)
         self.end_headers()
-        self.wfile.write(self.server.body)
+        self.wfile.write(self.server.files.get(name, self.server.body))
 
     def log_message(self, *args):
         pass
@@ -25,13 +27,19 @@ class Handler(BaseHTTPRequestHandler):
 
 @pytest.fixture(autouse=True)
 def server(monkeypatch):
-    """Stands in for both hosts, so that no test here can reach the network."""
+    """Replaces every host, so that no test here can reach the network."""
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.hits, server.status, server.body = 0, 200, b""
-        url = f"http://127.0.0.1:{server.server_port}/data.zip"
+        server.hits, server.status, server.body, server.files = 0, 200, b"", {}
+
+        def local(mirror):
+            if isinstance(mirror, str):
+                return f"http://127.0.0.1:{server.server_port}{urlsplit(mirror).path}"
+            return tuple(map(local, mirror))
+
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         for name in ("_ECG200", "_AIR_QUALITY"):
-            monkeypatch.setattr(_public, name, replace(getattr(_public, name), url=url))
+            source = getattr(_public, name)
+            monkeypatch.setattr(_public, name, replace(source, mirrors=local(source.mirrors)))
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
         server.shutdown()
@@ -50,6 +58,36 @@ ECG = {
     f"ECG200_{part}.txt": "".join("  " + "  ".join(f"{x:.7e}" for x in row) + "\n" for row in half)
     for part, half in (("TRAIN", BEATS[:100]), ("TEST", BEATS[100:]))
 }
+HEADER = (
+    "#By R. Olszewski: heartbeats\r\n@problemName ECG200\r\n@classLabel true -1 1\r\n\r\n@data\r\n"
+)
+ECG_TS = {
+    f"ECG200_{part}.ts": HEADER
+    + "".join(f"{','.join(map(str, row[1:]))}:{row[0]}\r\n" for row in half)
+    for part, half in (("TRAIN", BEATS[:100]), ("TEST", BEATS[100:]))
+}
+
+
+@pytest.mark.parametrize("folder", ["", "ECG200/"])
+def test_an_archive_with_only_ts_files(server, tmp_path, folder):
+    server.body = zipped({folder + name: text for name, text in ECG_TS.items()})
+    for _ in range(2):
+        ecg = fetch_ecg200(data_home=tmp_path)
+        assert_array_equal(np.column_stack([ecg.target, ecg.data]), BEATS)
+    assert (server.hits, {path.name for path in tmp_path.iterdir()}) == (1, set(ECG_TS))
+
+
+@pytest.mark.parametrize(("status", "body"), [(404, b""), (200, b"<html>We have moved</html>")])
+def test_the_second_host_is_tried_when_the_first_fails(server, tmp_path, status, body):
+    server.status, server.body = status, body
+    server.files = {"ECG200_TRAIN.ts": ECG_TS["ECG200_TRAIN.ts"].encode()}
+    with pytest.raises(OSError, match=r"From another host.*11186675/files/ECG200_TEST\.ts"):
+        fetch_ecg200(data_home=tmp_path)
+    assert not list(tmp_path.iterdir())
+    server.files = {name: text.encode() for name, text in ECG_TS.items()}
+    ecg = fetch_ecg200(data_home=tmp_path)
+    assert_array_equal(np.column_stack([ecg.target, ecg.data]), BEATS)
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == server.files
 
 
 def test_downloads_once(server, tmp_path):

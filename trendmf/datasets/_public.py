@@ -6,6 +6,7 @@ from datetime import datetime
 import numpy as np
 from sklearn.utils import Bunch
 
+from trendmf._core.types import Array
 from trendmf.datasets._cache import Source, load
 
 
@@ -20,9 +21,11 @@ def fetch_ecg200(
     ----------
     data_home : path, optional
         The folder that holds, or will hold, `ECG200_TRAIN.txt` and `ECG200_TEST.txt` (or
-        `.tsv`). The default is the variable `TRENDMF_DATA`, or else `~/trendmf_data`.
+        `.tsv`, or `.ts`). The default is the variable `TRENDMF_DATA`, or else
+        `~/trendmf_data`.
     download_if_missing : bool, default=True
-        Whether to download the files if they are not in that folder.
+        Whether to download the files if they are not in that folder. They come from
+        timeseriesclassification.com, or failing that from Zenodo record 11186675.
 
     Returns
     -------
@@ -80,14 +83,19 @@ def fetch_air_quality(
 
 
 def _parse_ecg200(files: list[bytes]) -> Bunch:
-    halves = [
-        np.array(file.replace(b",", b" ").split(), dtype=float).reshape(100, 97) for file in files
-    ]
-    table = np.vstack(halves)
+    table = np.vstack([_labelled_curves(file).reshape(100, 97) for file in files])
     target = table[:, 0]
     if not np.isfinite(table).all() or ((target == 1).sum(), (target == -1).sum()) != (133, 67):
         raise ValueError("expected 133 normal and 67 abnormal heartbeats, without gaps")
     return Bunch(data=table[:, 1:].copy(), target=target.astype(int))
+
+
+def _labelled_curves(file: bytes) -> Array:
+    """A row for each line, with the label first. The .ts format has a header and ends in :label."""
+    lines = (line.strip() for line in file.decode("utf-8-sig", errors="replace").splitlines())
+    parts = (line.partition(":") for line in lines if line and line[0] not in "#%@")
+    rows = [f"{label} {values}".replace(",", " ").split() for values, _, label in parts]
+    return np.array(rows, dtype=float)
 
 
 def _parse_air_quality(files: list[bytes]) -> Bunch:
@@ -107,14 +115,17 @@ def _parse_air_quality(files: list[bytes]) -> Bunch:
     return Bunch(data=data, series_names=header[2:], timestamps=timestamps)
 
 
+_ZENODO = "https://zenodo.org/records/11186675/files"
 _ECG200 = Source(
-    url="https://www.timeseriesclassification.com/aeon-toolkit/ECG200.zip",
-    members=("ECG200_TRAIN.txt", "ECG200_TEST.txt"),
+    mirrors=(
+        "https://www.timeseriesclassification.com/aeon-toolkit/ECG200.zip",
+        (f"{_ZENODO}/ECG200_TRAIN.ts", f"{_ZENODO}/ECG200_TEST.ts"),
+    ),
+    editions=tuple((f"ECG200_TRAIN.{end}", f"ECG200_TEST.{end}") for end in ("txt", "tsv", "ts")),
     parse=_parse_ecg200,
-    aliases=(("ECG200_TRAIN.tsv", "ECG200_TEST.tsv"),),
 )
 _AIR_QUALITY = Source(
-    url="https://archive.ics.uci.edu/static/public/360/air+quality.zip",
-    members=("AirQualityUCI.csv",),
+    mirrors=("https://archive.ics.uci.edu/static/public/360/air+quality.zip",),
+    editions=(("AirQualityUCI.csv",),),
     parse=_parse_air_quality,
 )
