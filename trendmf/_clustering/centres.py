@@ -1,0 +1,30 @@
+"""The typical curve of a group."""
+
+import numpy as np
+from scipy.signal import fftconvolve
+
+from trendmf._core.types import Array
+
+_ROUNDS = 3
+
+
+def typical_curve(members: Array, first: int, reach: int) -> Array:
+    """The mean of the members, each moved by up to `reach` timestamps to match the others.
+
+    The plain mean of shifted curves would flatten their peaks. Matching starts from the member
+    `first`, and the result lies at the members' median position.
+    """
+    if not reach:
+        return members.mean(axis=0)
+    n, level = members.shape[1], members.mean()
+    padded = np.pad(members - level, ((0, 0), (reach, reach)), "edge")
+    energies = fftconvolve(padded**2, np.ones((1, n)), "valid", axes=1)
+    # Of equally good shifts, as for a flat or a periodic curve, the smallest wins.
+    energies += 1e-9 * energies.max() * np.abs(np.arange(-reach, reach + 1))
+    template = members[first] - level
+    for _ in range(_ROUNDS):
+        products = fftconvolve(padded, template[None, ::-1], "valid", axes=1)
+        shifts = (energies - 2 * products).argmin(axis=1)
+        times = np.arange(n) + (shifts - int(np.median(shifts)))[:, None]
+        template = np.take_along_axis(members, times.clip(0, n - 1), axis=1).mean(axis=0) - level
+    return template + level

@@ -1,0 +1,118 @@
+"""Neighbours by the local patterns that curves contain, wherever they occur.
+
+A feature is the share of time for which a short dilated filter's output is above a threshold, as in
+MiniRocket (Dempster, Schmidt and Webb, 2021). Nothing is learnt from labels.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from sklearn.preprocessing import normalize
+from sklearn.utils.extmath import randomized_svd
+
+from trendmf._clustering.neighbours import View, nearest, sample_rows
+from trendmf._clustering.spectrum import filtered
+from trendmf._core.storage import stored
+from trendmf._core.types import Array
+
+_TAPS = 9
+_N_DILATIONS = 6
+_FILTERS_PER_DILATION = 16
+_QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.9)
+_N_SCORES = 50
+# The outputs of one dilation for this many values stay in the processor's cache.
+_BATCH_ENTRIES = 2**15
+
+
+@stored("clustering.FilterBank")
+@dataclass(frozen=True)
+class FilterBank:
+    """Random filters and their thresholds, applied to curves after the `gains`."""
+
+    gains: Array
+    dilations: Array
+    weights: Array  # (dilation, filter, tap)
+    thresholds: Array  # (dilation, filter, quantile)
+
+    @classmethod
+    def fit(cls, curves: Array, gains: Array, span: float, levels: bool) -> "FilterBank":
+        """The widest filter covers the share `span` of a curve.
+
+        A filter's weights add up to zero, so it ignores the level, except for some with `levels`.
+        """
+        widest = max(1, span * len(gains) / (_TAPS - 1))
+        dilations = np.geomspace(1, widest, _N_DILATIONS).round().astype(int)
+        shape = (_N_DILATIONS, _FILTERS_PER_DILATION, _TAPS)
+        weights = np.random.default_rng(int(levels)).normal(size=shape).astype(np.float32)
+        centred = weights[:, _FILTERS_PER_DILATION // 4 if levels else 0 :]
+        centred -= centred.mean(axis=2, keepdims=True)
+        sample = curves[sample_rows(len(curves), _BATCH_ENTRIES // len(gains))]
+        sample = filtered(sample, gains)
+        thresholds = []
+        for dilation, filters in zip(dilations, weights, strict=True):
+            outputs = np.sort(_convolve(sample, filters, dilation).reshape(len(filters), -1))
+            positions = (np.array(_QUANTILES) * outputs.shape[1]).astype(int)
+            # A flat stretch gives one output many times: rounding must not decide its side.
+            thresholds.append(outputs[:, positions] + 1e-4 * outputs.std(axis=1, keepdims=True))
+        return cls(gains, dilations, weights, np.array(thresholds))
+
+    def features(self, curves: Array) -> Array:
+        """The counts above each threshold: their totals, then first half less second half."""
+        step = _BATCH_ENTRIES // len(self.gains)
+        starts = range(0, len(curves), step)
+        return np.vstack([self._count(curves[start : start + step]) for start in starts])
+
+    def _count(self, curves: Array) -> Array:
+        curves, half = filtered(curves, self.gains), len(self.gains) // 2
+        counts = []
+        for dilation, filters, thresholds in zip(
+            self.dilations, self.weights, self.thresholds, strict=True
+        ):
+            outputs = _convolve(curves, filters, dilation)
+            above = (outputs[:, None] > thresholds[..., None, None]).reshape(-1, *curves.shape)
+            parts = (above[..., :half], above[..., half:])
+            counts.append([np.einsum("fct->fc", p.view(np.uint8), dtype=np.uint16) for p in parts])
+        first, second = np.concatenate(counts, axis=1).astype(np.float32)
+        return np.vstack([first + second, first - second]).T
+
+
+def _convolve(curves: Array, filters: Array, dilation: int) -> Array:
+    """The output of each filter, of shape (n_filters, n_curves, n_timestamps)."""
+    reach, n = dilation * (_TAPS // 2), curves.shape[1]
+    padded = np.pad(curves.astype(np.float32), ((0, 0), (reach, reach)), "edge")
+    lagged = np.stack([padded[:, lag : lag + n] for lag in range(0, 2 * reach + 1, dilation)])
+    return np.tensordot(filters, lagged, axes=1)
+
+
+@stored("clustering.PatternSearch")
+@dataclass(frozen=True)
+class PatternSearch:
+    """Compares the leading principal components of a bank's features."""
+
+    mean: Array
+    projection: Array
+    angular: bool
+    landmarks: Array
+
+    @classmethod
+    def fit(cls, features: Array, timing: float, angular: bool) -> "PatternSearch":
+        """`timing` weighs the features that tell the halves of a curve apart, against the totals.
+
+        With `angular`, only the direction in which a curve differs from the mean one counts.
+        """
+        mean, deviation = features.mean(axis=0), features.std(axis=0)
+        weights = np.repeat([1, timing], len(mean) // 2) / np.where(deviation, deviation, np.inf)
+        standard = (features - mean) * weights.astype(np.float32)
+        _, values, axes = randomized_svd(standard, _N_SCORES, n_iter=3, random_state=0)
+        # Whitened half way, or what many features repeat would outweigh all the rest.
+        factors = np.where(values > 1e-4 * values[0], values, np.inf) ** -0.5
+        search = cls(mean, weights[:, None] * axes.T * factors, angular, np.empty(0))
+        return replace(search, landmarks=search._scores(features))
+
+    def find(self, features: Array, count: int) -> View:
+        scores = self._scores(features)
+        return View(scores, nearest(scores, self.landmarks, count))
+
+    def _scores(self, features: Array) -> Array:
+        scores = (features - self.mean) @ self.projection
+        return normalize(scores) if self.angular else scores

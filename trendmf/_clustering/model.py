@@ -1,0 +1,105 @@
+"""The embedding on arrays: several views of which curves are alike, and what they agree on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from sklearn.utils.extmath import randomized_svd
+
+from trendmf._clustering.filters import FilterBank, PatternSearch
+from trendmf._clustering.graph import N_COORDINATES, ViewMap
+from trendmf._clustering.neighbours import View
+from trendmf._clustering.spectrum import fit_gains
+from trendmf._clustering.warping import WarpingSearch
+from trendmf._core.linalg import peak_signs
+from trendmf._core.storage import stored
+from trendmf._core.types import Array
+
+# Longer curves keep only this many cosines.
+_MOST_TIMESTAMPS = 2048
+_AUTOMATIC_WARPING = 0.1
+# Each bank of filters gives a view without and a view with some regard for timing.
+_TIMINGS = (0.0, 0.6)
+
+
+@stored("clustering.Views")
+@dataclass(frozen=True)
+class Views:
+    """All the searches for a curve's neighbours. Those of `patterns[i]` share `banks[i]`."""
+
+    banks: list[FilterBank]
+    patterns: list[list[PatternSearch]]
+    warpings: list[WarpingSearch]
+
+    @classmethod
+    def fit(cls, curves: Array, max_shift: float | None) -> "Views":
+        """The filters see a pattern wherever it is, so a limit on the shift rules them out."""
+        denoising, sharpening = (gains[:_MOST_TIMESTAMPS] for gains in fit_gains(curves))
+        if max_shift is not None:
+            warpings = [WarpingSearch.fit(curves, g, max_shift) for g in (denoising, sharpening)]
+            return cls([], [], warpings)
+        # What looks like noise may tell curves apart, so one bank sees them as they are.
+        detail = FilterBank.fit(curves, np.ones_like(denoising), span=1 / 3, levels=False)
+        outline = FilterBank.fit(curves, denoising, span=2 / 3, levels=True)
+        patterns = []
+        for bank in (detail, outline):
+            features = bank.features(curves)
+            patterns.append([PatternSearch.fit(features, t, bank is detail) for t in _TIMINGS])
+        warping = WarpingSearch.fit(curves, sharpening, _AUTOMATIC_WARPING)
+        return cls([detail, outline], patterns, [warping])
+
+    def find(self, curves: Array, count: int) -> list[View]:
+        views = []
+        for bank, searches in zip(self.banks, self.patterns, strict=True):
+            features = bank.features(curves)
+            views += [search.find(features, count) for search in searches]
+        return views + [search.find(curves, count) for search in self.warpings]
+
+
+@stored("clustering.Embedding")
+@dataclass(frozen=True)
+class Embedding:
+    """Maps complete curves to coordinates. With a single landmark there are no `views`."""
+
+    views: Views | None
+    n_neighbors: int
+    maps: list[ViewMap]
+    mean: Array
+    projection: Array
+
+    def transform(self, curves: Array) -> Array:
+        if self.views is None:
+            return np.zeros((len(curves), self.projection.shape[1]))
+        placed = _place(self.maps, self.views.find(curves, self.n_neighbors + 1))
+        return (placed - self.mean) @ self.projection
+
+
+def fit_embedding(
+    landmarks: Array, n_components: int | None, n_neighbors: int, max_shift: float | None
+) -> tuple[Embedding, Array]:
+    """The embedding of distinct, complete curves, and their coordinates in it."""
+    n_components = n_components or min(N_COORDINATES, max(len(landmarks) - 1, 1))
+    if len(landmarks) == 1:
+        origin = np.zeros((1, n_components))
+        return Embedding(None, 0, [], np.zeros(1), origin), origin
+    views = Views.fit(landmarks, max_shift)
+    found = views.find(landmarks, n_neighbors + 1)  # A landmark is its own nearest.
+    maps = [ViewMap.fit(view) for view in found]
+    placed = _place(maps, found)
+    mean = placed.mean(axis=0)
+    projection = _agreement(placed - mean, n_components)
+    return Embedding(views, n_neighbors, maps, mean, projection), (placed - mean) @ projection
+
+
+def _place(maps: list[ViewMap], views: list[View]) -> Array:
+    return np.hstack([map_.place(view) for map_, view in zip(maps, views, strict=True)])
+
+
+def _agreement(placed: Array, n_components: int) -> Array:
+    """The projection on the principal components of all views side by side.
+
+    A split that several views share has the sum of their variances. Weighing each component by
+    the root of its deviation favours such splits further.
+    """
+    _, values, axes = randomized_svd(placed, n_components, random_state=0)
+    axes = axes * (peak_signs(axes) * np.sqrt(values / (values[0] or 1)))[:, None]
+    return np.pad(axes.T, ((0, 0), (0, n_components - len(values))))

@@ -1,0 +1,53 @@
+"""Nearest neighbours among the landmarks, the sample of curves that a model keeps."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trendmf._core.types import Array
+
+# Relative to the mean square of the points, a squared distance below this is rounding error.
+_ROUNDING = 1e-12
+
+
+class Neighbours(NamedTuple):
+    """For each curve, its nearest landmarks in order, and their squared distances."""
+
+    indices: Array
+    distances: Array
+
+
+class View(NamedTuple):
+    """Curves as points, and their neighbours, by one notion of likeness."""
+
+    points: Array
+    neighbours: Neighbours
+
+
+def sample_rows(n_rows: int, most: int) -> Array:
+    """All the rows, or a fixed random sample of them in their order."""
+    if n_rows <= most:
+        return np.arange(n_rows)
+    return np.sort(np.random.default_rng(0).choice(n_rows, most, replace=False))
+
+
+def smallest(distances: Array, count: int) -> Neighbours:
+    """The `count` smallest entries of each row, or all if there are fewer."""
+    count = min(count, distances.shape[1])
+    indices = np.argpartition(distances, count - 1, axis=1)[:, :count]
+    values = np.take_along_axis(distances, indices, axis=1)
+    order = np.lexsort((indices, values))
+    return Neighbours(*(np.take_along_axis(part, order, axis=1) for part in (indices, values)))
+
+
+def nearest(points: Array, landmarks: Array, count: int) -> Neighbours:
+    """The neighbours in Euclidean distance."""
+    centre = landmarks.mean(axis=0, dtype=np.float64)
+    points, landmarks = points - centre, landmarks - centre
+    squares = np.square(landmarks).sum(axis=1)
+    distances = points @ (-2 * landmarks.T)
+    distances += squares
+    distances += np.square(points).sum(axis=1, keepdims=True)
+    # Dropping the last digits makes ties break alike whichever curves are passed together.
+    distances[distances < _ROUNDING * squares.mean()] = 0
+    return smallest(distances.astype(np.float32), count)
