@@ -178,7 +178,7 @@ class CurveClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, SeriesEstim
         check_fits(4 * (asked or 0) ** 2, f"A tree for {asked} groups", "Ask for fewer groups.")
         if self.embedding is not None and not hasattr(self.embedding, "fit_transform"):
             raise ValueError(
-                f"embedding must be a transformer, such as CurveEmbedding(). Got {self.embedding!r}."
+                f"embedding must be a transformer like CurveEmbedding(), got {self.embedding!r}."
             )
         return asked
 

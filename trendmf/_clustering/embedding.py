@@ -215,9 +215,7 @@ def _distinct(curves: Array) -> tuple[Array, Array]:
 
     Copies would fill each other's lists of neighbours. Sorting removes the order of the rows.
     """
-    _, first, positions = np.unique(
-        curves.round(9), axis=0, return_index=True, return_inverse=True
-    )
+    _, first, positions = np.unique(curves.round(9), axis=0, return_index=True, return_inverse=True)
     return curves[first], positions.ravel()
 
 

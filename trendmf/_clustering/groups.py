@@ -42,7 +42,10 @@ class Tree:
         finest = self.cut(max(counts))
         members = np.eye(max(counts))[finest]
         sums = np.vstack(
-            [block @ members for block in pairwise_distances_chunked(self.points, working_memory=32)]
+            [
+                block @ members
+                for block in pairwise_distances_chunked(self.points, working_memory=32)
+            ]
         )
         scores = {}
         for count in counts:

@@ -4,6 +4,7 @@
 and its `ax_` or `axes_`, and `plot` draws it again.
 """
 
+from trendmf.plotting._clusters import ClusterDisplay
 from trendmf.plotting._components import ComponentsDisplay
 from trendmf.plotting._decomposition import DecompositionDisplay
 from trendmf.plotting._scores import ScoresDisplay
@@ -12,6 +13,7 @@ from trendmf.plotting._ssa import PairsDisplay, SpectrumDisplay, WCorrelationDis
 from trendmf.plotting._trend import TrendDisplay
 
 __all__ = [
+    "ClusterDisplay",
     "ComponentsDisplay",
     "ContrastDisplay",
     "DecompositionDisplay",
