@@ -112,6 +112,13 @@ def check_number(value: Any, name: str, *, minimum: float = 0.0) -> float:
     return float(value)
 
 
+def check_coverage(value: Any) -> float:
+    """Return the share of values that an interval should hold."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise ValueError(f"coverage must be between 0 and 1, such as 0.8. Got {value!r}.")
+    return float(value)
+
+
 def check_option(value: Any, name: str, options: Collection[str | bool | None]) -> None:
     """Refuse a `value` that is not among `options`."""
     if not isinstance(value, str | bool | np.bool_ | None) or value not in options:

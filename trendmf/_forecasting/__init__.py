@@ -1,1 +1,5 @@
-"""Forecasts of a whole panel, from several models weighted by a backtest."""
+"""Forecasts of a panel, from several simple methods weighted by a backtest."""
+
+from trendmf._forecasting.forecaster import PanelForecaster
+
+__all__ = ["PanelForecaster"]

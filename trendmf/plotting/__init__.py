@@ -7,6 +7,7 @@ and its `ax_` or `axes_`, and `plot` draws it again.
 from trendmf.plotting._clusters import ClusterDisplay
 from trendmf.plotting._components import ComponentsDisplay
 from trendmf.plotting._decomposition import DecompositionDisplay
+from trendmf.plotting._forecast import ForecastDisplay
 from trendmf.plotting._scores import ScoresDisplay
 from trendmf.plotting._selection import ContrastDisplay, SlopeDisplay
 from trendmf.plotting._ssa import PairsDisplay, SpectrumDisplay, WCorrelationDisplay
@@ -17,6 +18,7 @@ __all__ = [
     "ComponentsDisplay",
     "ContrastDisplay",
     "DecompositionDisplay",
+    "ForecastDisplay",
     "PairsDisplay",
     "ScoresDisplay",
     "SlopeDisplay",

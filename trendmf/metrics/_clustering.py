@@ -7,8 +7,6 @@ from sklearn.metrics.cluster import contingency_matrix
 
 from trendmf._core.types import Array
 
-__all__ = ["correct_classification_rate"]
-
 
 def correct_classification_rate(labels_true: ArrayLike, labels_pred: ArrayLike) -> float:
     """The share of series in the right group, under the best matching of groups to classes.

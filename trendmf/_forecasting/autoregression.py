@@ -1,0 +1,209 @@
+"""One autoregression for all the series, fitted directly for each step ahead.
+
+Pooling gives even short series many examples to learn from (Montero-Manso and Hyndman, 2021).
+The predictors are a few lags and moving averages rather than all lags, so that a period of
+thousands of steps costs no more than one of four.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, signal
+
+from trendmf._core.forecasting import History
+from trendmf._core.forecasting.pooling import BLOCK, TINY, magnitude
+from trendmf._core.types import Array
+
+_LAGS = (1, 2, 3)
+# The gains of exponentially weighted means. A gain of 0 is the plain mean so far.
+_LEVEL_GAINS = (0.3, 0.1, 0.03, 0.0)
+_CYCLE_GAINS = (1.0, 0.3, 0.0)
+_ANOMALY_GAINS = (1.0, 0.3, 0.05)
+# Each regression sees at most this many examples, drawn from the first block of series.
+_EXAMPLES = 4000
+# The penalty on the coefficients, in units of the squared typical error. It grows with the
+# share of the past that a step covers, as the examples then overlap and saw the same shocks.
+_RIDGE, _OVERLAP_RIDGE = 20.0, 1000.0
+# However many the series are, fewer timestamps show too little of what can happen to them all.
+_MIN_LENGTH = 30
+_N_COMMON = 3
+
+
+def pooled_autoregression(
+    history: History, origins: Array, horizon: int, *, common: bool = False
+) -> Array:
+    """Forecast from each of the rising `origins`: (n_origins, n_series, horizon).
+
+    With `common`, the part of each series that the common trends explain has its own predictors.
+    """
+    d, n = history.filled.shape
+    periods = history.learnable_periods
+    forecasts = np.full((len(origins), d, horizon), np.nan)
+    if n < _MIN_LENGTH or (history.periods and not periods):
+        return forecasts
+    unit = magnitude(history.filled)
+    X = history.filled / unit
+    shared = _common_part(X, history.cycle, origins[0]) if common else None
+    n_blocks = min(d, -(-X.size // BLOCK))
+    for first in range(n_blocks):
+        rows = slice(first, None, n_blocks)
+        predictors = _Predictors.of(X[rows], periods, None if shared is None else shared[rows])
+        if first == 0:
+            known = ~np.isnan(history.observed[rows])
+            coef = _fit_steps(predictors, known, history.starts[rows], origins, horizon)
+        for position, origin in enumerate(origins):
+            forecasts[position, rows] = predictors.forecast(origin - 1, coef[position])
+    return unit * forecasts
+
+
+def _common_part(X: Array, cycle: int, stop: int) -> Array | None:
+    """X projected on the principal components of its changes before `stop`."""
+    count = min(_N_COMMON, len(X) // 3)
+    changes = np.diff(X[:, max(0, stop - 512 - cycle) : stop])
+    if cycle > 1:
+        changes = changes[:, cycle:] - changes[:, :-cycle]
+    if not count or changes.shape[1] <= count:
+        return None
+    deviation = changes.std(axis=1, keepdims=True)
+    inverse = np.divide(1, deviation, out=np.zeros_like(deviation), where=deviation > 1e-9)
+    loadings = np.linalg.svd(np.clip(changes * inverse, -3, 3), full_matrices=False)[0][:, :count]
+    return deviation * loadings @ ((loadings * inverse).T @ X)
+
+
+def _smooth(X: Array, gain: float) -> Array:
+    """The exponentially weighted mean of the values so far, along the last axis."""
+    if gain == 1:
+        return X
+    recursion = [1], [1, gain - 1]
+    return signal.lfilter(*recursion, X) / signal.lfilter(*recursion, np.ones(X.shape[-1]))
+
+
+def _smooth_cycles(X: Array, period: int, gain: float) -> Array:
+    """`_smooth` over the values of the same phase."""
+    cycles = np.pad(X, ((0, 0), (0, -X.shape[1] % period))).reshape(len(X), -1, period)
+    return _smooth(cycles.swapaxes(1, 2), gain).swapaxes(1, 2).reshape(len(X), -1)[:, : X.shape[1]]
+
+
+def _change(X: Array, earlier: Array, lag: int) -> Array:
+    """X less the values of `earlier` that are `lag` steps before, and 0 where there are none."""
+    change = np.zeros_like(X)
+    change[:, lag:] = X[:, lag:] - earlier[:, :-lag]
+    return change
+
+
+@dataclass(frozen=True)
+class _Predictors:
+    """What is known of the series at each timestamp, as differences from their value there.
+
+    `states` is (n_series, n_timestamps, n_states). Each of `profiles` is a period, how far it is
+    smoothed to either side, and a mean of past cycles, which is read at the phase of the target.
+    """
+
+    X: Array
+    scale: Array
+    states: Array
+    profiles: list[tuple[int, int, Array]]
+
+    @classmethod
+    def of(cls, X: Array, periods: list[int], shared: Array | None) -> "_Predictors":
+        states = [_change(X, X, lag) for lag in _LAGS]
+        states += [X - _smooth(X, gain) for gain in _LEVEL_GAINS]
+        profiles = []
+        for period in periods:
+            profiles += [(period, 0, _smooth_cycles(X, period, gain)) for gain in _CYCLE_GAINS]
+            if side := period // 24:  # The phases of a long cycle resemble their neighbours.
+                mean = ndimage.uniform_filter1d(profiles[-1][2], 2 * side + 1, mode="nearest")
+                profiles.append((period, side, mean))
+        for period, _, profile in profiles:
+            states += [_smooth(_change(X, profile, period), gain) for gain in _ANOMALY_GAINS]
+        cycle = min(periods, default=1)
+        if shared is not None:
+            states += [_change(shared, shared, 1)]
+            states += [shared - _smooth(shared, gain) for gain in _LEVEL_GAINS]
+            if periods:
+                states += [_smooth(_change(shared, shared, cycle), gain) for gain in _ANOMALY_GAINS]
+        # The size of the changes so far, with the recent ones counted more.
+        moves = np.abs(_change(X, X, cycle))
+        scale = 0.6 * _smooth(moves, 0) + 0.4 * _smooth(moves, 0.05 / max(1, cycle / 12))
+        return cls(X, scale, np.stack([*states, scale], axis=2), profiles)
+
+    def examples(self, rows: Array, times: Array, step: int) -> tuple[Array, Array]:
+        """The predictors and the change over `step`, in units of the scale."""
+        now, scale = self.X[rows, times], self.scale[rows, times]
+        seasonal = [
+            profile[rows, _same_phase(times, step, period, side)] - now
+            for period, side, profile in self.profiles
+        ]
+        design = np.column_stack([self.states[rows, times], *seasonal])
+        return design / scale[:, None], (self.X[rows, times + step] - now) / scale
+
+    def forecast(self, time: int, coef: Array) -> Array:
+        """From the values up to `time`, with `coef` of shape (n_predictors, horizon)."""
+        now, steps = self.X[:, [time]], np.arange(1, coef.shape[1] + 1)
+        own, seasonal = np.vsplit(coef, [self.states.shape[2]])
+        forecast = now + self.states[:, time] @ own
+        for slopes, (period, side, profile) in zip(seasonal, self.profiles, strict=True):
+            forecast += slopes * (profile[:, _same_phase(time, steps, period, side)] - now)
+        return forecast
+
+
+def _same_phase(times: Array | int, steps: Array | int, period: int, side: int) -> Array:
+    """The last timestamp with the phase of the target whose `side` neighbours are known too."""
+    return np.maximum(times + steps - period * ((steps + side - 1) // period + 1), 0)
+
+
+def _fit_steps(
+    predictors: _Predictors, known: Array, starts: Array, origins: Array, horizon: int
+) -> Array:
+    """The coefficients (n_origins, n_predictors, horizon), interpolated between a few steps."""
+    n = known.shape[1]
+    periods = [period for period, *_ in predictors.profiles]
+    first = max([2, *periods])
+    # Steps are spaced geometrically, and lie on both sides of the end of each cycle.
+    spaced = np.outer([1, 3], 2 ** np.arange(n.bit_length())).ravel()
+    steps = np.unique([*spaced, *periods, *np.add(periods, 1)]).astype(int)
+    steps = steps[: np.searchsorted(steps, horizon) + 1]
+    steps = steps[(3 * steps <= n - first) | (steps == 1)]
+    usable = known & (predictors.scale > 1e-9) & (np.arange(n) >= starts[:, None] + first)
+    fits = np.zeros((len(steps), len(origins), predictors.states.shape[2] + len(periods)))
+    for index, step in enumerate(steps):
+        rows, times, weights = _draw(len(known), first, n - step, seed=step)
+        kept = usable[rows, times] & known[rows, times + step]
+        rows, times, weights = rows[kept], times[kept], weights[kept]
+        design, target = predictors.examples(rows, times, step)
+        coef = None
+        for position, origin in enumerate(origins):
+            seen = slice(np.searchsorted(times, origin - step))
+            if seen.stop and (index == 0 or origin - first >= 2 * step):
+                ridge = _RIDGE + _OVERLAP_RIDGE * step / (origin - first)
+                coef = _huber(design[seen], target[seen], weights[seen], ridge, coef)
+            fits[index, position] = fits[max(index - 1, 0), position] if coef is None else coef
+    hats = [np.interp(np.arange(1, horizon + 1), steps, row) for row in np.eye(len(steps))]
+    return np.tensordot(fits, hats, axes=(0, 0))
+
+
+def _draw(n_series: int, start: int, stop: int, seed: int) -> tuple[Array, Array, Array]:
+    """The series, rising timestamps and weights of examples. Importance rises linearly in time."""
+    length = max(stop - start, 0)
+    if n_series * length <= _EXAMPLES:
+        times, rows = np.divmod(np.arange(n_series * length), n_series)
+        return rows, start + times, 2 * (times + 1) / (length + 1)
+    random = np.random.default_rng(seed)
+    times = (length * np.sqrt(np.sort(random.random(_EXAMPLES)))).astype(int)
+    return random.integers(n_series, size=_EXAMPLES), start + times, np.ones(_EXAMPLES)
+
+
+def _huber(
+    design: Array, target: Array, weights: Array, ridge: float, start: Array | None
+) -> Array:
+    """Ridge regression with Huber's loss, by reweighted least squares from `start`."""
+    coef = np.zeros(design.shape[1]) if start is None else start
+    for _ in range(4 if start is None else 1):
+        errors = np.abs(target - design @ coef)
+        typical = np.minimum(errors, 10).mean() + 1e-9
+        weighted = design.T * (weights * typical / np.maximum(errors, 0.3 * typical))
+        gram = weighted @ design
+        # Each predictor is also shrunk by one example's worth of its own size.
+        penalty = ridge * typical**2 + np.diag(gram) / len(target) + TINY
+        coef = np.linalg.solve(gram + np.diag(penalty), weighted @ target)
+    return coef

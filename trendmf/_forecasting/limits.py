@@ -1,0 +1,38 @@
+"""What a forecast cannot be: beyond the bounds, or below the last value of a running total."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from trendmf._core.bounds import Bounds
+from trendmf._core.storage import stored
+from trendmf._core.types import Array
+
+# A series that could as well have fallen rises this often in a row once in 250 times.
+_CONVINCING_RISES = 8
+
+
+@stored("forecasting.Limits")
+@dataclass(frozen=True)
+class Limits:
+    """`low` is a column with a value for each series, and `totals` marks the running totals."""
+
+    low: Array
+    high: float
+    totals: Array
+
+    @classmethod
+    def fit(cls, X: Array, bounds: Any) -> "Limits":
+        """From series with NaN at their gaps and outliers, and the argument `bounds`."""
+        fitted = Bounds.fit(X, bounds, automatic=True)
+        peaks = np.fmax.accumulate(X, axis=1)
+        rises = (peaks[:, 1:] > peaks[:, :-1]).sum(axis=1)
+        totals = (rises >= _CONVINCING_RISES) & ~(peaks > X).any(axis=1) & (bounds is not None)
+        low = np.maximum(fitted.lows(X), np.where(totals[:, None], peaks[:, -1:], -np.inf))
+        return cls(low, fitted.high, totals)
+
+    def apply(self, forecast: Array) -> Array:
+        limited = np.minimum(np.maximum(forecast, self.low), self.high)
+        limited[self.totals] = np.maximum.accumulate(limited[self.totals], axis=1)
+        return limited
