@@ -86,6 +86,14 @@ def test_a_real_event_is_no_outlier(name):
     assert not flags(real_events()[name]).any()
 
 
+@pytest.mark.parametrize("length", [2, 3, 5])
+def test_a_new_level_just_before_the_end_is_no_outlier(length):
+    X = sensors(gaps=0)
+    X[0, -length - 1 :] += 30
+    X[0, -1] = np.nan
+    assert not flags(X).any()
+
+
 def test_a_bad_reading_among_heartbeats():
     X = real_events()["heartbeats"]
     X[0, 30] = 9.0

@@ -16,6 +16,7 @@ from trendmf._core.outliers.spikes import (
     has_jump,
     is_abrupt,
     recurs,
+    starts_level,
 )
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
@@ -90,7 +91,7 @@ class OutlierScreen:
         # Steps that the patterns explain are no sign of a peak, so less is asked of those.
         abrupt = is_abrupt(residuals, large) & is_abrupt(suspects, large, 1.0)
         abrupt |= is_abrupt(suspects, large)
-        flags[rows] = codes | (abrupt & ~recurs(sizes))
+        flags[rows] = codes | (abrupt & ~recurs(sizes) & ~starts_level(suspects, own))
         return flags
 
 

@@ -106,6 +106,16 @@ def is_abrupt(X: Array, large: Array, factor: float = _LEAST_FACTOR) -> Array:
     return abrupt
 
 
+def starts_level(X: Array, spikes: Spikes) -> Array:
+    """The last readings, if two or more agree on a new level and so have not come back."""
+    observed = ~np.isnan(X)
+    from_end = np.cumsum(observed[:, ::-1], axis=1)[:, ::-1]
+    last = np.where(observed & (from_end == 1), spikes.deviations, 0.0).sum(axis=1, keepdims=True)
+    apart = observed & (np.abs(spikes.deviations - last) > np.abs(last) / 2)
+    run = observed & (np.cumsum(apart[:, ::-1], axis=1)[:, ::-1] == 0)
+    return run & (run.sum(axis=1, keepdims=True) > 1)
+
+
 def recurs(sizes: Array) -> Array:
     """The spikes that come at a steady rhythm and with a like size, as heartbeats do."""
     regular = np.zeros(sizes.shape, dtype=bool)
