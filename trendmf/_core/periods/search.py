@@ -153,9 +153,8 @@ def _add_harmonics(
     The tail of their sum comes from the signed root of the deviance, which does not underflow.
     """
     frequencies, widths = spectrum.length / periods, _width_index(spectrum, periods)
-    last = np.minimum(
-        periods // 2, np.where(kinds == _FRACTIONAL, _FRACTIONAL_HARMONICS, _HARMONICS[widths])
-    )
+    most = np.where(kinds == _FRACTIONAL, _FRACTIONAL_HARMONICS, _HARMONICS[widths])
+    last = np.minimum(np.minimum(most, periods // 2), spectrum.n_events)
     total, power, count = np.zeros((3, len(periods)))
     best = _Evidence(np.zeros(len(periods)), np.ones(len(periods), int), np.zeros(len(periods)))
     active = np.arange(len(periods))

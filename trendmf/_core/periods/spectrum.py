@@ -16,7 +16,8 @@ from trendmf._core.types import Array
 WIDTHS = np.array([1, 2, 3, 5, 8])
 # Frequencies are counted in cycles per record, and tested at this many steps a cycle.
 STEPS = 8
-_OFFSETS = STEPS * np.arange(1, WIDTHS[-1] + 1)
+# The neighbours below and above a step are whole cycles away.
+_OFFSETS = STEPS * np.outer([-1, 1], np.arange(1, WIDTHS[-1] + 1))[..., None]
 
 # Limits on the work.
 _MAX_LENGTH = 2**16
@@ -74,6 +75,9 @@ class Spectrum:
     ----------
     length : int
         The length of the record less one ramp, so that a period `p` has the frequency `length / p`.
+    n_events : int
+        The effective number of timestamps with a change. A few jumps or spikes give a spectrum
+        that ripples regularly, in which no more harmonics than that are independent.
     surprise : ndarray
         Minus the logarithm of the p-value of a line. Without one it is at most exponential.
     strength : ndarray
@@ -83,22 +87,34 @@ class Spectrum:
     def __init__(self, changes: Array) -> None:
         n = changes.shape[1]
         self.n_timestamps = n + 1
+        energy = (changes**2).sum(axis=0)
+        self.n_events = round(energy.sum() ** 2 / (energy @ energy))
         # Ramps at both ends keep the noise of the first and last values from acting as a drift.
         self.length = min(n, fft.next_fast_len(n - n // _RAMP))
         taper = np.minimum(np.minimum(np.arange(n), np.arange(n)[::-1]) + 1, n - self.length + 1)
         size = STEPS * self.length
         transform = fft.rfft((changes - (changes @ taper / taper.sum())[:, None]) * taper, size)
-        power = (transform.real**2 + transform.imag**2).sum(axis=0)
-        power += _ROUNDING * power.mean()
         # With time counted from the middle, cosines are real and sines imaginary.
-        delay = np.pi * (n - 1) * np.arange(self.length // 2 + 1) / self.length
-        self._coefficients = transform[:, ::STEPS] * np.exp(1j * delay)
+        steps = np.arange(transform.shape[1])
+        transform *= np.exp(1j * np.pi * (n - 1) * steps / size)
+        self._coefficients = transform[:, ::STEPS]
+        power = _power(transform)
+        floor = _ROUNDING * power.mean()
+        power += floor
+        around, along = self._neighbours(transform)
+        sides = _first_means(around) + floor
+
+        # With m independent series, 1/m of the neighbours' power lies along the line. That is
+        # measured at each frequency, as series may share their slow movements and not their noise.
+        share = _first_means(along).sum(axis=0) / (power * sides.sum(axis=0))
+        n_independent = 1 / np.clip(np.maximum(share, share[-1]), 1 / len(changes), 1)
+        n_independent[:, -STEPS // 2 :] /= 2  # At the highest frequency the coefficients are real.
 
         # Dividing by the gain of differencing compares the powers of the levels. The side with
         # more power is the measure, or the edge of a smooth trend's band would pass for a line.
-        gain = np.sin(np.pi * np.maximum(np.arange(len(power)), 1) / size) ** 2
-        background = gain * (_sides(power) / _sides(gain)).max(axis=0)
-        self.surprise = _f_test(power / background, _count_independent(transform, power))
+        gain = _gain(steps, size)
+        background = gain * (sides / _first_means(_gain(steps + _OFFSETS, size))).max(axis=0)
+        self.surprise = _f_test(power / background, n_independent)
         # Halfway between the changes, which favour short periods, and the levels.
         self.strength = np.maximum(power - background, 0) / np.sqrt(gain)
 
@@ -112,12 +128,43 @@ class Spectrum:
         if len(band) < 3:  # A sine fits one or two coefficients at any frequency.
             return np.zeros(len(frequencies))
         data = self._coefficients[:, band]
-        line, mirror = (self._leak(band + sign * frequencies[:, None]) for sign in (-1, 1))
+        waves = self._waves(band, frequencies[:, None])
         explained = sum(
             ((wave @ part.T) ** 2).sum(axis=1) / ((wave**2).sum(axis=1) + _ROUNDING)
-            for wave, part in ((line + mirror, data.real), (line - mirror, data.imag))
+            for wave, part in zip(waves, (data.real, data.imag), strict=True)
         )
         return -len(band) * np.log(1 + _ROUNDING - explained / np.vdot(data, data).real)
+
+    def _neighbours(self, transform: Array) -> tuple[Array, Array]:
+        """The power of each neighbour, and its squared product with the line: (2, 8, n_steps)."""
+        reach, n_steps = _OFFSETS.max(), transform.shape[1]
+        padded = np.pad(transform, ((0, 0), (reach, reach)), mode="reflect")
+        padded.imag[:, np.r_[:reach, -reach:0]] *= -1
+        starts, conjugate = reach + _OFFSETS[..., 0], transform.conj()
+        around = sliding_window_view(_power(padded), n_steps)[starts]
+        shifted = sliding_window_view(padded, n_steps, axis=1)
+        along = [
+            [np.einsum("ij,ij->j", shifted[:, at], conjugate) for at in side] for side in starts
+        ]
+        products = np.array(along)
+
+        # A sine leaks nothing to whole cycles away, but its mirror image at minus its frequency
+        # does. For slow sines that matters, so it is taken out of their neighbours.
+        slow = np.arange(STEPS, min(reach, n_steps // 2))
+        line, neighbours = transform[:, None, None, slow], padded[:, reach + slow + _OFFSETS]
+        cosine, sine = self._waves((slow + _OFFSETS) / STEPS, slow / STEPS)
+        cosine_peak, sine_peak = self._waves(slow / STEPS, slow / STEPS)
+        neighbours -= line.real * cosine / cosine_peak + 1j * line.imag * sine / sine_peak
+        around[..., slow], products[..., slow] = (
+            _power(neighbours),
+            (neighbours * line.conj()).sum(0),
+        )
+        return around, np.abs(products) ** 2
+
+    def _waves(self, at: Array, frequency: Array) -> tuple[Array, Array]:
+        """The transforms `at` some frequencies of a cosine, less its mean, and of a sine."""
+        line, mirror = self._leak(at - frequency), self._leak(at + frequency)
+        return line + mirror - 2 * self._leak(frequency) * self._leak(at), line - mirror
 
     def _leak(self, distance: Array) -> Array:
         """The transform of the taper, which is two boxes convolved."""
@@ -126,38 +173,18 @@ class Spectrum:
         return special.diric(angle, self.length) * special.diric(angle, ramp)
 
 
-def _sides(values: Array) -> Array:
-    """The means of the neighbours below and above each step: (2, n_widths, n_steps).
+def _power(coefficients: Array) -> Array:
+    return (coefficients.real**2 + coefficients.imag**2).sum(axis=0)
 
-    Neighbours are whole cycles away, where a line leaks no power.
-    """
-    reach = _OFFSETS[-1]
-    windows = sliding_window_view(np.pad(values, reach, mode="reflect"), len(values))
-    return _first_means(windows[reach + np.outer([-1, 1], _OFFSETS)])
+
+def _gain(steps: Array, size: int) -> Array:
+    """By how much differencing multiplies the power, up to a constant."""
+    return np.maximum(np.sin(np.pi * steps / size) ** 2, (np.pi / size) ** 2)
 
 
 def _first_means(neighbours: Array) -> Array:
-    return neighbours.cumsum(axis=-2)[..., WIDTHS - 1, :] / WIDTHS[:, None]
-
-
-def _count_independent(transform: Array, power: Array) -> Array:
-    """How many independent series the panel is worth, for each width and step.
-
-    With m of them, 1/m of the neighbours' power lies along the coefficients of the line. That is
-    measured at each frequency, since series may share their slow movements and not their noise.
-    """
-    reach, n_steps = _OFFSETS[-1], len(power)
-    padded = np.pad(transform.T, ((reach, reach), (0, 0)), mode="reflect")
-    padded.imag[np.r_[:reach, -reach:0]] *= -1  # The mirror image of a spectrum is its conjugate.
-    conjugate = padded.conj()
-    along = []
-    for offset in _OFFSETS:
-        overlap = np.abs(np.einsum("ij,ij->i", padded[offset:], conjugate[:-offset])) ** 2
-        along.append(overlap[reach:][:n_steps] + overlap[reach - offset :][:n_steps])
-    share = _first_means(np.array(along)) / (power * _sides(power).sum(axis=0))
-    count = 1 / np.clip(np.maximum(share, share[-1]), 1 / len(transform), 1)
-    count[:, -STEPS // 2 :] /= 2  # At the highest frequency the coefficients are real.
-    return count
+    """For each side and each of the widths, the mean of that many nearest neighbours."""
+    return neighbours.cumsum(axis=1)[:, WIDTHS - 1] / WIDTHS[:, None]
 
 
 def _f_test(ratio: Array, n_independent: Array) -> Array:
