@@ -114,7 +114,9 @@ def _next_period(
     if weekly[best]:
         return periods[best], count
     harmonics = np.arange(1, count + 1)
-    harmonics = harmonics[unexplained[_steps(spectrum, harmonics * (n / periods[best]))]]
+    steps = _steps(spectrum, harmonics * (n / periods[best]))
+    surprise = unexplained[steps] * spectrum.surprise[_width_index(spectrum, periods[best]), steps]
+    harmonics = harmonics[surprise > surprise.mean() / 2]  # An absent harmonic would only mislead.
     near = (kinds != _FRACTIONAL) & (np.abs(n / periods - n / periods[best]) < 0.25)
     return _refine(spectrum, periods[best], harmonics, periods[near], kinds[near]), count
 

@@ -47,7 +47,7 @@ def standard_changes(X: Array) -> Array:
     rows = []
     for row, span, size in zip(changes, inside, np.abs(np.nan_to_num(X)).max(axis=1), strict=True):
         if span.sum() >= _MIN_CHANGES and size > 0:
-            values = _without_extremes(row[span] / size)
+            values = _without_growth(_without_extremes(row[span] / size))
             if values.std() > 1e-12:
                 row[span] = (values - values.mean()) / values.std()
                 rows.append(row)
@@ -66,6 +66,16 @@ def _without_extremes(values: Array) -> Array:
     limit = _EXTREME * np.quantile(np.abs(values), 0.9)
     # Mostly equal values, as in sparse counts, have nothing but extremes.
     return np.clip(values, -limit, limit) if limit > 1e-12 else values
+
+
+def _without_growth(values: Array) -> Array:
+    """Undo a steady growth or decay in size, which would blur the lines of a season."""
+    early, late = (np.abs(half).mean() for half in np.array_split(values, 2))
+    rate = 2 * np.log(late / early) if min(early, late) > 1e-12 else 0.0
+    # Under e-fold the blur is slight; and in steady noise the rate has a deviation of 3 / sqrt(n).
+    if abs(rate) < max(1, 3 * 3 / np.sqrt(len(values))):
+        return values
+    return values * np.exp(-rate * np.linspace(-0.5, 0.5, len(values)))
 
 
 class Spectrum:
