@@ -186,3 +186,28 @@ def test_a_short_cycle_that_grows_with_the_level():
     rng, t = np.random.default_rng(0), np.arange(104)
     x = np.exp(t / 40 + np.array([0.3, -0.2, 0, -0.1])[t % 4] + 0.02 * rng.normal(size=104))
     assert find_periods(x[None])[0] == 4
+
+
+@pytest.mark.parametrize("n", [731, 800, 900, 1000])
+def test_a_sine_of_under_three_years(n):
+    rng = np.random.default_rng(0)
+    assert find_periods(sines(rng, 1, n, 365.25) + 0.1 * rng.normal(size=n)) == [365.25]
+
+
+@pytest.mark.parametrize("rate", [3, -3])
+def test_a_season_that_grows_or_fades_twentyfold(rate):
+    X = sines(np.random.default_rng(0), 1, 120, 12) * np.exp(np.linspace(0, rate, 120))
+    assert find_periods(X) == [12]
+
+
+def test_two_lines_a_few_cycles_apart_do_not_hide_each_other():
+    rng = np.random.default_rng(0)
+    X = sines(rng, 1, 500, 50) + sines(rng, 1, 500, 31) + 0.3 * rng.normal(size=500)
+    assert sorted(find_periods(X)) == [31, 50]
+
+
+def test_three_jumps_without_noise_are_no_cycle():
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        X = rng.normal(size=(1, 3)) @ (np.arange(300) > rng.integers(299, size=(3, 1)))
+        assert find_periods(X) == []

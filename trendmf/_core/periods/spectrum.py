@@ -124,7 +124,11 @@ class Spectrum:
         # more power is the measure, or the edge of a smooth trend's band would pass for a line.
         gain = _gain(steps, size)
         background = gain * (sides / _first_means(_gain(steps + _OFFSETS, size))).max(axis=0)
-        self.surprise = _f_test(power / background, n_independent)
+        surprise = _f_test(power / background, n_independent)
+        # Another line among the neighbours hides this one, but not from a narrower test. Trying
+        # those too is paid for by Bonferroni's correction.
+        narrower = np.maximum.accumulate(surprise) - np.log(len(WIDTHS))
+        self.surprise = np.maximum(surprise, narrower)
         # Halfway between the changes, which favour short periods, and the levels.
         self.strength = np.maximum(power - background, 0) / np.sqrt(gain)
 
