@@ -40,6 +40,10 @@ def replay(model, sequence):
     return np.asarray(result)
 
 
+def estimates_its_noise(model):
+    return getattr(model, "shrinkage", False) or getattr(model, "heuristic", None) == "auto"
+
+
 def test_the_eight_models_of_format_1():
     X, stored = load("format-1")
     for model, expected in stored:
@@ -60,6 +64,12 @@ def test_format_1_keeps_what_it_learned_and_its_results(name):
         assert_equal(getattr(model, attribute), expected, err_msg=attribute)
     for sequence, expected in record["calls"]:
         methods = [call[0] for call in sequence]
+        if methods[0] in ("fit", "partial_fit") and estimates_its_noise(model):
+            # This is a new fit, under today's noise model. It must follow the data as closely.
+            X, trend = sequence[-1][1][0], replay(model, sequence)
+            assert np.std(trend - X) < 1.1 * np.std(expected - X), methods
+            assert np.std(trend - expected) < 0.5 * np.std(expected - X), methods
+            continue
         tolerance = 1e-4 if expected.dtype == np.float32 else 1e-6
         assert_allclose(replay(model, sequence), expected, atol=tolerance, err_msg=str(methods))
     assert repr(clone(opened)) == repr(opened)

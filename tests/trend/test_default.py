@@ -10,7 +10,6 @@ from sklearn.base import clone
 from benchmarks.families import FAMILIES, oracle_error, simulate, svd_error
 from trendmf import RankTauSelector, TrendFactorizer
 from trendmf._trend.automatic import whitening
-from trendmf._trend.automatic.noise import estimate_noise
 from trendmf.datasets import make_trends
 
 
@@ -50,15 +49,6 @@ def test_the_structure_is_named_and_the_best_estimator_refits(family, expected):
     assert {name: getattr(selector, name) for name in expected} == expected
     refitted = clone(selector.best_estimator_).fit(X)
     assert_allclose(refitted.denoise(X), selector.denoise(X), atol=1e-8)
-
-
-def test_the_noise_model_is_the_truth():
-    X, trend = simulate("paper", 100, 600, 1.0, "AR(1)")
-    levels = np.geomspace(1, 10, 100)
-    X = trend + (X - trend) * levels[:, None]
-    noise = estimate_noise(X)
-    assert noise.autocorrelation == pytest.approx(0.8, abs=0.02)
-    assert_allclose(np.sqrt(noise.variances(X)), levels, rtol=0.15)
 
 
 @pytest.mark.parametrize("noise", [0.5, 2.0])
@@ -165,7 +155,7 @@ def swelling(d, n, rng):
 
 @pytest.mark.parametrize("make", [counts, swelling])
 @pytest.mark.parametrize("shape", [(2000, 50), (600, 24), (300, 240)])
-def test_loud_timestamps_are_no_trend(make, shape):
+def test_noisier_timestamps_are_no_trend(make, shape):
     X, trend = make(*shape, np.random.default_rng(2))
     assert error(X, trend) < 1.2 * svd_error(X, trend)
 
@@ -193,12 +183,22 @@ def test_series_free_of_noise_among_noisy_ones():
     assert RankTauSelector().fit(X).n_components_ == 3
 
 
-@pytest.mark.parametrize(("d", "n", "k"), [(3, 500, 2), (10, 500, 8), (500, 12, 8), (500, 24, 14)])
+@pytest.mark.parametrize(
+    ("d", "n", "k"), [(10, 500, 5), (500, 12, 8), (500, 24, 14), (500, 24, 20)]
+)
 def test_a_rank_near_the_shorter_side(d, n, k):
     rng = np.random.default_rng(1)
     trend = rng.normal(size=(d, k)) @ rng.normal(size=(k, n))
     X = trend + 0.3 * rng.normal(size=(d, n))
     assert error(X, trend) < 1.2 * np.mean((TrendFactorizer(k).fit(X).denoise(X) - trend) ** 2)
+
+
+@pytest.mark.parametrize(("d", "k"), [(3, 2), (10, 8)])
+def test_a_rank_that_hides_the_noise_costs_little_more_than_the_noise(d, k):
+    """Past Ledermann's bound, the noise of series in unknown units cannot be identified."""
+    rng = np.random.default_rng(1)
+    trend = rng.normal(size=(d, k)) @ rng.normal(size=(k, 500))
+    assert error(trend + 0.3 * rng.normal(size=trend.shape), trend) < 1.4 * 0.3**2
 
 
 def test_shares_of_variance_stay_below_one():

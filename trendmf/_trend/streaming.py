@@ -12,7 +12,7 @@ from trendmf._trend.automatic.noise import Noise, estimate_noise, varies
 from trendmf._trend.automatic.whitening import Whitened
 from trendmf._trend.paper.projection import Projection
 from trendmf._trend.paper.span import Span
-from trendmf._trend.paper.statistics import Statistics, measure
+from trendmf._trend.paper.statistics import NotFinite, Statistics, measure
 from trendmf.bases import Basis, Identity
 
 MAX_ENTRIES = 2**24
@@ -20,7 +20,7 @@ MAX_ENTRIES = 2**24
 
 def sample_size(n_timestamps: int) -> int:
     """How many of the first series the noise is estimated from."""
-    return min(int(np.clip(2**18 // n_timestamps, 128, 1024)), max(16, 2**24 // n_timestamps))
+    return min(int(np.clip(2**17 // n_timestamps, 128, 1024)), max(16, 2**24 // n_timestamps))
 
 
 @stored("trend.first_series")
@@ -46,9 +46,9 @@ class FirstSeries:
         varied = varies(X)
         return FirstSeries(np.vstack([self.rows, X[varied]]), np.r_[self.levels, X[~varied, 0]])
 
-    def noise(self) -> Noise:
+    def noise(self, own_trends: bool) -> Noise:
         rows = self.rows[: sample_size(self.rows.shape[1])]
-        return estimate_noise(rows, np.abs(self.levels).max(initial=0.0))
+        return estimate_noise(rows, np.abs(self.levels).max(initial=0.0), own_trends)
 
     def blocks(self) -> tuple[Blocks, Blocks]:
         shape = len(self.levels), self.rows.shape[1]
@@ -59,8 +59,12 @@ class FirstSeries:
 @dataclass(frozen=True)
 class _Sums:
     parts: dict[bool, Statistics] = field(default_factory=dict)
+    # Returned and not raised, or a Dask worker would log each block with gaps as an error.
+    problem: NotFinite | None = None
 
     def __add__(self, other: "_Sums") -> "_Sums":
+        if self.problem or other.problem:
+            return self if self.problem else other
         return _Sums({key: part + other.parts[key] for key, part in self.parts.items()})
 
 
@@ -74,6 +78,7 @@ class Stream:
     first: FirstSeries | None = None  # None once the noise is fixed.
     noise: Noise | None = None
     sums: _Sums | None = None
+    own_trends: bool = True  # See `estimate_noise`.
 
     def add(self, blocks: Blocks) -> "Stream":
         if True not in self.kinds or (self.noise and self.first is None):
@@ -85,7 +90,10 @@ class Stream:
             )
             first = first.add(head)
         stream = replace(
-            self, first=first if first.missing else None, noise=first.noise(), sums=None
+            self,
+            first=first if first.missing else None,
+            noise=first.noise(self.own_trends),
+            sums=None,
         )
         for part in (*first.blocks(), rest):
             stream = stream._measure(part) if part.shape[0] else stream
@@ -125,14 +133,19 @@ class Stream:
     def _measure(self, blocks: Blocks) -> "Stream":
         spans = {kind: self._span(kind) for kind in self.kinds}
         sums = blocks.sum(partial(_measure_block, spans=spans, noise=self.noise))
+        if sums.problem:
+            raise NotFinite(*sums.problem.args)
         sums = self.sums + sums if self.sums else sums
         return replace(self, sums=_Sums({key: part.compact() for key, part in sums.parts.items()}))
 
 
 def _measure_block(X: Array, spans: dict[bool, Span], noise: Noise | None) -> _Sums:
-    parts = {False: measure(X, spans[False])} if False in spans else {}
-    if noise:
-        variances = noise.variances(X)
-        whitened = measure(X / np.sqrt(variances)[:, None], spans[True])
-        parts[True] = replace(whitened, n_silent=int(np.sum(variances <= noise.floor)))
+    try:
+        parts = {False: measure(X, spans[False])} if False in spans else {}
+        if noise:
+            variances, present = noise.measure(X)
+            whitened = measure(X / np.sqrt(variances)[:, None], spans[True])
+            parts[True] = replace(whitened, n_silent=float(np.sum(1 - present)))
+    except NotFinite as problem:
+        return _Sums(problem=problem.with_traceback(None))
     return _Sums(parts)

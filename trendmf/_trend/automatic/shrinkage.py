@@ -17,7 +17,7 @@ def noise_edge(d: Array | float, size: Array | float) -> Array:
     return root**2 + _TRACY_WIDOM * root * np.cbrt(1 / np.sqrt(d) + 1 / np.sqrt(size))
 
 
-def lost_squares(squares: Array, d: int, size: int, edge: float) -> Array:
+def lost_squares(squares: Array, d: float, size: int, edge: float) -> Array:
     """How much Gavish and Donoho's rule for Frobenius loss takes off each square.
 
     All of it is taken up to `edge`.
@@ -26,7 +26,7 @@ def lost_squares(squares: Array, d: int, size: int, edge: float) -> Array:
     return np.where(detected, 2 * (d + size) - (d - size) ** 2 / np.maximum(squares, 1), squares)
 
 
-def kept_share(squares: Array, d: int, size: int, edge: float) -> Array:
+def kept_share(squares: Array, d: float, size: int, edge: float) -> Array:
     """The factor by which the rule multiplies each singular value."""
     lost = lost_squares(squares, d, size, edge)
     return np.sqrt(1 - np.divide(lost, squares, out=np.ones_like(lost), where=squares > 0))

@@ -32,7 +32,7 @@ class Statistics:
     n_series: int
     pieces: tuple[Array, ...]
     outside: float
-    n_silent: int = 0  # Series without noise, such as dead sensors.
+    n_silent: float = 0  # Series without noise, such as dead sensors. One may count in part.
 
     def __add__(self, other: "Statistics") -> "Statistics":
         pieces = self.pieces + other.pieces
@@ -47,7 +47,7 @@ class Statistics:
         )
 
     @property
-    def n_noisy(self) -> int:
+    def n_noisy(self) -> float:
         return max(self.n_series - self.n_silent, 1)
 
     @cached_property

@@ -9,6 +9,6 @@ MIGRATIONS = {
     "_Sums": as_class("trend.sums"),
     "Statistics": as_class("trend.statistics", drop=("rows",)),
     "Pilot": as_class("trend.first_series"),
-    "Noise": as_class("trend.noise", loudness="over_time"),
+    "Noise": as_class("trend.noise", drop=("trust", "floor"), loudness="over_time"),
     "Loudness": as_class("trend.variance_profile"),
 }

@@ -1,5 +1,11 @@
-"""The noise of the series: its variance in each, its autocorrelation, and its change over time."""
+"""The noise of the series, estimated from a sample of them without any basis.
 
-from trendmf._trend.automatic.noise.estimate import Noise, estimate_noise, varies
+`model` says what noise is, and `estimate` fits it. It starts from the `regression` of each series
+on the others. Then it alternates between removing the `common_signal` and fitting the
+`autocorrelation` and the variances to the rest. `variance_over_time` allows for counts.
+"""
+
+from trendmf._trend.automatic.noise.estimate import estimate_noise
+from trendmf._trend.automatic.noise.model import Noise, varies
 
 __all__ = ["Noise", "estimate_noise", "varies"]

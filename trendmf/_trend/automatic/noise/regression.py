@@ -7,13 +7,14 @@ import numpy as np
 
 from trendmf._core.types import Array
 
-_GROUP = 32
+# The rows of a group are regressed on each other. More would cost more, and remove more factors.
+GROUP = 32
 
 
 def innovations(rows: Array) -> Array:
     """The residuals of each row on its neighbours, scaled to have its noise variance."""
     m, width = rows.shape
-    size = min(m, _GROUP, max(1, width // 2))
+    size = min(m, GROUP, max(1, width // 2))
     # The last group overlaps the one before, so that all have one size.
     groups = np.minimum(np.arange(0, m, size), m - size)[:, None] + np.arange(size)
     norms = np.maximum(np.linalg.norm(rows, axis=1), 1e-150)[groups][:, :, None]
@@ -50,7 +51,10 @@ def independent_rows(rows: Array) -> Array:
     dropped = []
     for _ in range(null.shape[1]):
         # A total weighs more in its equation than any of its terms.
-        dropped.append(np.einsum("ij,ij->i", null, null).argmax())
+        weights = np.einsum("ij,ij->i", null, null)
+        if weights.max() < 1 / 3:
+            break  # The series add up to 0, as anomalies do, and none is the total.
+        dropped.append(weights.argmax())
         direction = null[dropped[-1]] / np.linalg.norm(null[dropped[-1]])
         null = null - np.outer(null @ direction, direction)
-    return np.delete(kept, dropped)
+    return np.delete(kept, np.array(dropped, int))

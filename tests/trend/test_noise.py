@@ -1,0 +1,98 @@
+"""What the default takes for noise, and what for a trend."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import fft
+from scipy.linalg import toeplitz
+from scipy.signal import lfilter
+from sklearn.cluster import AgglomerativeClustering
+from sklearn.metrics import adjusted_rand_score
+
+from benchmarks.families import NOISES, simulate
+from trendmf import RankTauSelector
+from trendmf._trend.automatic.noise import autocorrelation, estimate_noise
+
+
+def error(X, trend):
+    return np.mean((RankTauSelector().fit(X).denoise(X) - trend) ** 2)
+
+
+def test_the_noise_model_is_the_truth():
+    X, trend = simulate("paper", 100, 600, 1.0, "AR(1)")
+    levels = np.geomspace(1, 10, 100)
+    X = trend + (X - trend) * levels[:, None]
+    noise = estimate_noise(X)
+    assert noise.autocorrelation == pytest.approx(0.8, abs=0.02)
+    assert_allclose(np.sqrt(noise.variances(X)), levels, rtol=0.15)
+
+
+def test_end_effects_give_the_variances_of_the_cosines_of_an_autoregression():
+    taps, cosines = np.array([-0.8, 1.64, -0.8]) / 0.36, fft.dct(np.eye(20), norm="ortho")
+    expected = np.diag(cosines.T @ toeplitz(0.8 ** np.arange(20)) @ cosines)[1:]
+    found = autocorrelation.spectrum_of(taps, 20) * autocorrelation.end_effects(taps, 20)
+    assert_allclose(found, expected)
+
+
+@pytest.mark.parametrize("noise", ["white", "AR(1)"])
+@pytest.mark.parametrize(
+    ("family", "d", "n"),
+    [("drift + seasonal", 5, 400), ("no structure", 3, 200), ("paper", 1200, 30)],
+)
+def test_the_units_of_each_series_do_not_matter(family, d, n, noise):
+    X = np.vstack([simulate(family, d, n, 0.5, noise)[0] + 5, np.full(n, 3.0)])
+    units = np.random.default_rng(0).permutation(np.geomspace(1e-6, 1e6, d + 1))[:, None]
+    units[::2] *= -1
+    plain, mixed = RankTauSelector().fit(X), RankTauSelector().fit(X * units)
+    assert mixed.best_params_ == plain.best_params_
+    assert_allclose(mixed.components_, plain.components_, atol=1e-6)
+    assert_allclose(mixed.denoise(X * units) / units, plain.denoise(X), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("moving", "lagged"),
+    [([1], [1, -0.9]), ([1], [1, 0.8]), ([1], [1, -0.5, -0.3]), ([1], [1, -1, 0.5]), ([1, 1], [1])],
+)
+def test_noise_with_a_short_memory_is_removed(moving, lagged):
+    trend = simulate("paper", 60, 300, 0)[1]
+    noise = lfilter(moving, lagged, np.random.default_rng(0).normal(size=(60, 500)))[:, 200:]
+    assert error(trend + noise / noise.std(), trend) < 0.1
+
+
+@pytest.mark.parametrize(("d", "n", "sigma"), [(1, 1000, 2), (10, 500, 2), (50, 300, 3)])
+def test_a_random_walk_of_a_series_own_is_its_trend(d, n, sigma):
+    rng = np.random.default_rng(0)
+    walks = rng.normal(size=(d, n)).cumsum(axis=1)
+    X = walks + sigma * rng.normal(size=(d, n))
+    assert error(X, walks) < 0.5 * sigma**2
+    assert np.sqrt(estimate_noise(X).variance) == pytest.approx(sigma, rel=0.15)
+    assert error(walks, walks) < 0.01 * walks.var(axis=1).mean()
+
+
+def test_smooth_differences_between_curves_are_kept():
+    rng, t = np.random.default_rng(0), np.linspace(0, 1, 130)
+    groups = np.arange(300) % 3
+    warped = t + 0.03 * rng.normal(size=(300, 1)) * np.sin(np.pi * t)
+    curves = np.sin((40 + 4 * groups[:, None]) * warped + groups[:, None])
+    curves += fft.idct(rng.normal(size=(300, 30)), n=130, norm="ortho")
+    X = curves + 0.03 * rng.normal(size=curves.shape)
+    selector = RankTauSelector().fit(X)
+    assert np.std(selector.denoise(X) - curves) < 0.03
+    raw, ours = (AgglomerativeClustering(3).fit_predict(Y) for Y in (X, selector.transform(X)))
+    assert adjusted_rand_score(groups, ours) > adjusted_rand_score(groups, raw) - 0.1
+
+
+@pytest.mark.parametrize("shape", [(2000, 50), (600, 24), (40, 104)])
+def test_sparse_counts_do_better_than_the_mean_of_each_series(shape):
+    rng = np.random.default_rng(0)
+    season = 1.1 + np.sin(2 * np.pi * np.arange(shape[1]) / 24)
+    rates = 0.12 * rng.gamma(6, 1 / 6, (shape[0], 1)) * season
+    X = rng.poisson(rates)
+    assert error(X, rates) < np.mean((X.mean(axis=1, keepdims=True) - rates) ** 2)
+
+
+@pytest.mark.parametrize("n", [12, 16, 24])
+def test_autocorrelated_noise_is_no_trend_in_short_series(n):
+    rng, t = np.random.default_rng(3), np.linspace(0, 1, n)
+    trend = 2 * rng.normal(size=(300, 2)) @ np.array([np.sin(7 * t), t])
+    assert RankTauSelector().fit(trend + 0.7 * NOISES["AR(1)"](rng, 300, n)).n_components_ == 2
