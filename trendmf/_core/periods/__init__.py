@@ -1,7 +1,8 @@
 """The periods that many series share, whole or not.
 
-`spectrum` measures how far each frequency stands above its neighbours. `search` adds that
-evidence over the harmonics of every candidate period, and tests the best.
+`changes` prepares the series. `spectrum` measures how far each frequency stands above its
+neighbours. `search` adds that evidence over the harmonics of every candidate period, and tests
+the best.
 """
 
 from trendmf._core.periods.folding import fold, sum_over_multiples

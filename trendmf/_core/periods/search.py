@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from trendmf._core.periods.spectrum import STEPS, WIDTHS, Spectrum, standard_changes
+from trendmf._core.periods.changes import standard_changes
+from trendmf._core.periods.spectrum import STEPS, WIDTHS, Spectrum
 from trendmf._core.types import Array
 from trendmf._core.validation import check_number
 
@@ -16,6 +17,8 @@ _FALSE_ALARMS = 0.01
 
 # Years, weeks and days, in the steps at which data are commonly recorded.
 _CALENDAR = (4, 5, 7, 12, 24, 48, 52, 365.25 / 7, 96, 144, 168, 288, 336, 365.25, 1440, 8766)
+# The days of a week and the months of a year are among these.
+_MULTIPLES = np.arange(2, 13)
 _EXPECTED, _WHOLE, _FRACTIONAL = range(3)
 # A cycle this many times as long is another season. A half, third or quarter is only a harmonic.
 _SHORTEST_WEEK = 5
@@ -24,6 +27,7 @@ _SHORTEST_WEEK = 5
 _HARMONICS = np.array([64, 128, 256, 256, 256])
 # Each further harmonic would need a finer grid of fractional periods.
 _FRACTIONAL_HARMONICS = 8
+# At most this many, spread evenly, go into the final estimate of a period.
 _REFINED_HARMONICS = 32
 
 
@@ -103,15 +107,17 @@ def _next_period(
     if score.max() <= 0:
         return None
 
-    # The strongest may be a little off, or a harmonic of a period of the calendar.
+    # The strongest may be a little off, or a harmonic of an expected period, as 6 is of 12.
     strongest = periods[np.argmax(np.where(score > 0, evidence.strength, -1))]
     order = _harmonic_order(strongest, periods, n)
-    expected = (kinds == _EXPECTED) & ((order < _SHORTEST_WEEK) | (periods <= 12))
-    weekly = _is_multiple(periods, known)
-    rivals = (order == 1) | (order > 1) & (expected | weekly)
-    best = int(np.argmax(np.where(rivals, score, -np.inf)))
+    multiple = np.isin(periods, np.outer(known, _MULTIPLES))
+    rivals = order == 1
+    if not (kinds[rivals] == _EXPECTED).any():
+        plausible = multiple | (order < _SHORTEST_WEEK) | (periods == 12)
+        rivals |= (kinds == _EXPECTED) & (order > 1) & plausible
+    best = np.argmax(np.where(rivals, score, -np.inf))
     count = evidence.n_harmonics[best]
-    if weekly[best]:
+    if multiple[best]:
         return periods[best], count
     harmonics = np.arange(1, count + 1)
     steps = _steps(spectrum, harmonics * (n / periods[best]))
@@ -124,7 +130,7 @@ def _next_period(
 def _candidates(spectrum: Spectrum, known: list[float]) -> tuple[Array, Array]:
     """The periods to test, and the kind of each."""
     n, longest = spectrum.length, spectrum.n_timestamps / 2
-    multiples = [k * period for period in known if period % 1 == 0 for k in range(2, 13)]
+    multiples = np.outer([period for period in known if period % 1 == 0], _MULTIPLES).flat
     expected = np.array([period for period in (*_CALENDAR, *multiples) if period <= longest])
     whole = np.arange(2, int(longest) + 1)
     # The last harmonic moves by a quarter of a cycle from one fractional period to the next.
@@ -173,10 +179,12 @@ def _add_harmonics(
         mean = np.maximum(total[due] / terms, 1)
         surprise = -special.log_ndtr(-np.sqrt(2 * terms * (mean - 1 - np.log(mean))))
         better = surprise > best.surprise[due]
-        due = due[better]
-        best.surprise[due], best.n_harmonics[due] = surprise[better], harmonic
+        if harmonic >= _FRACTIONAL_HARMONICS:
+            # Once the harmonics of a cycle have faded, a line further up is another cycle's.
+            last[due[~better & (best.surprise[due] > -np.log(_FALSE_ALARMS))]] = harmonic
         # A multiple of a period has the same lines among more harmonics, and so ranks lower.
-        best.strength[due] = power[due] / np.sqrt(terms[better])
+        best.strength[due] = np.maximum(best.strength[due], power[due] / np.sqrt(terms))
+        best.surprise[due[better]], best.n_harmonics[due[better]] = surprise[better], harmonic
     return best
 
 
@@ -202,20 +210,19 @@ def _refine(
 
 
 def _fundamental(period: float, found: list[float], n: int) -> float:
-    """The longest of `found` of whose shape `period` is only a part."""
+    """The one of `found` of whose shape `period` is only a part; else `period` itself."""
     order = _harmonic_order(period, np.array(found), n)
     own_season = (order >= _SHORTEST_WEEK) & (period >= min(_CALENDAR)) & (period % 1 == 0)
-    return found[int(np.argmax(np.where(own_season, 0, order)))]
+    # Nor does a period of the calendar give way to a multiple that is not one.
+    own_season |= (period in _CALENDAR) & ~np.isin(found, _CALENDAR)
+    longer = np.array(found)[(order > 1) & ~own_season]
+    return _fundamental(_plain(longer.min()), found, n) if len(longer) else period
 
 
 def _harmonic_order(period: float, periods: Array, n: int) -> Array:
     """Which harmonic `period` is of each of `periods`, to half a cycle in the record; else 0."""
     order = np.rint(periods / period)
     return np.where(np.abs(order * n / periods - n / period) < 0.5, order, 0)
-
-
-def _is_multiple(periods: Array, known: list[float]) -> Array:
-    return np.isin(periods, np.outer(known, np.arange(2, 13)))
 
 
 def _width_index(spectrum: Spectrum, periods: Array | float) -> Any:

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, special
 
-from trendmf._core.interpolation import interpolate_gaps
 from trendmf._core.types import Array
 
 # How many neighbours on each side a test may use. Fewer fit between the harmonics of a long period.
@@ -19,63 +18,9 @@ STEPS = 8
 # The neighbours below and above a step are whole cycles away.
 _OFFSETS = STEPS * np.outer([-1, 1], np.arange(1, WIDTHS[-1] + 1))[..., None]
 
-# Limits on the work.
-_MAX_LENGTH = 2**16
-_MAX_ENTRIES = 2**20
-_MAX_SERIES = 256
-_MAX_MIXTURES = 32
-
-_MIN_CHANGES = 7
-_ROUNDING = 1e-9
-# The share of the record, as 1 in this many, over which it is faded in and out.
+# The record is faded in and out over one part in this many.
 _RAMP = 32
-# Eight standard deviations of normal noise, in units of the 90% quantile of its size.
-_EXTREME = 5
-
-
-def standard_changes(X: Array) -> Array:
-    """A few rows with the spectrum of the first differences of X; none if X has no variation.
-
-    Differences turn a drift into a constant and a level shift into one extreme value.
-    """
-    X = X[:, -_MAX_LENGTH:]
-    X = np.asarray(X[:: max(1, X.size // _MAX_ENTRIES, len(X) // _MAX_SERIES)], dtype=np.float64)
-    seen = ~np.isnan(X)
-    changes = np.diff(interpolate_gaps(X))
-    # Before its first value and after its last, a series has no changes to measure.
-    inside = seen.cumsum(axis=1)[:, :-1] % np.maximum(seen.sum(axis=1, keepdims=True), 1) > 0
-    rows = []
-    for row, span, size in zip(changes, inside, np.abs(np.nan_to_num(X)).max(axis=1), strict=True):
-        if span.sum() >= _MIN_CHANGES and size > 0:
-            values = _without_growth(_without_extremes(row[span] / size))
-            if values.std() > 1e-12:
-                row[span] = (values - values.mean()) / values.std()
-                rows.append(row)
-    if not rows:
-        return np.empty((0, 0))
-    changes = np.array(rows)[:, inside.any(axis=0)]
-    count = min(_MAX_MIXTURES, _MAX_ENTRIES // (2 * changes.shape[1]))
-    if len(changes) <= count:
-        return changes
-    # Random mixtures keep the spectrum. Principal components of random walks would be sines.
-    return np.random.default_rng(0).standard_normal((count, len(changes))) @ changes
-
-
-def _without_extremes(values: Array) -> Array:
-    values = values - np.median(values)
-    limit = _EXTREME * np.quantile(np.abs(values), 0.9)
-    # Mostly equal values, as in sparse counts, have nothing but extremes.
-    return np.clip(values, -limit, limit) if limit > 1e-12 else values
-
-
-def _without_growth(values: Array) -> Array:
-    """Undo a steady growth or decay in size, which would blur the lines of a season."""
-    early, late = (np.abs(half).mean() for half in np.array_split(values, 2))
-    rate = 2 * np.log(late / early) if min(early, late) > 1e-12 else 0.0
-    # Under e-fold the blur is slight; and in steady noise the rate has a deviation of 3 / sqrt(n).
-    if abs(rate) < max(1, 3 * 3 / np.sqrt(len(values))):
-        return values
-    return values * np.exp(-rate * np.linspace(-0.5, 0.5, len(values)))
+_ROUNDING = 1e-9
 
 
 class Spectrum:
@@ -153,7 +98,7 @@ class Spectrum:
         """The power of each neighbour, and its squared product with the line: (2, 8, n_steps)."""
         reach, n_steps = _OFFSETS.max(), transform.shape[1]
         padded = np.pad(transform, ((0, 0), (reach, reach)), mode="reflect")
-        padded.imag[:, np.r_[:reach, -reach:0]] *= -1
+        padded.imag[:, np.r_[:reach, -reach:0]] *= -1  # A mirror image is the conjugate.
         starts, conjugate = reach + _OFFSETS[..., 0], transform.conj()
         around = sliding_window_view(_power(padded), n_steps)[starts]
         shifted = sliding_window_view(padded, n_steps, axis=1)
@@ -169,10 +114,8 @@ class Spectrum:
         cosine, sine = self._waves((slow + _OFFSETS) / STEPS, slow / STEPS)
         cosine_peak, sine_peak = self._waves(slow / STEPS, slow / STEPS)
         neighbours -= line.real * cosine / cosine_peak + 1j * line.imag * sine / sine_peak
-        around[..., slow], products[..., slow] = (
-            _power(neighbours),
-            (neighbours * line.conj()).sum(0),
-        )
+        around[..., slow] = _power(neighbours)
+        products[..., slow] = (neighbours * line.conj()).sum(axis=0)
         return around, np.abs(products) ** 2
 
     def _waves(self, at: Array, frequency: Array) -> tuple[Array, Array]:
