@@ -50,6 +50,7 @@ WITH_GAPS = {
     "deque": deque(MASKED),
     "some rows masked": [GAPS[0].tolist(), GAPS[1], *MASKED[2:]],
     "lists with None": MASKED.tolist(),
+    "buffer": memoryview(GAPS),
     "variable": Variable(MASKED),
     "rows of variables": [Variable(row) for row in MASKED],
     "delayed chunks": da.concatenate([delayed(GAPS[:2]), delayed(MASKED[2:])]),

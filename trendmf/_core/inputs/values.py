@@ -62,7 +62,7 @@ def _unwrap(X: Data) -> Data:
         # Any chunk may be masked, whatever the array says of itself.
         dtype = float_dtype(X) if X.dtype.kind in "fiub" else X.dtype
         return X.map_blocks(_fill_mask, dtype, meta=np.empty((0,) * X.ndim, dtype))
-    if isinstance(X, Sequence) and not isinstance(X, str | bytes):
+    if _is_list(X):
         nested = len(X) and not np.isscalar(X[0]) and X[0] is not None
         return [_unwrap(row.compute() if is_dask(row) else row) for row in X] if nested else X
     if hasattr(X, "__array__") and not hasattr(X, "columns"):
@@ -72,6 +72,10 @@ def _unwrap(X: Data) -> Data:
 
 def _fill_mask(X: Array, dtype: Any) -> Array:
     return np.ma.filled(X.astype(dtype, copy=False), np.nan)
+
+
+def _is_list(X: Data) -> bool:
+    return isinstance(X, Sequence) and not isinstance(X, str | bytes | memoryview)
 
 
 def _is_arrow(X: Data) -> bool:
@@ -151,6 +155,6 @@ def _check_shape(X: Data, values: Data, name: str) -> None:
 def _count_dimensions(values: Data) -> int:
     """`np.ndim` without converting lists; 2 for what is left to scikit-learn to refuse."""
     depth = 0
-    while isinstance(values, Sequence) and not np.isscalar(values):
+    while _is_list(values):
         values, depth = values[0] if len(values) else None, depth + 1
     return depth + getattr(values, "ndim", 0 if depth else 2)
