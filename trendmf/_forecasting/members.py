@@ -7,9 +7,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from trendmf._core.forecasting import History, last_cycle, smooth_from, theta
+from trendmf._core.forecasting import History, smooth_from, theta
 from trendmf._core.types import Array
 from trendmf._forecasting.autoregression import pooled_autoregression
+from trendmf._forecasting.similar_cycles import similar_cycles
 
 Member: TypeAlias = Callable[[History, Array, int], Array]
 
@@ -46,7 +47,7 @@ MEMBERS: dict[str, Member] = {
     "log_smoothing": _on_logarithms(_smoothing),
     "theta": _theta,
     "log_theta": _on_logarithms(_theta),
-    "last_cycle": last_cycle,
+    "similar_cycles": similar_cycles,
 }
 
 

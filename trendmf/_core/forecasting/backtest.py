@@ -16,8 +16,8 @@ from trendmf._core.types import Array
 # members: (n_members, n_origins, n_series, horizon). NaN stands for no forecast.
 ForecastFrom: TypeAlias = Callable[[Array, int], Array]
 
-# With ample evidence a weight is the error to the minus this power: 9% more error halves it.
-_POWER = 8
+# With ample evidence a weight is the error to the minus this power: 7% more error halves it.
+_POWER = 10
 # The power is halved when the backtest holds this many forecasts that do not overlap.
 _FEW_FORECASTS = 3
 
@@ -120,7 +120,8 @@ def _weighted_errors(history: History, forecasts: Array, actual: Array) -> Array
     typical = np.median(errors, axis=0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
     say = say / (np.maximum.accumulate(typical, axis=1) + 1e-12)
     total = np.maximum(say.sum(axis=(0, 2)), 1e-12)
-    means = np.einsum("kodh,odh->dk", errors, say) / total[:, None]
+    # Square roots keep an unusual day, which every member misses, from deciding.
+    means = (np.einsum("kodh,odh->dk", np.sqrt(errors), say) / total[:, None]) ** 2
     # Where 0 has the least absolute error, squares keep the forecast at the mean rate. One more
     # event is counted, so that a quiet spell does not settle the matter.
     rows = history.intermittent

@@ -83,10 +83,11 @@ def _adjust(
 
 @dataclass(frozen=True)
 class _Grid:
-    """One row for each model. The weights run from the last value backwards."""
+    """One row for each model. The weights are those of the last `WINDOW` values."""
 
     prior: Array
     damping: Array
+    drifts: Array
     level_weights: Array
     slope_weights: Array
     lasting_weights: Array
@@ -101,35 +102,39 @@ class _Grid:
         polynomials = np.column_stack([phi**0, alpha + phi * beta - 1 - phi, (1 - alpha) * phi])
         impulse = signal.unit_impulse(WINDOW + 1, 1)
         responses = np.array([signal.lfilter([1], row, impulse) for row in polynomials])
-        now, before = responses[:, 1:], responses[:, :-1]
+        now, before = responses[:, :0:-1], responses[:, -2::-1]
         lasting = np.minimum(alpha + beta * phi / (1 - phi + TINY), 1)
         return _Grid(
             prior=np.concatenate([np.full(len(kind), 1 / len(kind)) for kind in kinds]),
             damping=phi,
+            drifts=beta <= 0,
             level_weights=alpha[:, None] * now + (phi * (beta - alpha))[:, None] * before,
             slope_weights=beta[:, None] * (now - before),
-            lasting_weights=(1 - lasting[:, None]) ** np.arange(WINDOW),
+            lasting_weights=(1 - lasting[:, None]) ** np.arange(WINDOW)[::-1],
             polynomials=polynomials,
         )
 
     def forecast(self, X: Array, drift: Array, horizon: int, pooled: bool) -> Array:
-        """The posterior mean forecast of series that have the given `drift` besides."""
+        """The posterior mean forecast. The models that have no trend of their own add `drift`."""
         n, steps = X.shape[1], np.arange(1, horizon + 1)
-        rest = X - X[:, -1:] - drift * np.arange(1 - n, 1)
-        posterior, backwards = self._posterior(rest, pooled), np.ascontiguousarray(rest[:, ::-1])
+        rest, line = X - X[:, -1:], np.arange(1.0 - n, 1)
+        posterior = self._posterior(rest, drift * line, pooled)
         # The values before the first are taken to be at the long-run level.
-        start = self.lasting_weights[:, :n] / self.lasting_weights[:, :n].sum(axis=1, keepdims=True)
-        level, slope = self.level_weights[:, :n], self.slope_weights[:, :n]
+        start = _normalised(self.lasting_weights[:, -n:])
+        level, slope = self.level_weights[:, -n:], self.slope_weights[:, -n:]
         level = level + (1 - level.sum(axis=1, keepdims=True)) * start
         slope = slope - slope.sum(axis=1, keepdims=True) * start
-        levels = np.sum(posterior * (backwards @ level.T), axis=1, keepdims=True)
+        levels, slopes = (
+            posterior * (rest @ weights.T - drift * (self.drifts * (weights @ line)))
+            for weights in (level, slope)
+        )
         dampings, kind = np.unique(self.damping, return_inverse=True)
-        slopes = (posterior * (backwards @ slope.T)) @ np.eye(len(dampings))[kind]
-        trends = slopes @ np.cumsum(dampings[:, None] ** steps, axis=1)
+        trends = slopes @ np.eye(len(dampings))[kind] @ np.cumsum(dampings[:, None] ** steps, axis=1)
         # A drift is trusted for no longer than it was seen.
-        return X[:, -1:] + levels + trends + drift * np.minimum(steps, n)
+        drifts = drift * (posterior @ self.drifts[:, None]) * np.minimum(steps, n)
+        return X[:, -1:] + levels.sum(axis=1, keepdims=True) + trends + drifts
 
-    def _posterior(self, X: Array, pooled: bool) -> Array:
+    def _posterior(self, X: Array, line: Array, pooled: bool) -> Array:
         n = X.shape[1]
         # The cosine transform diagonalises a random walk plus noise exactly.
         cosines = np.cos(np.pi * np.arange(1, n) / n)
@@ -137,9 +142,12 @@ class _Grid:
         phi = self.damping[:, None]
         moving = (1 - second) ** 2 + (first + 2 * cosines) * (first + 2 * second * cosines)
         spectra = moving / (1 + phi**2 - 2 * phi * cosines)
-        periodogram = fft.dct(X)[:, 1:] ** 2 * (1 - cosines)
-        errors = np.log(periodogram @ (1 / spectra).T + TINY)
-        likelihood = softmax(-((n - 1) * errors + np.log(spectra).sum(axis=1)) / 2, axis=1)
+        errors = np.empty((len(X), len(spectra)))
+        for models, series in ((self.drifts, X - line), (~self.drifts, X)):
+            if models.any():
+                errors[:, models] = fft.dct(series)[:, 1:] ** 2 @ ((1 - cosines) / spectra[models]).T
+        deviance = (n - 1) * np.log(errors + TINY) + np.log(spectra).sum(axis=1)
+        likelihood = softmax(-deviance / 2, axis=1)
         prior = self.prior / self.prior.sum()
         posterior = _normalised(likelihood * prior)
         for _ in range(2 * pooled):  # Empirical Bayes, by two steps of EM.
