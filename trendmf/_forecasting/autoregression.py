@@ -8,11 +8,13 @@ thousands of steps costs no more than one of four.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from trendmf._core.forecasting import History
 from trendmf._core.forecasting.pooling import BLOCK, TINY, magnitude
 from trendmf._core.types import Array
+from trendmf._forecasting.averages import change, running_cycle, running_mean, running_scale
+from trendmf._forecasting.similar_cycles import long_cycle, next_cycle
 
 _LAGS = (1, 2, 3)
 # The gains of exponentially weighted means. A gain of 0 is the plain mean so far.
@@ -70,27 +72,6 @@ def _common_part(X: Array, cycle: int, stop: int) -> Array | None:
     return deviation * loadings @ ((loadings * inverse).T @ X)
 
 
-def _smooth(X: Array, gain: float) -> Array:
-    """The exponentially weighted mean of the values so far, along the last axis."""
-    if gain == 1:
-        return X
-    recursion = [1], [1, gain - 1]
-    return signal.lfilter(*recursion, X) / signal.lfilter(*recursion, np.ones(X.shape[-1]))
-
-
-def _smooth_cycles(X: Array, period: int, gain: float) -> Array:
-    """`_smooth` over the values of the same phase."""
-    cycles = np.pad(X, ((0, 0), (0, -X.shape[1] % period))).reshape(len(X), -1, period)
-    return _smooth(cycles.swapaxes(1, 2), gain).swapaxes(1, 2).reshape(len(X), -1)[:, : X.shape[1]]
-
-
-def _change(X: Array, earlier: Array, lag: int) -> Array:
-    """X less the values of `earlier` that are `lag` steps before, and 0 where there are none."""
-    change = np.zeros_like(X)
-    change[:, lag:] = X[:, lag:] - earlier[:, :-lag]
-    return change
-
-
 @dataclass(frozen=True)
 class _Predictors:
     """What is known of the series at each timestamp, as differences from their value there.
@@ -106,25 +87,27 @@ class _Predictors:
 
     @classmethod
     def of(cls, X: Array, periods: list[int], shared: Array | None) -> "_Predictors":
-        states = [_change(X, X, lag) for lag in _LAGS]
-        states += [X - _smooth(X, gain) for gain in _LEVEL_GAINS]
+        states = [change(X, X, lag) for lag in _LAGS]
+        states += [X - running_mean(X, gain) for gain in _LEVEL_GAINS]
         profiles = []
         for period in periods:
-            profiles += [(period, 0, _smooth_cycles(X, period, gain)) for gain in _CYCLE_GAINS]
+            profiles += [(period, 0, running_cycle(X, period, gain)) for gain in _CYCLE_GAINS]
             if side := period // 24:  # The phases of a long cycle resemble their neighbours.
                 mean = ndimage.uniform_filter1d(profiles[-1][2], 2 * side + 1, mode="nearest")
                 profiles.append((period, side, mean))
+        if periods and long_cycle(periods) > periods[0]:
+            profiles.append((periods[0], 0, next_cycle(X, periods[0], long_cycle(periods))))
         for period, _, profile in profiles:
-            states += [_smooth(_change(X, profile, period), gain) for gain in _ANOMALY_GAINS]
+            states += [running_mean(change(X, profile, period), gain) for gain in _ANOMALY_GAINS]
         cycle = min(periods, default=1)
         if shared is not None:
-            states += [_change(shared, shared, 1)]
-            states += [shared - _smooth(shared, gain) for gain in _LEVEL_GAINS]
+            states += [change(shared, shared, 1)]
+            states += [shared - running_mean(shared, gain) for gain in _LEVEL_GAINS]
             if periods:
-                states += [_smooth(_change(shared, shared, cycle), gain) for gain in _ANOMALY_GAINS]
-        # The size of the changes so far, with the recent ones counted more.
-        moves = np.abs(_change(X, X, cycle))
-        scale = 0.6 * _smooth(moves, 0) + 0.4 * _smooth(moves, 0.05 / max(1, cycle / 12))
+                states += [
+                    running_mean(change(shared, shared, cycle), gain) for gain in _ANOMALY_GAINS
+                ]
+        scale = running_scale(X, cycle)
         return cls(X, scale, np.stack([*states, scale], axis=2), profiles)
 
     def examples(self, rows: Array, times: Array, step: int) -> tuple[Array, Array]:

@@ -16,7 +16,7 @@ from trendmf._core.inputs import Labels, check_series
 from trendmf._core.inputs.regressors import check_regressor_values
 from trendmf._core.memory import check_fits, check_horizon
 from trendmf._core.outliers import OutlierScreen, is_robust
-from trendmf._core.periods import check_period, find_periods
+from trendmf._core.periods import check_period
 from trendmf._core.progress import report
 from trendmf._core.storage import Storable, stored
 from trendmf._core.types import Array, Data
@@ -34,6 +34,7 @@ from trendmf._forecasting.estimator_members import (
 )
 from trendmf._forecasting.limits import Limits
 from trendmf._forecasting.members import MEMBERS, check_members
+from trendmf._forecasting.periods import forecast_periods
 from trendmf._forecasting.regressors import effect, fit_coefficients
 
 # The timestamps that are kept, unless four cycles are longer.
@@ -234,7 +235,7 @@ class PanelForecaster(Storable, BaseEstimator):
         # A peak that a regressor explains is neither a season nor an outlier.
         rest = X - effect(fit_coefficients(X, *known), *known)
         periods = check_period(self.period, X.shape[1])
-        self.periods_ = tuple(sorted(find_periods(rest) if periods is None else periods))
+        self.periods_ = forecast_periods(rest) if periods is None else tuple(sorted(periods))
         self._n_outliers = 0
         if is_robust(self.robust, automatic=True):
             outliers = OutlierScreen.fit(rest).flag(rest)

@@ -4,6 +4,8 @@ For hourly data, yesterday predicts a Thursday well and a Monday badly. So each 
 is weighted by how well it predicted the same hours of the last weeks.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import ndimage
 from scipy.special import softmax
@@ -11,38 +13,57 @@ from scipy.special import softmax
 from trendmf._core.forecasting import History, last_cycle
 from trendmf._core.forecasting.pooling import BLOCK
 from trendmf._core.types import Array
+from trendmf._forecasting.averages import change, running_cycle, running_scale
 
-_N_REPEATS, _WEEK = 3, 7
 # A weight is the error to the minus this power, and falls by this much with each long cycle of age.
 _POWER, _DISCOUNT = 8, 0.7
+_FEWEST_LAGS, _MOST_LAGS = 7, 28
 
 
 def similar_cycles(history: History, origins: Array, horizon: int) -> Array:
     """Forecasts (n_origins, n_series, horizon). Without a cycle they are the last value."""
-    forecasts = last_cycle(history, origins, horizon)
-    X, short = history.filled, history.cycle
-    candidates = [int(period) for period in history.periods if period % short == 0]
-    for forecast, origin in zip(forecasts, origins, strict=True):
-        long = max((period for period in candidates if 2 * period <= origin), default=0)
-        if long:
-            lags = np.arange(short, min(max(2 * long, _WEEK * short), origin - long) + 1, short)
-            sources = origin + np.arange(min(horizon, long)) - lags[:, None]
-            errors = _errors(history, origin, lags, long)[:, :horizon]
-            evidence = np.log(_DISCOUNT) * lags[:, None] / long - _POWER * np.log(errors)
-            weights = softmax(np.where(sources < origin, evidence, -np.inf), axis=0)
-            rows = zip(weights, np.minimum(sources, origin - 1), strict=True)
-            cycle = sum(weight * X[:, times] for weight, times in rows)
-            forecast[:] = cycle[:, np.arange(horizon) % long]
+    forecasts, X = last_cycle(history, origins, horizon), history.filled
+    long = long_cycle(history.learnable_periods)
+    if long and origins[0] >= long + history.cycle:
+        lags, evidence = _evidence(X, history.cycle, long)
+        for forecast, origin in zip(forecasts, origins, strict=True):
+            times = origin + np.arange(min(horizon, long))
+            forecast[:] = _mean(X, lags, evidence, times, origin)[:, np.arange(horizon) % long]
     return forecasts
 
 
-def _errors(history: History, origin: int, lags: Array, long: int) -> Array:
-    """The mean error of each lag around each phase of the long cycle: (n_lags, long)."""
-    rows = slice(None, None, -(-history.filled.size // BLOCK))
-    X = history.filled[rows, :origin] / history.scale[rows]
-    errors = np.full((len(lags), _N_REPEATS * long), np.nan)
-    for error, lag in zip(errors, lags, strict=True):
-        length = min(len(error), origin - lag)
-        error[-length:] = np.abs(X[:, -length:] - X[:, -length - lag : -lag]).mean(axis=0)
-    means = np.nanmean(errors.reshape(len(lags), _N_REPEATS, long), axis=1)
-    return np.abs(ndimage.uniform_filter1d(means, 2 * (lags[0] // 4) + 1, mode="wrap")) + 1e-9
+def next_cycle(X: Array, short: int, long: int) -> Array:
+    """At each timestamp, the forecast of one `short` cycle later."""
+    times = short + np.arange(X.shape[1])
+    return _mean(X, *_evidence(X, short, long), times, X.shape[1])
+
+
+def long_cycle(periods: Sequence[int]) -> int:
+    """The longest period that is a small multiple of the first, or 0 without periods."""
+    multiples = [p for p in periods if p % periods[0] == 0 and p <= _MOST_LAGS * periods[0]]
+    return max(multiples, default=0)
+
+
+def _evidence(X: Array, short: int, long: int) -> tuple[Array, Array]:
+    """The lags, and the logarithms of their weights up to one `long` cycle beyond X."""
+    X, n = X[:: -(-X.size // BLOCK)], X.shape[1]
+    lags = np.arange(short, min(max(2 * long, _FEWEST_LAGS * short), n - 1) + 1, short)
+    scale = running_scale(X, short) + 1e-12 * np.abs(X) + np.finfo(float).tiny
+    errors = np.array([np.mean(np.abs(change(X, X, lag)) / scale, axis=0) for lag in lags])
+    # Neighbouring hours share their evidence, but none from later on.
+    width = 2 * (short // 4) + 1
+    total, count = (
+        running_cycle(ndimage.uniform_filter1d(values, width, origin=width // 2), long, 0.3)
+        for values in (errors, 1.0 * (np.arange(n) >= lags[:, None]))
+    )
+    means = np.where(count > 1e-6, np.abs(total) / (count + 1e-9), 1e6) + 1e-9
+    evidence = -_POWER * np.log(np.pad(means, ((0, 0), (long, 0)), constant_values=1))
+    return lags, evidence + np.log(_DISCOUNT) * lags[:, None] / long
+
+
+def _mean(X: Array, lags: Array, evidence: Array, times: Array, stop: int) -> Array:
+    """The weighted mean, for each of `times`, of the lagged values that lie before `stop`."""
+    sources = times - lags[:, None]
+    weights = softmax(np.where((sources >= 0) & (sources < stop), evidence[:, times], -np.inf), 0)
+    terms = zip(weights, sources.clip(0, stop - 1), strict=True)
+    return sum(weight * X[:, source] for weight, source in terms)

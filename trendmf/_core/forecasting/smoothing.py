@@ -46,7 +46,8 @@ def exponential_smoothing(
     """
     unit, adjusted, seasons = _adjust(X, periods, horizon, pooled)
     grid = _Grid.of(_LEVELS, _TRENDS, _REVERSIONS)
-    return unit * (seasons + grid.forecast(adjusted, shrunk_drift(adjusted), horizon, pooled))
+    drift = shrunk_drift(adjusted, pooled=pooled)
+    return unit * (seasons + grid.forecast(adjusted, drift, horizon, pooled))
 
 
 def theta(X: Array, horizon: int, periods: Sequence[float] = (), *, pooled: bool = False) -> Array:
@@ -57,18 +58,24 @@ def theta(X: Array, horizon: int, periods: Sequence[float] = (), *, pooled: bool
     return unit * (seasons + _Grid.of(_LEVELS).forecast(adjusted, slope / 2, horizon, pooled))
 
 
-def shrunk_drift(X: Array) -> Array:
-    """The mean step of each complete series as a column, shrunk as far as chance explains it."""
+def shrunk_drift(X: Array, *, pooled: bool = False) -> Array:
+    """The mean step of each complete series as a column, shrunk as far as chance explains it.
+
+    It is shrunk towards 0, or if `pooled` towards half the drift that is typical of the panel.
+    """
     n_steps = X.shape[1] - 1
     if n_steps < 2:
         return np.zeros((len(X), 1))
     unit = magnitude(X)
-    drift = (X[:, -1:] - X[:, :1]) / unit / n_steps
     # Over a long lag, neither noise nor smoothing hides the size of the steps.
     lag = max(1, n_steps // 10)
-    variance = np.var((X[:, lag:] - X[:, :-lag]) / unit, axis=1, keepdims=True) / (lag * n_steps)
-    # Half of it is kept at three standard errors.
-    return unit * drift * (drift**2 / (drift**2 + 9 * variance + TINY))
+    changes = (X[:, lag:] - X[:, :-lag]) / unit
+    error = changes.std(axis=1, keepdims=True) / np.sqrt(lag * n_steps) + 1e-12
+    t_value = (X[:, -1:] - X[:, :1]) / unit / n_steps / error
+    # Each series is one of the panel's, so a small panel says little about it.
+    typical = np.median(t_value) / 2 * (1 - 1 / len(X)) ** _PRIOR_SERIES if pooled else 0.0
+    kept = t_value**2 / (t_value**2 + 9)  # Half at three standard errors.
+    return unit * error * (kept * t_value + (1 - kept) * np.clip(typical, -1.5, 1.5))
 
 
 def _adjust(
@@ -129,7 +136,9 @@ class _Grid:
             for weights in (level, slope)
         )
         dampings, kind = np.unique(self.damping, return_inverse=True)
-        trends = slopes @ np.eye(len(dampings))[kind] @ np.cumsum(dampings[:, None] ** steps, axis=1)
+        trends = (
+            slopes @ np.eye(len(dampings))[kind] @ np.cumsum(dampings[:, None] ** steps, axis=1)
+        )
         # A drift is trusted for no longer than it was seen.
         drifts = drift * (posterior @ self.drifts[:, None]) * np.minimum(steps, n)
         return X[:, -1:] + levels.sum(axis=1, keepdims=True) + trends + drifts
@@ -145,7 +154,9 @@ class _Grid:
         errors = np.empty((len(X), len(spectra)))
         for models, series in ((self.drifts, X - line), (~self.drifts, X)):
             if models.any():
-                errors[:, models] = fft.dct(series)[:, 1:] ** 2 @ ((1 - cosines) / spectra[models]).T
+                errors[:, models] = (
+                    fft.dct(series)[:, 1:] ** 2 @ ((1 - cosines) / spectra[models]).T
+                )
         deviance = (n - 1) * np.log(errors + TINY) + np.log(spectra).sum(axis=1)
         likelihood = softmax(-deviance / 2, axis=1)
         prior = self.prior / self.prior.sum()
