@@ -137,7 +137,7 @@ def test_summary():
     )
     assert lines["chosen"] == "basis fourier, tau=25, n_components=3"
     assert float(lines["noise"].split()[-1]) == pytest.approx(2.5, rel=0.01)
-    explained = trend.var(axis=1).sum() / X.var(axis=1).sum()
+    explained = np.mean(trend.var(axis=1) / X.var(axis=1))
     assert float(lines["variance explained"][:-1]) == pytest.approx(100 * explained, abs=1)
     assert "estimated error +" in lines["runner-up"]
 

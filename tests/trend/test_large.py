@@ -82,7 +82,7 @@ def test_a_refused_block_changes_nothing(model):
     for bad, message in [
         (X[:, 1:], "timestamps"),
         (X * np.inf, "infinity"),
-        (X * np.r_[np.nan, np.ones(47)], "gaps"),
+        (X * np.nan, "no observed value"),
     ]:
         with pytest.raises(ValueError, match=message):
             streamed.partial_fit(bad)
@@ -90,15 +90,16 @@ def test_a_refused_block_changes_nothing(model):
     assert_same(streamed.partial_fit(X[30:]), clone(model).fit(X))
 
 
-def test_a_stream_refuses_what_it_cannot_carry_on():
+def test_a_stream_refuses_what_it_cannot_carry_on(monkeypatch):
     model = TrendFactorizer(tau=5).partial_fit(X)
     with pytest.raises(ValueError, match="parameters have changed"):
         model.set_params(tau=9).partial_fit(X)
     own = TrendFactorizer(basis=X[:4]).partial_fit(X)
     with pytest.raises(ValueError, match="parameters have changed"):
         own.set_params(basis=X[4:8]).partial_fit(X)
+    monkeypatch.setattr("trendmf._trend.base._KEPT_ENTRIES", 10)
     with pytest.raises(ValueError, match="cannot carry on"):
-        model.fit(np.where(np.eye(70, 48), np.nan, X)).partial_fit(X)
+        model.fit(X).partial_fit(X)
 
 
 @pytest.mark.parametrize("model", [MODELS[1], MODELS[2], PAPER])

@@ -5,6 +5,7 @@
 that are not complete, and `low_rank` turns either into the model that `fitted` applies.
 """
 
+from trendmf._trend import fitted_format1  # noqa: F401  Registers its stored class.
 from trendmf._trend.automatic.search import NoCandidateError
 from trendmf._trend.factorizer import TrendFactorizer
 from trendmf._trend.selector import RankTauSelector

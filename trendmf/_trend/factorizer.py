@@ -1,27 +1,27 @@
 """The low-rank trend estimator."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from trendmf._core.base import format_summary, unchanged_on_error
+from trendmf._core.base import format_summary
+from trendmf._core.outliers import is_robust
+from trendmf._core.progress import report
 from trendmf._core.storage import stored
 from trendmf._core.types import Array, Data
 from trendmf._core.validation import (
     check_integer,
-    check_layout,
     check_number,
     check_option,
-    float_dtype,
 )
-from trendmf._trend.base import TrendEstimator, read, worth_keeping
-from trendmf._trend.fitted import Trend
-from trendmf._trend.fitting import Settings
-from trendmf._trend.low_rank import Model
+from trendmf._trend.base import Finish, TrendEstimator
+from trendmf._trend.fitting import Fitted, Settings
 from trendmf._trend.paper.singular_values import SOLVERS
 from trendmf._trend.paper.span import Span
+from trendmf._trend.reading import Reader, Reading
 from trendmf._trend.streaming import Stream
 from trendmf.bases import Identity
 from trendmf.bases._kinds import BasisKind
@@ -60,6 +60,11 @@ class TrendFactorizer(TrendEstimator):
     tol : float, default=1e-5
         The fit around gaps stops when a step changes the trend by less than this, in mean
         square, relative to the standard deviations of the noise times the data.
+    robust : "auto" or bool, default="auto"
+        Treat outliers as gaps, in the fit and in every later call. "auto" is False here, so
+        that the fit is least squares.
+    bounds : "auto", None or (low, high), default="auto"
+        The range of the fills. Either end may be None. "auto" is no limit here.
 
     Attributes
     ----------
@@ -108,6 +113,8 @@ class TrendFactorizer(TrendEstimator):
         solver: str = "auto",
         max_iter: int = 200,
         tol: float = 1e-5,
+        robust: str | bool = "auto",
+        bounds: Any = "auto",
     ) -> None:
         self.n_components = n_components
         self.basis = basis
@@ -118,6 +125,8 @@ class TrendFactorizer(TrendEstimator):
         self.solver = solver
         self.max_iter = max_iter
         self.tol = tol
+        self.robust = robust
+        self.bounds = bounds
 
     def fit(self, X: Data, y: None = None) -> "TrendFactorizer":
         """Find the trends of X.
@@ -136,12 +145,16 @@ class TrendFactorizer(TrendEstimator):
         return self._fit(X, partly=False)
 
     def partial_fit(self, X: Data, y: None = None) -> "TrendFactorizer":
-        """Add series to those seen so far. The result is that of `fit` on all of them.
+        """Add series to those seen so far.
+
+        Without gaps or outliers the result is that of `fit` on all of them. With them it is
+        too, up to a sample of a few hundred series or more; later ones are filled by the model
+        of that sample.
 
         Parameters
         ----------
         X : array-like of shape (n_series, n_timestamps)
-            More series, without gaps. A block that is refused changes nothing.
+            More series. NaN is a gap. A block that is refused changes nothing.
         y : None
             Ignored.
 
@@ -178,7 +191,7 @@ class TrendFactorizer(TrendEstimator):
         return np.linalg.lstsq(matrix.T / peaks, components.T, rcond=None)[0].T / peaks
 
     def summary(self) -> str:
-        """Describe the model, the noise and the variance explained.
+        """Describe the model, the noise, how well the series are fitted, and the outliers.
 
         Returns
         -------
@@ -189,22 +202,18 @@ class TrendFactorizer(TrendEstimator):
         rows = {"basis": basis, "n_components": self.n_components_, **self._describe_fit()}
         return format_summary(self, self.n_series_seen_, rows)
 
-    def _fit(self, data: Data, *, partly: bool) -> "TrendFactorizer":
-        with unchanged_on_error(self):
-            X = check_layout(self, data, reset=not (partly and self.__sklearn_is_fitted__()))
-            settings = self._settings(X.shape[1])
-            if not partly and settings.rank > X.shape[0]:
-                raise ValueError(
-                    f"n_components={settings.rank} exceeds the number of series "
-                    f"(n_samples={X.shape[0]}). Lower it, or transpose X if its series are columns."
-                )
-            stream = self._resume(settings.stream(), self.scaling) if partly else settings.stream()
-            blocks, result = read(stream, X, data, self.scaling, partly=partly)
-            if isinstance(result, Stream):
-                self._adopt(settings, settings.fit(result), 1, X, worth_keeping(result, partly))
-            else:
-                self._adopt(settings, *settings.fit_with_gaps(blocks), X)
-        return self
+    def _plan(self, X: Data, partly: bool) -> tuple[Reader, Finish]:
+        settings = self._settings(X.shape[1])
+        if not partly and settings.rank > X.shape[0]:
+            raise ValueError(
+                f"n_components={settings.rank} exceeds the number of series "
+                f"(n_samples={X.shape[0]}). Lower it, or transpose X if its series are columns."
+            )
+
+        def finish(reading: Reading) -> None:
+            self._adopt(settings, settings.fit(reading), reading.stream, X, partly)
+
+        return settings.reader(partial(report, "TrendFactorizer")), finish
 
     def _settings(self, n_timestamps: int) -> Settings:
         check_option(self.shrinkage, "shrinkage", (False, True))
@@ -217,11 +226,13 @@ class TrendFactorizer(TrendEstimator):
             max_iter=check_integer(self.max_iter, "max_iter"),
             tol=check_number(self.tol, "tol"),
             scaling=self.scaling,
+            robust=is_robust(self.robust, automatic=False),
+            bounds=self.bounds,
         )
 
     def _adopt(
-        self, settings: Settings, model: Model, n_iter: int, X: Data, stream: Stream | None = None
+        self, settings: Settings, fitted: Fitted, stream: Stream | None, X: Data, partly: bool
     ) -> None:
-        self._store(Trend(model, self.scaling, settings.shrinkage), stream, float_dtype(X), n_iter)
+        self._store(fitted, stream, X, partly)
         self._basis = settings.basis
-        self.contrast_ = model.contrast
+        self.contrast_ = fitted.trend.model.contrast

@@ -1,40 +1,52 @@
-"""What a fitted model does to a block of series, whatever their units and gaps."""
+"""What a fitted model does to a block of series, whatever their units, gaps and outliers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from trendmf._core.bounds import Bounds
 from trendmf._core.linalg import weighted_grams
+from trendmf._core.outliers import OutlierScreen
 from trendmf._core.scaling import fit_scaler
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
-from trendmf._trend.gaps.completion import Completion
-from trendmf._trend.gaps.residuals import bridge
+from trendmf._trend.gaps.filler import Filler
 from trendmf._trend.low_rank import Model
-from trendmf._trend.paper.statistics import NotFinite
 
 
 def rescale(X: Array, scaling: str | None) -> Array:
-    if scaling is None:
-        return X
-    if np.isinf(X).any():
-        raise NotFinite
-    return fit_scaler(X, scaling).apply(X)
+    return X if scaling is None else fit_scaler(X, scaling).apply(X)
 
 
 @stored("trend.trend")
 @dataclass(frozen=True)
 class Trend:
-    """Each method treats every series on its own."""
+    """Each method treats every series on its own.
+
+    `screen` is None unless the model is robust, and `learnt_filler` unless the fit met gaps.
+    """
 
     model: Model
     scaling: str | None
     shrinkage: bool
+    screen: OutlierScreen | None = None
+    bounds: Bounds = field(default_factory=Bounds)
+    learnt_filler: Filler | None = None
+
+    @property
+    def filler(self) -> Filler:
+        return self.learnt_filler or Filler.of_model(
+            self.model, shrinkage=self.shrinkage, scaled=self.scaling is not None
+        )
 
     def scores(self, X: Array) -> Array:
-        return rescale(self._filled(X), self.scaling) @ self.model.filters.T
+        return rescale(self._filled(self._trusted(X)), self.scaling) @ self.model.filters.T
 
     def denoise(self, X: Array) -> Array:
+        return self.smooth(self._trusted(X))
+
+    def smooth(self, X: Array) -> Array:
+        """The trend of series whose outliers are gaps already."""
         X, model = self._filled(X), self.model
         if self.scaling is None:
             return X @ model.filters.T @ model.components
@@ -42,21 +54,26 @@ class Trend:
         return scaler.undo(scaler.apply(X) @ model.filters.T @ model.components)
 
     def impute(self, X: Array) -> Array:
-        trend = self.denoise(X)
-        if self.shrinkage:
-            trend += bridge(X - trend)
-        return np.where(np.isnan(X), trend, X)
+        trusted = self._trusted(X)
+        return np.where(np.isnan(X), self.bounds.clip(self._fills(trusted), trusted), X)
+
+    def interval(self, X: Array, coverage: float) -> Array:
+        """The lower and upper ends, as `(n_series, 2, n_timestamps)`."""
+        trusted = self._trusted(X)
+        fills, reach = self._fills(trusted), self.filler.half_widths(trusted, coverage)
+        ends = [self.bounds.clip(end, trusted) for end in (fills - reach, fills + reach)]
+        return np.stack([np.where(np.isnan(X), end, X) for end in ends], axis=1)
 
     def log_likelihood(self, X: Array) -> Array:
         """Of the observed entries, as the components times Gaussian scores plus white noise."""
-        completion = Completion.of_model(self.model, own_noise=False, recentre=False)
+        X, (factors, variance, unit) = self._trusted(X), self._gaussian_model()
         scaler = fit_scaler(X, self.scaling)
-        units = scaler.scale * completion.scale
+        units = scaler.scale * unit
         mask = (~np.isnan(X)).astype(float)
         X = np.where(mask, X - scaler.center, 0.0) / units
         # In units of the noise, the covariance is F.T @ F + I.
-        variance = max(completion.variance, 1e-20)
-        F, X = completion.factors / np.sqrt(variance), X / np.sqrt(variance)
+        variance = max(variance, 1e-20)
+        F, X = factors / np.sqrt(variance), X / np.sqrt(variance)
         grams = weighted_grams(mask, F)
         k = np.arange(len(F))
         grams[:, k, k] = grams[:, k, k] * (1 + 1e-14) + 1
@@ -65,9 +82,19 @@ class Trend:
         constants = mask.sum(axis=1) * (np.log(2 * np.pi * variance) + 2 * np.log(units[:, 0]))
         return -0.5 * (distances + np.linalg.slogdet(grams)[1] + constants)
 
+    def _gaussian_model(self) -> tuple[Array, float, float]:
+        """The factors of standard normal scores, the variance of the noise, and their unit."""
+        model = self.model
+        unit = float(np.sqrt(model.total / (model.n_series * model.components.shape[1]))) or 1.0
+        sizes = model.singular_values / (unit * np.sqrt(model.n_series))
+        return sizes[:, None] * model.components, max(model.noise_variance / unit**2, 1e-26), unit
+
+    def _trusted(self, X: Array) -> Array:
+        return self.screen.as_gaps(X) if self.screen else X
+
     def _filled(self, X: Array) -> Array:
-        if not np.isnan(X).any():
-            return X
-        completion = Completion.of_model(self.model, True, self.scaling is not None)
-        scaler = fit_scaler(X, self.scaling)
-        return scaler.undo(completion.fill(scaler.apply(X), bridged=self.shrinkage))
+        return self.filler.fill(X) if np.isnan(X).any() else X
+
+    def _fills(self, X: Array) -> Array:
+        """Without shrinkage the model is the paper's, whose fill is the trend itself."""
+        return self._filled(X) if self.shrinkage else self.smooth(X)

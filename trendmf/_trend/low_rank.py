@@ -66,8 +66,9 @@ def fit_model(projection: Projection, k: int, solver: str = "auto", max_iter: in
 
     # Weighting changes the sum of squares of the data, so it is put together from its parts.
     removed = contrast + (1 - shares**2) @ values**2
-    noisy = projection.statistics.n_noisy
+    noisy, noise = projection.statistics.n_noisy, noise_of(projection)
     dof = noisy * n - k * (noisy + projection.span.size - k)
+    # With no degree of freedom left, only a noise model can tell the noise.
     return Model(
         components=components,
         filters=filters,
@@ -75,6 +76,6 @@ def fit_model(projection: Projection, k: int, solver: str = "auto", max_iter: in
         n_series=d,
         contrast=contrast * projection.unit,
         total=float(singular_values @ singular_values + removed) * projection.unit,
-        noise_variance=projection.unit * contrast / dof if dof > 0 else 0.0,
-        autocorrelation=noise.autocorrelation if (noise := noise_of(projection)) else 0.0,
+        noise_variance=projection.unit * (contrast / dof if dof > 0 else float(bool(noise))),
+        autocorrelation=noise.autocorrelation if noise else 0.0,
     )

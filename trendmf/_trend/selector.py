@@ -1,24 +1,27 @@
 """The choice of the basis, its size and the rank."""
 
 from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from trendmf._core.base import format_summary, unchanged_on_error
+from trendmf._core.base import format_summary
+from trendmf._core.outliers import is_robust
+from trendmf._core.progress import report
 from trendmf._core.storage import stored
 from trendmf._core.types import Data
-from trendmf._core.validation import (
-    check_layout,
-    float_dtype,
-)
+from trendmf._core.validation import check_coverage
 from trendmf._trend.automatic.search import Search
-from trendmf._trend.base import TrendEstimator, read, worth_keeping
+from trendmf._trend.base import Finish, TrendEstimator
 from trendmf._trend.candidates import chosen_params, plan_search
 from trendmf._trend.factorizer import TrendFactorizer
-from trendmf._trend.fitting import Settings
-from trendmf._trend.gaps.search import search_with_gaps
+from trendmf._trend.fitted import Trend
+from trendmf._trend.gaps.learning import learn_free, try_models
 from trendmf._trend.paper.contrast import Choice
+from trendmf._trend.reading import Reader, Reading
 from trendmf._trend.results import (
     contrast_table,
     result_columns,
@@ -63,6 +66,12 @@ class RankTauSelector(TrendEstimator):
         The joblib workers for the grid. The result does not depend on it.
     verbose : int, default=0
         Print the best cell of each kind of basis as it is found.
+    robust : "auto" or bool, default="auto"
+        Treat outliers as gaps, in the fit and in every later call. "auto" is the value of
+        `estimator` if one is given, and otherwise True unless `heuristic` is the paper's.
+    bounds : "auto", None or (low, high), default="auto"
+        The range of the fills. Either end may be None. "auto" follows the same rule as for
+        `robust`: where it is on, a series that cannot be negative is filled with 0 or more.
 
     Attributes
     ----------
@@ -116,6 +125,8 @@ class RankTauSelector(TrendEstimator):
         scaling: str | None = None,
         n_jobs: int | None = None,
         verbose: int = 0,
+        robust: str | bool = "auto",
+        bounds: Any = "auto",
     ) -> None:
         self.estimator = estimator
         self.ranks = ranks
@@ -127,6 +138,8 @@ class RankTauSelector(TrendEstimator):
         self.scaling = scaling
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.robust = robust
+        self.bounds = bounds
 
     def fit(self, X: Data, y: None = None) -> "RankTauSelector":
         """Choose a model for X and fit it.
@@ -145,12 +158,16 @@ class RankTauSelector(TrendEstimator):
         return self._fit(X, partly=False)
 
     def partial_fit(self, X: Data, y: None = None) -> "RankTauSelector":
-        """Add series to those seen so far. The result is that of `fit` on all of them.
+        """Add series to those seen so far.
+
+        Without gaps or outliers the result is that of `fit` on all of them. With them it is
+        too, up to a sample of a few hundred series or more; later ones are filled by the model
+        of that sample.
 
         Parameters
         ----------
         X : array-like of shape (n_series, n_timestamps)
-            More series, without gaps. A block that is refused changes nothing.
+            More series. NaN is a gap. A block that is refused changes nothing.
         y : None
             Ignored.
 
@@ -160,8 +177,31 @@ class RankTauSelector(TrendEstimator):
         """
         return self._fit(X, partly=True)
 
+    def impute_interval(self, X: Data, coverage: float = 0.8) -> tuple[Data, Data]:
+        """Give, around each fill of `impute`, a range that holds the missing value.
+
+        It is wider in long gaps and where no series was observed. If the fit met gaps, its
+        width is calibrated on observed entries that were hidden and filled again.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_series, n_timestamps)
+            Any series of the fitted length. NaN is a gap.
+        coverage : float, default=0.8
+            The share of the missing values that should lie inside, between 0 and 1.
+
+        Returns
+        -------
+        lower, upper : array or frame of shape (n_series, n_timestamps)
+            Both equal X where it is observed.
+        """
+        interval = partial(Trend.interval, coverage=check_coverage(coverage))
+        check_is_fitted(self)
+        ends, labels = self._map(interval, X, (2, self.n_features_in_))
+        return labels.attach(ends[:, 0]), labels.attach(ends[:, 1])
+
     def summary(self) -> str:
-        """Describe the choice, the noise, the variance explained and the runner-up.
+        """Describe the choice, the noise, how well the series are fitted, and the outliers.
 
         Returns
         -------
@@ -171,37 +211,62 @@ class RankTauSelector(TrendEstimator):
         rows = {"chosen": self._chosen, **self._describe_fit(), "runner-up": self._runner_up}
         return format_summary(self, self.n_series_seen_, rows)
 
-    def _fit(self, data: Data, *, partly: bool) -> "RankTauSelector":
-        with unchanged_on_error(self):
-            X = check_layout(self, data, reset=not (partly and self.__sklearn_is_fitted__()))
-            n, best = X.shape[1], self._template()
-            search = plan_search(self, best, n, partly)
-            stream = Stream(search.widest_basis(), frozenset({search.whitened, search.shrinkage}))
-            stream = self._resume(stream, best.scaling) if partly else stream
-            blocks, result = read(stream, X, data, best.scaling, partly=partly)
+    def _plan(self, X: Data, partly: bool) -> tuple[Reader, Finish]:
+        n, template = X.shape[1], self._template()
+        search = plan_search(self, template, n, partly)
+        progress = partial(report, "RankTauSelector", verbose=search.verbose)
+        reader = Reader(
+            start=Stream(search.widest_basis(), frozenset({search.whitened, search.shrinkage})),
+            scaling=template.scaling,
+            shrinkage=search.shrinkage,
+            robust=is_robust(template.robust, automatic=False),
+            bounds=template.bounds,
+            automatic=self._automatic,
+            noisy=True,
+            learn=lambda blocks, sample: learn_free(sample, progress),
+        )
 
-            def settings_of(choice: Choice) -> Settings:
-                return best.set_params(**chosen_params(choice, search, best))._settings(n)
+        def chosen(choice: Choice) -> TrendFactorizer:
+            return clone(template).set_params(**chosen_params(choice, search, template))
 
-            if isinstance(result, Stream):
-                choices = search.run(result.projection(search.whitened))
-                settings, kept = settings_of(choices[0]), worth_keeping(result, partly)
-                best._adopt(settings, settings.fit(result), 1, X)
-            else:
-                choices, guess = search_with_gaps(search, blocks, result, best.scaling, settings_of)
-                settings, kept = settings_of(choices[0]), None
-                best._adopt(settings, *settings.fit_with_gaps(blocks, guess), X)
-            self._store(best._trend, kept, float_dtype(X), best.n_iter_)
+        def finish(reading: Reading) -> None:
+            choices = search.run(reading.stream.projection(search.whitened))
+            if reading.filler and reading.again:
+                models = [(chosen(c)._settings(n).basis, c.rank) for c in choices]
+                sample, levels = reading.sample.trusted, template.scaling is not None
+                if better := try_models(reading.filler, sample, models, levels, progress):
+                    reading = reading.again(replace(reader, learn=lambda *_: better))
+                    choices = search.run(reading.stream.projection(search.whitened))
+            best = chosen(choices[0])
+            settings, final = best._settings(n), reading
+            if not search.shrinkage and reading.again:
+                # The paper's fit is least squares, which takes the chosen model to reach.
+                final = reading.again(settings.reader(progress))
+            fitted = settings.fit(final)
+            best._adopt(settings, fitted, None, X, partly)
+            self._store(fitted, reading.stream, X, partly)
             self._report(search, choices, best)
             warn_at_edge(search, choices[0])
-        return self
+
+        return reader, finish
+
+    @property
+    def _automatic(self) -> bool:
+        return self.estimator is None and self.heuristic == "auto"
 
     def _template(self) -> TrendFactorizer:
+        """The estimator, with those of the selector's arguments that override its own."""
         if self.estimator is None:
-            return TrendFactorizer(shrinkage=True, scaling=self.scaling)
+            robust = is_robust(self.robust, automatic=self._automatic)
+            return TrendFactorizer(
+                shrinkage=True, scaling=self.scaling, robust=robust, bounds=self.bounds
+            )
         if not isinstance(self.estimator, TrendFactorizer):
             raise TypeError(f"estimator must be a TrendFactorizer or None, got {self.estimator!r}.")
         template = clone(self.estimator)
+        for name in ("robust", "bounds"):
+            if not (isinstance(value := getattr(self, name), str) and value == "auto"):
+                template.set_params(**{name: value})
         return template if self.scaling is None else template.set_params(scaling=self.scaling)
 
     def _report(self, search: Search, choices: list[Choice], best: TrendFactorizer) -> None:

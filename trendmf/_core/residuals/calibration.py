@@ -28,7 +28,7 @@ def hold_out(missing: Array) -> Array:
     moved = np.roll(missing, round(0.382 * n), axis=1)  # The golden section suits no period.
     # Whole gaps are kept or dropped, by the timestamp before them.
     before = np.maximum.accumulate(np.where(moved, 0, np.arange(n)), axis=1)
-    held = moved & ~missing & (rng.random(n)[before] * missing.mean() < _MOST_HELD_OUT)
+    held = moved & ~missing & (rng.random((n,))[before] * missing.mean() < _MOST_HELD_OUT)
     share = min(_ENOUGH / max((~missing).sum(), 1), _MOST_HELD_OUT) - held.mean()
     held |= ~missing & (rng.random(missing.shape) < share)
     return held & (~missing & ~held).any(axis=1, keepdims=True)

@@ -1,124 +1,148 @@
-"""The step of the gap algorithm that updates the factors."""
+"""The factors, given the loadings.
+
+Each factor is a stationary process, with the spectrum that the data show. That prior smooths
+a weak factor, and carries all of them across timestamps that no series has.
+"""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft, ndimage
 
 from trendmf._core.types import Array
+from trendmf._trend.gaps.loadings import diff_transposed
 from trendmf._trend.paper.span import Span
 
 Operator = Callable[[Array], Array]
 
-# A spectrum read off the factor itself would hold it too tightly where it is.
-_SLACK = 4.0
-_MAX_WORK = 2**27
+_CG_STEPS = 5
+_KERNEL = np.array([1, 2, 3, 2, 1]) / 9
+# The bias of the log of a periodogram under that kernel, and its variance times a window's width.
+_LOG_BIAS, _LOG_VARIANCE = -0.25, 2.6
+_CLEAR = 2.5  # In standard deviations: chance exceeds it at one frequency in a hundred.
+
+
+@dataclass(frozen=True)
+class NormalEquations:
+    """The data ask for ``apply(factors) == targets``."""
+
+    precisions: Array  # (n_timestamps, k, k)
+    step_precisions: Array | None  # The same for the steps, if the noise is autocorrelated.
+    targets: Array
+    # For series with their own levels: their weights in time, of sum 1, and their precisions.
+    levels: list[tuple[Array, Array]]
+
+    def curvature(self, direction: Array) -> Array:
+        """As `apply`, but with the levels following, lest the two creep along by turns."""
+        product = self.apply(direction)
+        for weights, precisions in self.levels:
+            shifts = _times_each(precisions, direction @ weights.T)
+            product -= 0.99 * shifts @ weights  # In full, a shift of all factors would be free.
+        return product
+
+    def apply(self, factors: Array) -> Array:
+        product = _times_each(self.precisions, factors)
+        if self.step_precisions is None:
+            return product
+        return product + diff_transposed(_times_each(self.step_precisions, np.diff(factors)))
 
 
 def update_factors(
-    factors: Array, precisions: Array, targets: Array, span: Span
-) -> tuple[Array, Array]:
-    """Move towards the posterior mean of the factors; also give their posterior variance.
+    factors: Array, equations: NormalEquations, span: Span | None
+) -> tuple[Array, Array, Array]:
+    """Move towards the posterior mean, within `span` if one is given.
 
-    The data ask for ``precisions[t] @ factors[:, t] == targets[:, t]`` at each timestamp. The
-    prior gives each factor the spectrum that it shows, which is what carries it across
-    timestamps that no series has.
+    Also gives the posterior variances of an entry and of a step, and for each factor whether
+    it explains more than its degrees of freedom would by chance.
     """
     n = factors.shape[1]
-    local = np.einsum("tjj->jt", precisions)
-    typical = np.maximum(local.mean(axis=1, keepdims=True), 1e-300)
-    empty = ~local.any(axis=0)
-    spectra = _spectra(factors, local)
-    prior = _SLACK * spectra * _against_aliases(~empty, spectra.shape[1]) + 0.1 / typical
-    gains = 1 / (typical + 1 / prior)
+    step_gains = 2 - 2 * np.cos(np.pi * np.arange(n) / n)
+    # The precision at each frequency, had the gaps been spread evenly.
+    even = np.einsum("tjj->j", equations.precisions)[:, None] / n + np.zeros(n)
+    if equations.step_precisions is not None:
+        even += np.einsum("tjj->j", equations.step_precisions)[:, None] / n * step_gains
 
-    def restrict(F: Array) -> Array:
-        return F if span.size == n else span.series(span.coordinates(F))
+    def restrict(waves: Array) -> Array:
+        return waves if span is None else _dct(span.series(span.coordinates(_idct(waves))))
 
-    def normal(F: Array) -> Array:
-        return restrict((precisions @ F.T[:, :, None])[:, :, 0].T + _by_frequency(F, 1 / prior))
+    waves, pull = _dct(factors), restrict(_dct(equations.targets - equations.apply(factors)))
+    # The spectrum is read off the factors as the data alone would have them, without the prior.
+    power = _smooth_spectrum((waves + pull / even) ** 2 * even)
+    # Within a span, which the user chose, the prior only settles what the data leave open.
+    prior = even / (np.maximum(power - 1, 0.01) if span is None else 10 * power)
+    empty = np.einsum("tjj->t", equations.precisions) == 0
+    prior *= _against_aliases(empty)
+    variances = 1 / (even + prior)
 
-    def as_if_even(F: Array) -> Array:
-        return restrict(_by_frequency(F, gains))
-
-    small = span.size < n and factors.size * span.size**2 <= _MAX_WORK
-    guess = _each_alone(span, local, prior) if small and empty.any() else as_if_even
-    factors = restrict(factors)
-    factors = factors + _solve(normal, restrict(targets) - normal(factors), guess, 5)
-    if span.size == n and empty.any():
+    waves += _conjugate_gradients(
+        lambda step: restrict(_dct(equations.curvature(_idct(step))) + prior * step),
+        pull - restrict(prior * waves),
+        lambda residual: restrict(variances * residual),
+    )
+    factors = _idct(waves)
+    if span is None and empty.any():
         # Beside precise data, the steps above hardly move what only the prior decides.
-        factors += _solve(
-            lambda F: empty * _by_frequency(F, 1 / prior),
-            -1.0 * empty * _by_frequency(factors, 1 / prior),
-            lambda F: F / (1 / prior).mean(axis=1, keepdims=True),
-            10,
+        factors += _conjugate_gradients(
+            lambda step: empty * _idct(prior * _dct(step)),
+            empty * _idct(-prior * waves),
+            lambda residual: residual / prior.mean(axis=1, keepdims=True),
         )
-    freedom = np.minimum((typical * gains).mean(axis=1, keepdims=True), span.size / n)
-    return factors, freedom / typical
+    useful = ((waves**2 - variances) * even).sum(axis=1) > 0
+    uncertainty = np.array([variances.mean(axis=1), variances @ step_gains / n])
+    return factors, uncertainty * (span.size / n if span else 1), useful
 
 
-def _against_aliases(seen: Array, size: int) -> Array | float:
-    """On readings a regular step apart, a fast wave looks like a slow one. Prefer the slow."""
-    count = seen.sum()
-    in_runs = np.sum(seen[1:] & seen[:-1]) > 0.6 * count
-    if in_runs or np.abs(fft.rfft(seen)[8:]).max(initial=0) <= 0.4 * count:
+def _against_aliases(empty: Array) -> Array | float:
+    """Readings a regular step apart cannot tell a fast wave from a slow one. Prefer the slow."""
+    counts = np.bincount(np.diff(np.flatnonzero(~empty)), minlength=2)
+    step = int(counts.argmax())
+    if step < 2 or 3 * counts[step] < 2 * counts.sum():
         return 1.0
-    return 1 / (1 + (np.arange(size) / (size * seen.mean())) ** 8)
+    return 1 + (np.arange(len(empty)) * step / len(empty)) ** 8  # A Butterworth filter at Nyquist.
 
 
-def _solve(normal: Operator, residual: Array, precondition: Operator, steps: int) -> Array:
-    """A few steps of conjugate gradients: the next round changes the system anyway."""
-    solution, direction = np.zeros((2, *residual.shape))
-    previous, enough = np.inf, 0.0
-    for _ in range(steps):
-        smoothed = precondition(residual)
-        size = float(np.vdot(residual, smoothed))
-        if not size > enough:
+def _conjugate_gradients(apply: Operator, residual: Array, precondition: Operator) -> Array:
+    """A few steps towards the solution: the next step of EM changes the system anyway."""
+    solution, direction, previous = np.zeros_like(residual), np.zeros_like(residual), np.inf
+    for _ in range(_CG_STEPS):
+        scaled = precondition(residual)
+        size = float(np.vdot(residual, scaled))
+        if not size > 0:
             break
-        direction, previous = smoothed + size / previous * direction, size
-        image = normal(direction)
+        direction, previous = scaled + size / previous * direction, size
+        image = apply(direction)
         length = size / np.vdot(direction, image)
         solution, residual = solution + length * direction, residual - length * image
-        enough = enough or 1e-2 * size
     return solution
 
 
-def _each_alone(span: Span, local: Array, prior: Array) -> Operator:
-    """The exact solver of the system without the coupling between factors."""
-    Q = span.series(np.eye(span.size))
-    waves = _waves(Q)
-    systems = np.array(
-        [Q * h @ Q.T + waves / p @ waves.T for h, p in zip(local, prior, strict=True)]
-    )
-    inverses = np.linalg.pinv(systems, 1e-14, hermitian=True)
-    return lambda F: np.einsum("jab,jb->ja", inverses, F @ Q.T) @ Q
+def _smooth_spectrum(power: Array) -> Array:
+    """Smooth a periodogram in which noise has power 1.
+
+    It starts flat, and takes finer detail only where that is clear: a chance peak would invent
+    waves in the gaps. The first column, the level, says nothing of the others.
+    """
+    if power.shape[1] == 1:
+        return np.maximum(power, 1)
+    narrow = ndimage.correlate1d(power[:, 1:], _KERNEL, axis=1)
+    logs = np.log(narrow + 1e-300) - _LOG_BIAS
+    level = np.maximum(np.median(logs, axis=1, keepdims=True), 0)
+    for width in (81, 17):
+        local = np.maximum(ndimage.uniform_filter1d(logs, width, axis=1), 0)
+        clear = np.abs(local - level) > _CLEAR * np.sqrt(_LOG_VARIANCE / width)
+        level = np.where(clear, local, level)
+    level = np.exp(level)
+    return np.hstack([np.maximum(power[:, :1], 1), np.where(narrow > 4 * level, narrow, level)])
 
 
-def _waves(F: Array) -> Array:
-    """Cosine coefficients, of rows mirrored up to a length at which the transform is fast."""
-    extra = fft.next_fast_len(F.shape[1], real=True) - F.shape[1]
-    return fft.dct(np.hstack([F, F[:, ::-1][:, :extra]]), norm="ortho", overwrite_x=True)
+def _times_each(matrices: Array, factors: Array) -> Array:
+    return (matrices @ factors.T[:, :, None])[:, :, 0].T
 
 
-def _by_frequency(F: Array, gains: Array) -> Array:
-    n, longer = F.shape[1], fft.idct(_waves(F) * gains, norm="ortho", overwrite_x=True)
-    # Folding the extension back keeps the operator symmetric.
-    longer[:, 2 * n - longer.shape[1] : n] += longer[:, n:][:, ::-1]
-    return longer[:, :n]
+def _dct(factors: Array) -> Array:
+    return fft.dct(factors, norm="ortho")
 
 
-def _spectra(factors: Array, weights: Array) -> Array:
-    power = _waves(factors) ** 2
-    if power.shape[1] > 1:
-        # The level has nothing to say of the slowest waves.
-        narrow = ndimage.correlate1d(power[:, 1:], np.array([1, 2, 3, 2, 1]) / 9, axis=1)
-        wide = np.exp(ndimage.uniform_filter1d(np.log(narrow + 1e-300), 33, axis=1))
-        # Only clear peaks count: chance ones would invent waves in the gaps.
-        power[:, 1:] = np.maximum(wide, narrow - 3 * wide)
-        # What a factor does where the data say little must not widen its own prior.
-        weights = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
-        seen = (weights * (factors - (weights * factors).sum(axis=1, keepdims=True)) ** 2).sum(
-            axis=1
-        )
-        power[:, 1:] *= np.minimum(seen / np.maximum(factors.var(axis=1), 1e-300), 1)[:, None]
-    return power
+def _idct(waves: Array) -> Array:
+    return fft.idct(waves, norm="ortho")

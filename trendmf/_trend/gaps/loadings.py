@@ -1,111 +1,90 @@
-"""The loadings of series with gaps, given the factors."""
+"""The loadings of series with gaps, given the factors.
 
+A series is ``level + loadings @ factors`` plus AR(1) noise. In units of that noise its loadings
+are standard normal, a conjugate prior under which the result does not depend on its own units.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from trendmf._core.interpolation import observed_means
 from trendmf._core.linalg import weighted_grams
+from trendmf._core.storage import stored
 from trendmf._core.types import Array
-from trendmf._trend.gaps.residuals import persistence
 
-# The common noise variance counts as this many observations of each series.
-_PRIOR_COUNT = 4
+_BATCH_ENTRIES = 2**22
+# The variance of rounding, beside a series of size 1.
+ROUNDING = 1e-26
 
 
+@stored("trend.factors")
 @dataclass(frozen=True)
-class Posterior:
-    """A row for each series. `values` and `residuals` are 0 in the gaps."""
+class Factors:
+    """What all series share, in standard deviations of the noise of each."""
 
-    mask: Array
-    values: Array  # Without the offsets.
-    loadings: Array
-    offsets: Array
-    covariances: Array
-    residuals: Array
-    errors: Array  # The expected sum of squared residuals.
-    variances: Array  # The noise that was assumed.
+    values: Array  # (n_factors, n_timestamps)
+    uncertainty: Array  # (2, n_factors): the posterior variance of an entry, and of a step.
+    autocorrelation: float  # Of the noise, at lag 1.
+    own_levels: bool  # Whether each series has a level besides.
+
+    @property
+    def design(self) -> Array:
+        return np.vstack([self.values, np.ones((int(self.own_levels), self.values.shape[1]))])
+
+    def batches(self, rows: Array) -> Iterator[Array]:
+        """Few enough rows at a time that the covariances of their loadings stay small."""
+        step = max(1, _BATCH_ENTRIES // (len(self.values) + 1) ** 2)
+        return (rows[start : start + step] for start in range(0, len(rows), step))
 
 
 class Regression:
-    """The normal equations of each series on its observed entries, to solve for any noise."""
+    """Generalised least squares of each row of X on the factors, over its observed entries.
 
-    def __init__(
-        self, X: Array, factors: Array, uncertainty: Array, variance: float, recentre: bool
-    ) -> None:
-        self.mask = mask = (~np.isnan(X)).astype(float)
-        self.X = X = np.where(mask, X, 0.0)
-        self.factors, self.variance = factors, variance
-        self.counts = counts = mask.sum(axis=1)
-        self.doubts = counts[:, None] * uncertainty.T
-        self.grams = weighted_grams(mask, factors) + self.doubts[:, :, None] * np.eye(len(factors))
-        self.moments, self.sums, self.totals = X @ factors.T, mask @ factors.T, X.sum(axis=1)
+    Everything is in units of `scales`, about `centres`, and is 0 in the gaps.
+    """
 
-        # A series larger than the others gets a wider prior to match.
-        energies = np.einsum("ij,ij->i", X, X)
-        typical = mask @ (factors**2).sum(axis=0) + counts * variance + 1e-300
-        self.widths = np.maximum(1, energies / (4 * typical))
-        # The prior variance of the offset grows with the share of the series that is missing.
-        divisors = np.maximum(counts, 1)
-        spreads = np.maximum(energies - self.totals**2 / divisors, 0) / divisors
-        self.slack = recentre * spreads * (1 - counts / X.shape[1])
+    def __init__(self, X: Array, factors: Factors) -> None:
+        self.observed = observed = ~np.isnan(X)
+        self.counts = observed.sum(axis=1)
+        self.centres = observed_means(X) if factors.own_levels else np.zeros((len(X), 1))
+        values = np.where(observed, X - self.centres, 0.0)
+        self.scales = np.abs(values).max(axis=1, keepdims=True)
+        self.values = values = values / np.where(self.scales > 0, self.scales, 1.0)
 
-    def with_common_noise(self) -> Posterior:
-        return self._solve(np.full(len(self.X), self.variance))
+        # The precision of AR(1) noise is a weight on the entries plus one on their steps.
+        rho, design, k = factors.autocorrelation, factors.design, len(factors.values)
+        self.pairs = observed[:, 1:] & observed[:, :-1]
+        self.weights, self.step_weights = observed * ((1 - rho) / (1 + rho)), rho / (1 - rho**2)
+        grams = weighted_grams(self.weights, design)
+        if rho:
+            grams += weighted_grams(self.step_weights * self.pairs, np.diff(design))
+        self.totals = np.c_[self.weights.sum(axis=1), self.step_weights * self.pairs.sum(axis=1)]
+        ridges = np.pad(1 + self.totals @ factors.uncertainty, ((0, 0), (0, len(design) - k)))
+        diagonal = np.einsum("ijj->ij", grams)
+        diagonal += ridges + 1e-14 * diagonal + (self.counts == 0)[:, None]
 
-    def with_own_noise(self) -> Posterior:
-        first, counts, n = self.with_common_noise(), self.counts, self.X.shape[1]
-        variances = (first.errors + _PRIOR_COUNT * self.variance) / (counts + _PRIOR_COUNT)
-        # A series that is mostly missing must not win a factor of its own for its misfit:
-        # that factor would be free to wander in the gap.
-        sparse = np.flatnonzero(3 * counts < n)
-        sparse = sparse[persistence(first.residuals[sparse], self.mask[sparse]) > 0]
-        floors = self.variance * np.minimum(n / counts[sparse] - 2, 10)
-        variances[sparse] = np.maximum(variances[sparse], floors)
-        return self._solve(variances)
+        self.weighted = self._weigh(values)
+        self.covariances = np.linalg.inv(grams)  # In units of the variance of the noise.
+        self.loadings = np.einsum("ijk,ik->ij", self.covariances, self.weighted @ design.T)
+        self.freedom = len(design) - np.einsum("ijj,ij->i", self.covariances, ridges)
+        self.common = self.loadings @ design
+        self.residuals = (values - self.common) * observed
+        errors = np.einsum("ij,ij->i", self.residuals, self._weigh(self.residuals))
+        errors += (ridges * self.loadings**2).sum(axis=1)
+        self.variances = errors / np.maximum(self.counts - factors.own_levels, 1) + ROUNDING
 
-    def for_prediction(self, posterior: Posterior) -> Posterior:
-        """Shrink further the series whose residuals persist, and so are worth less."""
-        rho = persistence(posterior.residuals, self.mask)
-        if not rho.any():
-            return posterior
-        posterior = self._solve(posterior.variances * (1 + rho) / (1 - rho))
-        for _ in range(8):
-            wild = (rho > 0) & self._overshoots(posterior)
-            if not wild.any():
-                break
-            posterior = self._solve(posterior.variances * np.where(wild, 3, 1))
-        return posterior
+    def in_units(self, values: Array) -> Array:
+        return self.centres + self.scales * values
 
-    def _solve(self, variances: Array) -> Posterior:
-        k, sums = len(self.factors), self.sums
-        pulls = (self.slack / (self.slack * self.counts + variances))[:, None]
-        ridges = (variances / self.widths)[:, None] + 1e-14 * np.einsum("ijj->ij", self.grams)
-        # The offset is solved for and substituted.
-        system = self.grams - (pulls * sums)[:, :, None] * sums[:, None, :]
-        inverses = np.linalg.inv(system + ridges[:, :, None] * np.eye(k))
-        targets = self.moments - pulls * sums * self.totals[:, None]
-        loadings = np.einsum("ijk,ik->ij", inverses, targets)
-        offsets = pulls * (self.totals - (sums * loadings).sum(axis=1))[:, None]
-        values = self.X - self.mask * offsets if offsets.any() else self.X
-        residuals = values - self.mask * (loadings @ self.factors)
-        errors = np.einsum("ij,ij->i", residuals, residuals)
-        errors += (self.doubts * loadings**2).sum(axis=1)
-        errors += variances * np.maximum(k - np.einsum("ijj,ij->i", inverses, ridges), 0)
-        covariances = inverses * variances[:, None, None]
-        return Posterior(
-            self.mask, values, loadings, offsets, covariances, residuals, errors, variances
-        )
+    def _weigh(self, values: Array) -> Array:
+        weighted = self.weights * values
+        if self.step_weights:
+            weighted += diff_transposed(self.step_weights * self.pairs * np.diff(values))
+        return weighted
 
-    def _overshoots(self, posterior: Posterior) -> Array:
-        """Which series stray much further in their gaps than the factors suggest."""
-        F = self.factors
-        seen, gaps = (
-            m / np.maximum(m.sum(axis=1, keepdims=True), 1) for m in (self.mask, 1 - self.mask)
-        )
-        means, squares = seen @ F.T, (F**2).sum(axis=0)
-        usual = seen @ squares - (means**2).sum(axis=1)
-        further = gaps @ squares + (means * (means - 2 * gaps @ F.T)).sum(axis=1)
-        level = (seen * posterior.values).sum(axis=1, keepdims=True)
-        inside = (seen * (posterior.values - level) ** 2).sum(axis=1)
-        outside = (gaps * (posterior.loadings @ F - level) ** 2).sum(axis=1)
-        return outside * usual > 2 * inside * np.maximum(further, usual)
+
+def diff_transposed(steps: Array) -> Array:
+    """The adjoint of `np.diff`, along the rows."""
+    return -np.diff(steps, prepend=0.0, append=0.0)

@@ -3,7 +3,7 @@
 from trendmf._core.storage.layout import as_class
 
 MIGRATIONS = {
-    "Trend": as_class("trend.trend"),
+    "Trend": as_class("trend.trend_of_format_1"),
     "Model": as_class("trend.model"),
     "Stream": as_class("trend.stream", pilot="first"),
     "_Sums": as_class("trend.sums"),
