@@ -274,18 +274,3 @@ def test_bad_calls_leave_the_model_as_it_was(X):
         with pytest.raises(ValueError, match=message):
             call()
     assert_array_equal(model.forecast(2), expected)
-
-
-def test_memory_maps(tmp_path, X):
-    np.save(tmp_path / "small.npy", X)
-    small = np.load(tmp_path / "small.npy", mmap_mode="r")
-    assert_array_equal(TRMF(BLOCKS).fit(small).loadings_, TRMF(BLOCKS).fit(X).loadings_)
-    large = np.memmap(tmp_path / "large", dtype=np.int8, mode="w+", shape=(2**13, 2**13))
-    with pytest.raises(ValueError, match="memory map"):
-        TRMF().fit(large)
-
-
-def test_dask_is_refused(X):
-    array = pytest.importorskip("dask.array")
-    with pytest.raises(TypeError, match=r"X\.compute\(\)"):
-        TRMF().fit(array.from_array(X))

@@ -9,45 +9,44 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from trendmf._core.base import format_summary, unchanged_on_error
+from trendmf._core.bounds import Bounds
 from trendmf._core.caller import warn
-from trendmf._core.labels import check_rows, continue_dates, row_names
+from trendmf._core.inputs import Labels, check_series
+from trendmf._core.outliers import is_robust
+from trendmf._core.periods import check_period
 from trendmf._core.scaling import SCALINGS
 from trendmf._core.storage import stored
-from trendmf._core.types import Array, Data
+from trendmf._core.types import Data
 from trendmf._core.validation import (
     check_integer,
     check_number,
     check_option,
     check_verbose,
+    float_dtype,
     report_empty_series,
 )
-from trendmf._trmf.automatic.forecast import forecast_automatic
-from trendmf._trmf.fitting import Fit, Stopping, blocks_like, fit_automatic, fit_blocks
+from trendmf._trmf.batches import Inputs
+from trendmf._trmf.fitting import Options, fit_model
+from trendmf._trmf.forecasting import ForecastingTRMF
+from trendmf._trmf.gaps.validation import fit_gap_model
 from trendmf._trmf.inputs import (
-    check_aligned,
     check_blocks,
-    check_data,
-    check_new_data,
-    check_regressors,
+    check_inputs,
     check_warm_start,
-    check_weights,
     warn_if_splittable,
     with_block_param,
 )
 from trendmf._trmf.paper.loading_step import CONSTRAINTS
-from trendmf._trmf.paper.panel import Panel
-from trendmf._trmf.scaling import AXES, Scaling
-from trendmf._trmf.summary import describe, weighted_r2
-from trendmf._trmf.verbs import BaseTRMF
+from trendmf._trmf.paper.stopping import Stopping
+from trendmf._trmf.per_series import measure_series
+from trendmf._trmf.preprocessing import Batches, Preprocessor
+from trendmf._trmf.scaling import AXES
+from trendmf._trmf.summary import describe
 from trendmf.dynamics._block import Block
-
-# `extend` revises the factors this far back, which is as far as new data can matter.
-_REVISED = 64
-_HISTORY = 1024
 
 
 @stored("TRMF")
-class TRMF(BaseTRMF):
+class TRMF(ForecastingTRMF):
     """Temporally regularised matrix factorisation: fills gaps in many series and forecasts them.
 
     Each series is a mixture of a few latent series, the factors, which follow dynamics of
@@ -71,12 +70,19 @@ class TRMF(BaseTRMF):
         Centres and scales X before the fit. Results in the units of X undo it.
     scaling_axis : {"series", "timestamp", "global"}, default="series"
         What gets a centre and a scale of its own.
+    period : "auto", None, float or list of floats, default="auto"
+        The lengths of the cycles in timestamps, such as 52.18 or `(24, 168)`, for automatic
+        factors. "auto" looks for them, and None says that there are none.
+    robust : "auto" or bool, default="auto"
+        Treat the `outliers` as gaps. "auto" is True for automatic factors only.
+    bounds : "auto", None or (low, high), default="auto"
+        Limits for the fills and forecasts. With automatic factors, "auto" keeps a series at or
+        above 0 if its data show that it cannot be negative.
     max_iter : int, default=300
         The most sweeps, each of which updates the factors and then the loadings.
     tol : float, default=1e-5
         Stop once a sweep lowers the objective by less than this share. For automatic factors:
-        once its mean squared change to the fit is less than this share of the noise variance,
-        or the evidence has stopped rising.
+        once it does so by less than the square root of this for each unknown.
     warm_start : bool, default=False
         Start from the last fit, which must have had the same shapes.
     verbose : int, default=0
@@ -95,6 +101,8 @@ class TRMF(BaseTRMF):
         The number of rows of `components_`.
     blocks_ : list of blocks
         The blocks in use, with the coefficients that they learned.
+    periods_ : tuple of floats
+        The periods in use.
     ridge_ : float or None
         The ridge in use. None for variational Bayes, which learns one for each factor.
     objective_ : float
@@ -129,6 +137,8 @@ class TRMF(BaseTRMF):
            [ 3., 12.,  6.]])
     """
 
+    _n_outliers: int | None = None
+
     def __init__(
         self,
         factors: str | Block | Sequence[Block] = "auto",
@@ -137,6 +147,9 @@ class TRMF(BaseTRMF):
         ridge: str | float = "auto",
         scaling: str | None = None,
         scaling_axis: str = "series",
+        period: str | float | Sequence[float] | None = "auto",
+        robust: str | bool = "auto",
+        bounds: str | tuple[float | None, float | None] | None = "auto",
         max_iter: int = 300,
         tol: float = 1e-5,
         warm_start: bool = False,
@@ -147,6 +160,9 @@ class TRMF(BaseTRMF):
         self.ridge = ridge
         self.scaling = scaling
         self.scaling_axis = scaling_axis
+        self.period = period
+        self.robust = robust
+        self.bounds = bounds
         self.max_iter = max_iter
         self.tol = tol
         self.warm_start = warm_start
@@ -166,7 +182,7 @@ class TRMF(BaseTRMF):
         Parameters
         ----------
         X : array-like of shape (n_series, n_timestamps)
-            The series, in memory. NaN is a gap.
+            The series. NaN is a gap. A memory map or a Dask array is read in batches.
         y : None
             Ignored.
         weights : array-like of shape (n_series, n_timestamps), default=None
@@ -185,31 +201,21 @@ class TRMF(BaseTRMF):
         TRMF
             This estimator.
         """
-        check_option(self.scaling, "scaling", SCALINGS)
-        check_option(self.scaling_axis, "scaling_axis", AXES)
         with unchanged_on_error(self):
-            data = check_data(self, X, reset=True)
-            check_aligned(X, weights=weights, series_regressors=series_regressors)
-            known, precisions = check_weights(weights, data)
-            given = check_regressors(regressors, series_regressors, data.shape)
-            warn_if_splittable(regressors, len(data))
-            report_empty_series(np.flatnonzero(~precisions.any(axis=1)), len(data), X)
-            self._scaling = Scaling.of(known, self.scaling, self.scaling_axis)
-            panel = Panel.of(self._scaling.scaler.apply(known), precisions, given)
-            fit = self._solve(panel)
-            if not fit.converged:
+            values, labels = check_series(self, X, reset=True)
+            inputs = check_inputs(values, labels, weights, regressors, series_regressors)
+            warn_if_splittable(regressors, len(values))
+            self._dtype = np.dtype(float_dtype(values))
+            self._counts = len(inputs.common), inputs.own.shape[1]
+            self._names = labels.rows
+            self._common = inputs.common.copy()
+            self._common_names = Labels.of(regressors, "regressors").rows
+            self._fit_inputs(inputs, labels)
+            if not self._fit.converged:
                 warn(
                     f"TRMF did not converge in {self.max_iter} sweeps. Raise max_iter or tol.",
                     ConvergenceWarning,
                 )
-            self._dtype, self._counts = data.dtype, given.counts
-            self._names = row_names(X)
-            self._common, self._common_names = given.common.copy(), row_names(regressors)
-            automatic = isinstance(self.factors, str)
-            self._store(replace(fit, automatic=automatic, history_length=_HISTORY))
-            self._recent = panel.latest(fit.solution.baseline(given), _HISTORY)
-            fitted = self._scaling.scaler.undo(fit.solution.signal(given))
-            self._r2 = weighted_r2(known, fitted, precisions)
         return self
 
     def fit_transform(
@@ -239,94 +245,6 @@ class TRMF(BaseTRMF):
         self.fit(X, weights=weights, regressors=regressors, series_regressors=series_regressors)
         return self.loadings_.copy()
 
-    def forecast(
-        self, horizon: int, *, regressors: Data = None, series_regressors: Data = None
-    ) -> Array:
-        """Continue the fitted series, each block by its own dynamics.
-
-        Parameters
-        ----------
-        horizon : int
-            The number of timestamps ahead.
-        regressors : array-like of shape (n_regressors, horizon), default=None
-            Their future values, if the model has any.
-        series_regressors : array-like of shape (n_series, n_regressors, horizon), default=None
-            Likewise.
-
-        Returns
-        -------
-        ndarray of shape (n_series, horizon)
-        """
-        check_is_fitted(self)
-        shape = (len(self.loadings_), check_integer(horizon, "horizon"))
-        check_rows(series_regressors, "series_regressors", self._names, "fit")
-        future = self._check_regressors(regressors, series_regressors, shape)
-        scaler = self._scaling.for_future()
-        with np.errstate(over="ignore", invalid="ignore"):
-            solution = self._fit.solution
-            if self._fit.automatic:
-                forecast = forecast_automatic(solution, self._history(), self._fit.periods, horizon)
-            else:
-                forecast = solution.forecast(horizon)
-            forecast = scaler.undo(forecast + future.effect(solution.coef)).astype(self._dtype)
-        if not np.isfinite(forecast).all():
-            raise ValueError(
-                "The forecast overflows, because the given dynamics explode. "
-                "Use a shorter horizon, or stable coefficients."
-            )
-        return forecast
-
-    def extend(
-        self,
-        X_new: Data,
-        *,
-        weights: Data = None,
-        regressors: Data = None,
-        series_regressors: Data = None,
-    ) -> "TRMF":
-        """Append timestamps to the fitted series, so that `forecast` starts after them.
-
-        The factors grow and their latest values are revised. The loadings and the dynamics
-        stay as they are.
-
-        Parameters
-        ----------
-        X_new : array-like of shape (n_series, n_new_timestamps)
-            What followed, for the fitted series in their order. NaN is a gap. If this and the
-            fitted X are frames, the rows must have the same labels, and any dates must be later.
-        weights, regressors, series_regressors : array-like, default=None
-            As in `fit`, for the new timestamps.
-
-        Returns
-        -------
-        TRMF
-            This estimator.
-        """
-        check_is_fitted(self)
-        scaler = self._scaling.for_future()
-        data, new_names = check_new_data(X_new, len(self.loadings_))
-        check_rows(X_new, "X_new", self._names, "fit")
-        dates = continue_dates(self._dates, X_new)
-        check_aligned(X_new, weights=weights, series_regressors=series_regressors)
-        known, precisions = check_weights(weights, data)
-        given = self._check_regressors(regressors, series_regressors, data.shape)
-        fit, n_new = self._fit, data.shape[1]
-        new = Panel.of(scaler.apply(known), precisions, given)
-        latest = new.latest(fit.solution.baseline(given), n_new)
-        rest, precisions = map(np.hstack, zip(self._recent, latest, strict=True))
-        trust = np.sqrt(precisions) / np.where(fit.noise > 0, fit.noise, np.inf)[:, None]
-
-        revised, kept = slice(-_REVISED - n_new, None), fit.history_length or _REVISED
-        solution = fit.solution.extended(rest[:, revised], trust[:, revised], n_new)
-        self._store(replace(fit, solution=solution))
-        self._recent = rest[:, -kept:].copy(), precisions[:, -kept:].copy()
-        self._dates, self._common = dates, np.hstack([self._common, given.common])
-        self.n_features_in_: int = self.components_.shape[1]
-        names = self.__dict__.pop("feature_names_in_", None)
-        if names is not None and new_names is not None:
-            self.feature_names_in_: Array = np.append(names, new_names)
-        return self
-
     def summary(self) -> str:
         """Describe the model and how well it fits.
 
@@ -335,8 +253,13 @@ class TRMF(BaseTRMF):
         str
         """
         check_is_fitted(self)
-        rows = describe(self._fit, self._scaling, self._r2)
+        rows = describe(self._fit, self._scaling, self._r2, self._n_outliers)
         return format_summary(self, len(self.loadings_), rows)
+
+    @property
+    def periods_(self) -> tuple[float, ...]:
+        check_is_fitted(self)
+        return self._fit.periods
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Get the parameters, with those of each block as `factors__<position>__<name>`.
@@ -377,45 +300,46 @@ class TRMF(BaseTRMF):
                 self.factors = with_block_param(self.factors, key, params.pop(key))
         return super().set_params(**params)
 
-    def _solve(self, panel: Panel) -> Fit:
+    def _options(self, inputs: Inputs) -> Options:
+        check_option(self.scaling, "scaling", SCALINGS)
+        check_option(self.scaling_axis, "scaling_axis", AXES)
         check_option(self.constraint, "constraint", CONSTRAINTS)
         check_option(self.warm_start, "warm_start", (False, True))
-        constraint = CONSTRAINTS[self.constraint]
         automatic = isinstance(self.ridge, str) and self.ridge == "auto"
-        ridge = None if automatic else check_number(self.ridge, 'ridge, unless "auto",')
-        blocks = check_blocks(self.factors, panel.values.shape[1])
-        stopping = Stopping(
-            check_integer(self.max_iter, "max_iter"),
-            check_number(self.tol, "tol"),
-            check_verbose(self.verbose),
+        return Options(
+            check_blocks(self.factors, inputs),
+            CONSTRAINTS[self.constraint],
+            None if automatic else check_number(self.ridge, 'ridge, unless "auto",'),
+            check_period(self.period, inputs.X.shape[1]),
+            Stopping(
+                check_integer(self.max_iter, "max_iter"),
+                check_number(self.tol, "tol"),
+                check_verbose(self.verbose),
+            ),
         )
-        bayesian = blocks is None and constraint is None and ridge is None
+
+    def _fit_inputs(self, inputs: Inputs, labels: Labels) -> None:
+        options = self._options(inputs)
+        automatic, d = options.blocks is None, len(inputs.X)
+        robust = is_robust(self.robust, automatic=automatic)
         previous = getattr(self, "_fit", None) if self.warm_start else None
         if previous is not None:
-            check_warm_start(previous.solution, panel, blocks, bayesian)
-        if bayesian:
-            return fit_automatic(panel, stopping, previous)
-        if previous is not None:
-            blocks = blocks or previous.solution.blocks
-            return fit_blocks(panel, blocks, constraint, ridge, stopping, previous.solution)
-        if blocks:
-            return fit_blocks(panel, blocks, constraint, ridge, stopping)
-        first = fit_automatic(panel, stopping)
-        fit = fit_blocks(panel, blocks_like(first, panel, constraint), constraint, ridge, stopping)
-        return replace(fit, periods=first.periods)
+            check_warm_start(previous.solution, inputs, options.blocks, options.bayesian)
 
-    def _history(self) -> Array | None:
-        if not self._fit.history_length:
-            return None
-        rest, precisions = self._recent
-        return np.where(precisions > 0, rest + self._fit.solution.level, np.nan)
+        sample = inputs.sample()
+        prepare = Preprocessor.fit(sample, self.scaling, self.scaling_axis, robust)
+        batches = Batches.of(inputs, sample, prepare)
+        if not batches.sample.precisions.any():
+            report_empty_series(range(d), d)
+        self._bounds = Bounds.fit(batches.sample.known, self.bounds, automatic=automatic)
+        fit, trial = fit_model(batches, options, previous)
+        found = measure_series(batches, fit, self._bounds)
+        report_empty_series(np.flatnonzero(found.counts == 0), d, labels)
 
-    def _store(self, fit: Fit) -> None:
-        self._fit, solution = fit, fit.solution
-        self.components_ = solution.components.astype(self._dtype, copy=False)
-        self.n_components_ = solution.n_components
-        self.loadings_ = solution.slopes[:, : self.n_components_].astype(self._dtype)
-        self.coef_ = solution.coef.astype(self._dtype)
-        self.blocks_, self.ridge_ = [block._public() for block in solution.blocks], fit.ridge
-        self.objective_, self.objective_curve_ = fit.curve[-1], np.array(fit.curve)
-        self.n_iter_ = len(fit.curve)
+        self._store(found.fit)
+        self._gaps = fit_gap_model(batches.sample, found.fit, trial)
+        self._screen, self._scaling = prepare.screen, prepare.scaling
+        if self._scaling.axis == "series":
+            self._scaling = replace(self._scaling, scaler=found.scaler)
+        self._history, self._lows, self._r2 = found.history, found.lows, found.r2
+        self._n_outliers = found.n_outliers if robust else None

@@ -1,6 +1,6 @@
 """Scaling along any axis, and how it carries over to new series and new timestamps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,6 +35,12 @@ class Scaling:
 
     def for_series(self, X: Array) -> Scaler:
         return fit_scaler(X, self.method) if self.axis == "series" else self.scaler
+
+    def without_series(self) -> "Scaling":
+        """The part that applies to any series."""
+        return (
+            replace(self, scaler=fit_scaler(np.empty(0), None)) if self.axis == "series" else self
+        )
 
     def for_future(self) -> Scaler:
         if self.axis == "timestamp":

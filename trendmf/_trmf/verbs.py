@@ -1,6 +1,7 @@
 """The verbs that apply fitted factors to any series."""
 
 from dataclasses import replace
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -8,16 +9,22 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin
 from sklearn.utils.validation import check_is_fitted
 
 from trendmf._core.base import SeriesEstimator
-from trendmf._core.frames import label_like
-from trendmf._core.labels import check_rows
-from trendmf._core.scaling import Scaler
+from trendmf._core.bounds import Bounds
+from trendmf._core.inputs import Labels, check_series
+from trendmf._core.outliers import OutlierScreen
 from trendmf._core.types import Array, Data
-from trendmf._core.validation import check_scores, report_empty_series
-from trendmf._trmf.fitting import Fit
-from trendmf._trmf.inputs import check_aligned, check_data, check_regressors, check_weights
-from trendmf._trmf.paper.panel import Panel, Regressors
-from trendmf._trmf.paper.penalty import block_rows
-from trendmf._trmf.paper.solution import Solution
+from trendmf._core.validation import (
+    check_coverage,
+    check_scores,
+    is_out_of_core,
+    report_empty_series,
+)
+from trendmf._trmf.batches import Inputs
+from trendmf._trmf.fitting import Fit, without_series
+from trendmf._trmf.gaps.model import GapModel
+from trendmf._trmf.inputs import apply_weights, check_inputs
+from trendmf._trmf.model import Model
+from trendmf._trmf.preprocessing import Preprocessor
 from trendmf._trmf.scaling import Scaling
 from trendmf._trmf.summary import weighted_r2
 
@@ -38,6 +45,10 @@ class BaseTRMF(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
     _counts: tuple[int, int]
     _common: Array
     _common_names: list[str] | None
+    # A model stored in format 1 has none of these.
+    _screen: OutlierScreen | None = None
+    _bounds = Bounds()
+    _gaps = GapModel()
 
     def transform(
         self,
@@ -54,15 +65,14 @@ class BaseTRMF(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         X : array-like of shape (n_series, n_timestamps)
             Any series of the fitted length. NaN is a gap.
         weights, regressors, series_regressors : array-like, default=None
-            As in `fit`. The model remembers only its `regressors`: without `weights` here,
-            every observed entry counts in full, whatever its weight was in `fit`.
+            As in `fit`, of which the model remembers only `regressors`.
 
         Returns
         -------
         ndarray of shape (n_series, n_components)
         """
-        data, solution, *_ = self._explain(X, weights, regressors, series_regressors)
-        return solution.slopes[:, : self.n_components_].astype(data.dtype)
+        inputs, _ = self._inputs(X, weights, regressors, series_regressors)
+        return inputs.map(self._model().loadings, (self.n_components_,))
 
     def inverse_transform(self, X: Data) -> Array:
         """Map loadings back to series.
@@ -100,14 +110,14 @@ class BaseTRMF(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         X : array-like of shape (n_series, n_timestamps)
             Any series of the fitted length. NaN is a gap.
         weights, regressors, series_regressors : array-like, default=None
-            As in `fit`. The model remembers only its `regressors`: without `weights` here,
-            every observed entry counts in full, whatever its weight was in `fit`.
+            As in `fit`, of which the model remembers only `regressors`.
 
         Returns
         -------
         array or data frame like X
         """
-        return label_like(self._signal(X, weights, regressors, series_regressors)[1], X)
+        inputs, labels = self._inputs(X, weights, regressors, series_regressors)
+        return labels.attach(inputs.map(self._model().signal, inputs.X.shape[1:]))
 
     def impute(
         self,
@@ -117,22 +127,84 @@ class BaseTRMF(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         regressors: Data = None,
         series_regressors: Data = None,
     ) -> Data:
-        """Fill the gaps with the fitted signal, and keep the observed values.
+        """Fill the gaps, and keep the observed values, outliers included.
+
+        With given blocks a fill is the fitted signal. The automatic model adds what the series'
+        own neighbours in time say.
 
         Parameters
         ----------
         X : array-like of shape (n_series, n_timestamps)
             Any series of the fitted length. NaN is a gap.
         weights, regressors, series_regressors : array-like, default=None
-            As in `fit`. The model remembers only its `regressors`: without `weights` here,
-            every observed entry counts in full, whatever its weight was in `fit`.
+            As in `fit`, of which the model remembers only `regressors`.
 
         Returns
         -------
         array or data frame like X
         """
-        data, signal = self._signal(X, weights, regressors, series_regressors)
-        return label_like(np.where(np.isnan(data), signal, data), X)
+        inputs, labels = self._inputs(X, weights, regressors, series_regressors)
+        return labels.attach(inputs.map(self._model().filled, inputs.X.shape[1:]))
+
+    def impute_interval(
+        self,
+        X: Data,
+        coverage: float = 0.8,
+        *,
+        weights: Data = None,
+        regressors: Data = None,
+        series_regressors: Data = None,
+    ) -> tuple[Data, Data]:
+        """Give the limits between which each missing value should lie.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_series, n_timestamps)
+            Any series of the fitted length. NaN is a gap.
+        coverage : float, default=0.8
+            The share of the missing values that should lie between their limits.
+        weights, regressors, series_regressors : array-like, default=None
+            As in `fit`, of which the model remembers only `regressors`.
+
+        Returns
+        -------
+        lower, upper : arrays or data frames like X
+            Both equal X where it is observed.
+        """
+        inputs, labels = self._inputs(X, weights, regressors, series_regressors)
+        interval = partial(self._model().interval, coverage=check_coverage(coverage))
+        limits = inputs.map(interval, (2, inputs.X.shape[1]))
+        return labels.attach(limits[:, 0]), labels.attach(limits[:, 1])
+
+    def outliers(
+        self,
+        X: Data,
+        *,
+        weights: Data = None,
+        regressors: Data = None,
+        series_regressors: Data = None,
+    ) -> Data:
+        """Mark the bad readings: spikes, short runs of them, and codes such as -9999.
+
+        A robust model treats them as gaps. Any other only reports them here.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_series, n_timestamps)
+            Any series of the fitted length. NaN is a gap.
+        weights, regressors, series_regressors : array-like, default=None
+            As in `fit`, of which the model remembers only `regressors`.
+
+        Returns
+        -------
+        boolean array or data frame like X
+        """
+        inputs, labels = self._inputs(X, weights, regressors, series_regressors)
+        model = self._model()
+        if self._screen is None:
+            screen = Preprocessor.fit(inputs.sample(), None, "series", robust=True).screen
+            model = replace(model, prepare=replace(model.prepare, screen=screen))
+        return labels.attach(inputs.map(model.outliers, inputs.X.shape[1:], bool))
 
     def residuals(
         self,
@@ -149,15 +221,14 @@ class BaseTRMF(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         X : array-like of shape (n_series, n_timestamps)
             Any series of the fitted length. NaN is a gap.
         weights, regressors, series_regressors : array-like, default=None
-            As in `fit`. The model remembers only its `regressors`: without `weights` here,
-            every observed entry counts in full, whatever its weight was in `fit`.
+            As in `fit`, of which the model remembers only `regressors`.
 
         Returns
         -------
         array or data frame like X
         """
-        data, signal = self._signal(X, weights, regressors, series_regressors)
-        return label_like(data - signal, X)
+        inputs, labels = self._inputs(X, weights, regressors, series_regressors)
+        return labels.attach(inputs.map(self._model().residuals, inputs.X.shape[1:]))
 
     def decompose(
         self,
@@ -177,23 +248,15 @@ class BaseTRMF(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         X : array-like of shape (n_series, n_timestamps)
             Any series of the fitted length. NaN is a gap.
         weights, regressors, series_regressors : array-like, default=None
-            As in `fit`. The model remembers only its `regressors`: without `weights` here,
-            every observed entry counts in full, whatever its weight was in `fit`.
+            As in `fit`, of which the model remembers only `regressors`.
 
         Returns
         -------
         ndarray of shape (n_series, n_parts, n_timestamps)
         """
-        data, solution, panel, scaler = self._explain(X, weights, regressors, series_regressors)
-        parts = [
-            solution.loadings[:, rows] @ solution.factors[rows] * scaler.scale
-            for _, rows in block_rows(solution.blocks)
-        ]
-        if solution.coef.size:
-            parts.append(panel.regressors.effect(solution.coef) * scaler.scale)
-        if solution.has_level or self._scaling.method:
-            parts.append(np.broadcast_to(scaler.undo(solution.level), data.shape))
-        return np.stack(parts, axis=1, dtype=data.dtype)
+        inputs, _ = self._inputs(X, weights, regressors, series_regressors)
+        model = self._model()
+        return inputs.map(model.parts, (model.n_parts, inputs.X.shape[1]))
 
     def score(
         self,
@@ -216,46 +279,32 @@ class BaseTRMF(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         y : None
             Ignored.
         weights, regressors, series_regressors : array-like, default=None
-            As in `fit`. The model remembers only its `regressors`: without `weights` here,
-            every observed entry counts in full, whatever its weight was in `fit`.
+            As in `fit`, of which the model remembers only `regressors`.
 
         Returns
         -------
         float
         """
-        data, solution, panel, scaler = self._explain(X, weights, regressors, series_regressors)
-        folds = np.random.default_rng(0).permutation(data.shape[1]) % 5
-        predicted = np.empty(data.shape)
-        for fold in range(5):
-            shown = replace(panel, precisions=panel.precisions * (folds != fold))
-            solution = replace(solution, slopes=self._fit.rule.regress(shown, solution.factors))
-            predicted[:, folds == fold] = solution.signal(panel.regressors)[:, folds == fold]
-        return weighted_r2(data, scaler.undo(predicted), panel.precisions)
+        inputs, _ = self._inputs(X, weights, regressors, series_regressors)
+        return weighted_r2(*inputs.total(self._model().held_out_errors))
 
     @property
     def _n_features_out(self) -> int:
         return self.n_components_
 
-    def _check_regressors(self, common: Data, own: Data, shape: tuple[int, ...]) -> Regressors:
-        check_rows(common, "regressors", self._common_names, "fit")
-        return check_regressors(common, own, shape, self._counts)
-
-    def _explain(
-        self, X: Data, weights: Data, common: Data, own: Data
-    ) -> tuple[Array, Solution, Panel, Scaler]:
-        """X as an array, the model with the loadings of X, and X as the model sees it."""
-        data = check_data(self, X, reset=False)
-        check_aligned(X, weights=weights, series_regressors=own)
-        known, precisions = check_weights(weights, data)
+    def _inputs(self, X: Data, weights: Data, common: Data, own: Data) -> tuple[Inputs, Labels]:
+        values, labels = check_series(self, X, reset=False)
+        Labels.of(common, "regressors").check_rows(self._common_names, "fit")
         if common is None and len(self._common):
             common = self._common
-        given = self._check_regressors(common, own, data.shape)
-        report_empty_series(np.flatnonzero(~precisions.any(axis=1)), None, X)
-        scaler = self._scaling.for_series(known)
-        panel, solution = Panel.of(scaler.apply(known), precisions, given), self._fit.solution
-        slopes = self._fit.rule.regress(panel, solution.factors)
-        return data, replace(solution, slopes=slopes), panel, scaler
+        inputs = check_inputs(values, labels, weights, common, own, self._counts)
+        if not is_out_of_core(values) and not is_out_of_core(inputs.weights):
+            known = values if weights is None else apply_weights(inputs.weights, values)[0]
+            report_empty_series(np.flatnonzero(np.isnan(known).all(axis=1)), None, labels)
+        return inputs, labels
 
-    def _signal(self, X: Data, weights: Data, common: Data, own: Data) -> tuple[Array, Array]:
-        data, solution, panel, scaler = self._explain(X, weights, common, own)
-        return data, scaler.undo(solution.signal(panel.regressors)).astype(data.dtype, copy=False)
+    def _model(self) -> Model:
+        prepare = Preprocessor(self._scaling.without_series(), self._screen)
+        return Model(
+            without_series(self._fit), prepare, self._gaps, self._bounds, any(self._counts)
+        )

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from trendmf._core.memory import check_fits
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
 from trendmf._core.validation import check_integer
@@ -83,6 +84,16 @@ class AutoRegressive(Block):
                     f"{shapes[0]} or {shapes[1]}, got {coef.shape}."
                 )
         return max(check_integer(lag, f"Each of {self._name('lags')}") for lag in lags.tolist())
+
+    def _check(self, n_timestamps: int) -> None:
+        # A range may be too long to list.
+        if isinstance(self.lags, range) and self.lags:
+            check_integer(min(self.lags[0], self.lags[-1]), f"Each of {self._name('lags')}")
+            self._check_reach(max(self.lags[0], self.lags[-1]), n_timestamps)
+        super()._check(n_timestamps)
+        count = np.size(self.lags)
+        size = count * (2 * n_timestamps + 4 * count * int(self.n_factors))
+        check_fits(size, f"An autoregression on {count:,} lags", "Use fewer lags or factors.")
 
     def _with_coef(self, coef: ArrayLike) -> "AutoRegressive":
         block = copy.copy(self)

@@ -38,12 +38,7 @@ class Block(Storable, BaseEstimator, ABC):
             raise ValueError(f"{self._name('strength')} must be a number, or one for each factor.")
         for strength in np.ravel(self.strength).tolist():
             check_number(strength, self._name("strength"))
-        if (reach := self._first_row()) >= n_timestamps:
-            raise ValueError(
-                f"{type(self).__name__} looks back {reach} timestamps, beyond series of only "
-                f"{n_timestamps} (n_features={n_timestamps}). Use a shorter lag, period or "
-                "order, or longer series."
-            )
+        self._check_reach(self._first_row(), n_timestamps)
         if self.weights is not None:
             weights = np.asarray(self.weights, dtype=np.float64)
             if weights.shape != (n_timestamps,):
@@ -53,6 +48,14 @@ class Block(Storable, BaseEstimator, ABC):
                 )
             if not (np.isfinite(weights) & (weights >= 0)).all():
                 raise ValueError(f"{self._name('weights')} must be finite and not negative.")
+
+    def _check_reach(self, reach: int, n_timestamps: int) -> None:
+        if reach >= n_timestamps:
+            raise ValueError(
+                f"{type(self).__name__} looks back {reach} timestamps, beyond series of only "
+                f"{n_timestamps} (n_features={n_timestamps}). Use a shorter lag, period or "
+                "order, or longer series."
+            )
 
     def _name(self, argument: str) -> str:
         return f"{type(self).__name__}'s {argument}"

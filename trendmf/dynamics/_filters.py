@@ -1,6 +1,7 @@
 """The matrix D of a block, held as causal filters and never formed."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import cycle
 
 import numpy as np
@@ -10,8 +11,8 @@ from scipy.linalg.blas import daxpy
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
 
-# With more taps than this, an FFT is cheaper than a shift for each.
-_MAX_SHIFTS = 48
+# The time of a shift, and that of a pair of FFTs for each value, in multiplications by BLAS.
+_SHIFT_OVERHEAD, _FFT_COST = 2400, 32
 
 
 @stored("dynamics.filter")
@@ -47,11 +48,19 @@ class Filter:
         gain = None if self.gain is None else self.gain[..., start:]
         return Filter(self.lags[:count], self.taps[:, :count], gain)
 
+    @cached_property
+    def _responses(self) -> dict[int, Array]:
+        return {}
+
     def _convolve(self, values: Array, backwards: bool = False) -> Array:
         n = values.shape[1]
-        if len(self.lags) > _MAX_SHIFTS:
+        if len(self.lags) * (_SHIFT_OVERHEAD + n) > _FFT_COST * n + 40 * _SHIFT_OVERHEAD / len(
+            values
+        ):
             size = fft.next_fast_len(n + int(self.lags[-1]), real=True)
-            response = self.response(size)
+            if size not in self._responses:
+                self._responses[size] = self.response(size)
+            response = self._responses[size]
             spectrum = fft.rfft(values, size) * (response.conj() if backwards else response)
             return fft.irfft(spectrum, size)[:, :n]
         # BLAS adds in place, four times as fast as NumPy with its temporary arrays.

@@ -7,10 +7,13 @@ import numpy as np
 from trendmf._core.types import Array
 from trendmf._trmf.automatic.posterior import Posterior
 from trendmf._trmf.automatic.rank import loss_without
-from trendmf._trmf.paper.factor_step import Effort, GramEvidence, solve_factors
+from trendmf._trmf.paper.conjugate_gradients import Effort
+from trendmf._trmf.paper.factor_step import GramEvidence, solve_factors
 from trendmf._trmf.paper.panel import Panel
 from trendmf._trmf.paper.penalty import Penalty
 
+# Everything else still moves, so all but the last solve for the factors can be very rough.
+ROUGH, FINE = Effort(0.5, 6), Effort(1e-3, 100)
 _INVERSES_AT_ONCE = 4096
 
 

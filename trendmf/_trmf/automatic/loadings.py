@@ -16,7 +16,7 @@ _LEAST_NOISE = 1e-9
 _POOLED_COUNT = 2.0
 # The most that an entry may weigh in its own fit. Otherwise, among few series, a factor can
 # copy one of them and drive its noise to zero.
-_MAX_LEVERAGE = 0.9
+MAX_LEVERAGE = 0.9
 _REGRESSOR_PRECISION = 0.01
 _NOISE_ITERATIONS = 8
 
@@ -64,7 +64,7 @@ class Regression:
         # Where the factors bend to a series, its loadings have that much less left to fit.
         left = np.maximum(1 - unknown / (noise * np.maximum(self.counts, 1)), 0.0)
         errors += left * np.einsum("dij,dij->d", covariances, self.grams)
-        return means, covariances, np.maximum(errors, unknown / _MAX_LEVERAGE)
+        return means, covariances, np.maximum(errors, unknown / MAX_LEVERAGE)
 
     def noise(self, errors: Array, pooled: float) -> Array:
         """The noise variance of each series, drawn towards the `pooled` one by ratio."""
@@ -96,12 +96,42 @@ class BayesRule:
     def regress_with_noise(self, panel: Panel, factors: Array) -> tuple[Array, Array]:
         """Also the standard deviation of the noise of each series, at a weight of 1."""
         standard = Standardized.of(panel, self.origin, self.spread)
-        regression = Regression.of(standard.panel, factors, self.covariances)
+        means, _, noise = self.posterior(standard.panel, factors)
+        deviations = np.sqrt(noise * standard.weight[:, 0]) * standard.scale[:, 0]
+        return self._slopes(means, standard), deviations
+
+    def regress_with_errors(self, panel: Panel, factors: Array) -> tuple[Array, Array, Array]:
+        """The slopes, the deviation of the noise, and the variance of the signal in its units."""
+        standard = Standardized.of(panel, self.origin, self.spread)
+        means, covariances, noise = self.posterior(standard.panel, factors)
+        rows, k = np.vstack([factors, standard.panel.regressors.common]), len(factors)
+        of_loadings = _quadratic_forms(rows.T, covariances[:, : len(rows), : len(rows)]).T
+        of_factors = _quadratic_forms(means[:, :k], self.covariances)
+        appended = (0, factors.shape[1] - len(self.covariances))
+        variances = of_loadings + np.pad(of_factors, ((0, 0), appended), "median")
+        deviations = np.sqrt(noise)[:, None] * standard.scale
+        return self._slopes(means, standard), deviations, np.maximum(variances, 0) / noise[:, None]
+
+    def posterior(self, panel: Panel, factors: Array) -> tuple[Array, Array, Array]:
+        """For standardised series: the means and covariances of the slopes, and the noise."""
+        regression = Regression.of(panel, factors, self.covariances)
         noise = np.full(len(panel.values), self.pooled_noise)
         for _ in range(_NOISE_ITERATIONS):
-            means, _, errors = regression.solve(self.variances, noise)
+            means, covariances, errors = regression.solve(self.variances, noise)
             noise = regression.noise(errors, self.pooled_noise)
-        slopes, k = means * standard.scale, len(factors)
+        return means, covariances, noise
+
+    def _slopes(self, means: Array, standard: Standardized) -> Array:
+        """In the units of the series and of the regressors."""
+        slopes, k = means * standard.scale, len(self.variances)
         slopes[:, k + 1 :] /= self.spread.T
         slopes[:, k : k + 1] += standard.center - slopes[:, k + 1 :] @ self.origin
-        return slopes, np.sqrt(noise * standard.weight[:, 0]) * standard.scale[:, 0]
+        return slopes
+
+
+def _quadratic_forms(vectors: Array, matrices: Array) -> Array:
+    """`v @ M @ v` for each of `vectors` (rows) and of `matrices` (columns)."""
+    parts = np.array_split(vectors, vectors.size * vectors.shape[1] // 2**22 + 1)
+    return np.vstack(
+        [np.tensordot(v[:, :, None] * v[:, None], matrices, ((1, 2), (1, 2))) for v in parts]
+    )

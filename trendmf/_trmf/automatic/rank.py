@@ -30,15 +30,17 @@ def with_new_factors(panel: Panel, state: Posterior, count: int) -> Posterior:
 
 
 def without_weakest(state: Posterior, keep: int | None = None) -> Posterior:
-    """Drop the weakest factor if it lacks support, and any such past the first `keep`.
+    """Drop the factors that lack support, if they are among the weakest or past the first `keep`.
 
-    Two factors may each seem idle given the other, so the established ones go one at a time.
+    Two factors may each seem idle given the other, so the established ones go a few at a time.
     """
     k = len(state.factors)
     if state.supported:
         return state
     rows = np.arange(k)
-    suspects = (rows == state.support.argmin()) | (rows >= (k if keep is None else keep))
+    suspects = (state.support.argsort().argsort() <= k // 8) | (
+        rows >= (k if keep is None else keep)
+    )
     return state.select(rows[~suspects | (state.support >= 0)])
 
 

@@ -20,6 +20,12 @@ class Standardized:
     scale: Array
     weight: Array
 
+    @property
+    def informative(self) -> Array | slice:
+        """Constant and empty series say nothing of the factors. If all are so, all are kept."""
+        varied = self.scale[:, 0] > 0
+        return slice(None) if varied.all() or not varied.any() else varied
+
     @classmethod
     def of(cls, panel: Panel, origin: Array, spread: Array) -> "Standardized":
         """`origin` and `spread` standardise the regressors."""

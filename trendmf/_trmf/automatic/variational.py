@@ -11,20 +11,20 @@ from dataclasses import replace
 import numpy as np
 
 from trendmf._core.interpolation import interpolate_gaps
-from trendmf._trmf.automatic.factors import normal_equations, update_factors
+from trendmf._trmf.automatic.factors import FINE, ROUGH, normal_equations, update_factors
 from trendmf._trmf.automatic.loadings import Regression
 from trendmf._trmf.automatic.posterior import Posterior
 from trendmf._trmf.automatic.rank import parameter_costs, with_new_factors, without_weakest
 from trendmf._trmf.automatic.rotation import rotated
-from trendmf._trmf.paper.factor_step import FINE, ROUGH, Effort
+from trendmf._trmf.paper.conjugate_gradients import Effort
 from trendmf._trmf.paper.panel import Panel
 
 _MAX_FACTORS = 50
 _MAX_COVARIANCE_ENTRIES = 2**24
 _FIRST_BATCH = 4
-# The sweeps that new factors get before they are judged. The first get twice as many, since
+# The sweeps that new factors get before they are judged. The first get more, since
 # the noise starts out as a guess.
-_TRIAL_SWEEPS = 3
+_TRIAL_SWEEPS = 2
 
 
 def infer(
@@ -43,17 +43,16 @@ def infer(
     while grow and (k := len(state.factors)) < most:
         count = min(max(_FIRST_BATCH, 2 * k), most - k)
         state = with_new_factors(panel, state, count)
-        for age in range(_TRIAL_SWEEPS if k else 2 * _TRIAL_SWEEPS):
+        for age in range(_TRIAL_SWEEPS if k else 3 * _TRIAL_SWEEPS):
             state = sweep(panel, rotated(state) if age else state, learn=age > 0)
             yield state, False
-        while not state.supported:
-            state = sweep(panel, rotated(without_weakest(state, keep=max(k, _FIRST_BATCH))))
-            yield state, False
+        state = without_weakest(state, keep=max(k, _FIRST_BATCH))
         grow = len(state.factors) - k > count // 2
 
+    state = replace(state, objective=np.inf)
     while True:
         previous, state = state, sweep(panel, rotated(without_weakest(state)))
-        if previous.supported and state.supported and _has_settled(panel, previous, state, tol):
+        if _has_settled(panel, previous, state, tol):
             yield sweep(panel, state, effort=FINE), True
         yield state, False
 
@@ -61,10 +60,14 @@ def infer(
 def _has_settled(panel: Panel, previous: Posterior, state: Posterior, tol: float) -> bool:
     """Whether the evidence has all but stopped rising, or the fit moving."""
     n_unknowns = len(state.factors) * sum(panel.values.shape)
-    gain = previous.objective - state.objective
-    # Without noise the evidence rises for long after the fit is exact.
+    # Dropping the factors that lack support would raise it too.
+    gain = max(previous.objective - state.objective, 0) - 2 * np.minimum(state.support, 0).sum()
+    # Where some series have no noise, the evidence rises for long after the fit is good.
     change = np.mean((state.residuals(panel) - previous.residuals(panel)) ** 2)
-    return tol > 0 and bool(gain <= np.sqrt(tol) * n_unknowns or change < tol / 100)
+    still = state.supported and change < np.clip(
+        np.sqrt(tol) * state.noise.mean(), tol / 100, tol / 2
+    )
+    return tol > 0 and bool(gain <= np.sqrt(tol) * n_unknowns or still)
 
 
 def _with_first_noise(panel: Panel, state: Posterior) -> Posterior:

@@ -1,88 +1,47 @@
 """Alternating least squares on the objective of given blocks."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from trendmf._core.storage import stored
 from trendmf._core.types import Array
-from trendmf._trmf.paper.factor_step import FINE, ROUGH, Effort, LoadingEvidence, solve_factors
-from trendmf._trmf.paper.loading_step import Constraint, normal_equations, solve_loadings
-from trendmf._trmf.paper.panel import Panel
-from trendmf._trmf.paper.penalty import Penalty, block_rows
-from trendmf._trmf.paper.solution import Solution
-from trendmf._trmf.paper.start import (
-    extreme_mixtures,
-    principal_factors,
-    regress_out,
-    share_among_blocks,
+from trendmf._trmf.paper.conjugate_gradients import Effort
+from trendmf._trmf.paper.factor_step import (
+    FINE,
+    ROUGH,
+    Evidence,
+    GramEvidence,
+    LoadingEvidence,
+    solve_factors,
 )
-from trendmf.dynamics._block import Block
-
-
-@stored("trmf.ridge_rule")
-@dataclass(frozen=True)
-class RidgeRule:
-    """Gives series their loadings and coefficients, each with its own squared ridge.
-
-    `ridges` hold for data and factors divided by `unit`.
-    """
-
-    ridges: Array
-    constraint: Constraint | None
-    unit: float = 1.0
-
-    def regress(self, panel: Panel, factors: Array) -> Array:
-        slopes = self.solve(replace(panel, values=panel.values / self.unit), factors / self.unit)
-        slopes[:, len(factors) :] *= self.unit
-        return slopes
-
-    def solve(self, panel: Panel, factors: Array, start: Array | None = None) -> Array:
-        common = np.vstack([factors, panel.regressors.common])
-        system = normal_equations(panel.values, panel.precisions, common, panel.regressors.own)
-        return solve_loadings(*system, self.ridges, self.constraint, len(factors), start)
-
-
-def first_guess(panel: Panel, blocks: Sequence[Block], constraint: Constraint | None) -> Solution:
-    """Principal components, turned to suit the constraint or the blocks."""
-    coef, rest = regress_out(panel)
-    loadings, factors = principal_factors(rest, sum(block.n_factors for block in blocks))
-    if constraint is None:
-        mixed = share_among_blocks(loadings, factors, blocks)
-    else:
-        mixed = constraint.enforce(extreme_mixtures(loadings, factors))
-    factors = np.linalg.pinv(mixed, 1e-6) @ loadings @ factors
-    return Solution(_learn(blocks, factors), factors, np.hstack([mixed, coef]))
-
-
-def restart(previous: Solution, blocks: Sequence[Block], constraint: Constraint | None) -> Solution:
-    """An earlier solution, under blocks and a constraint that may have changed."""
-    loadings = previous.loadings if constraint is None else constraint.enforce(previous.loadings)
-    slopes = np.hstack([loadings, previous.coef])
-    return Solution(_learn(blocks, previous.factors), previous.factors, slopes)
+from trendmf._trmf.paper.loading_step import Constraint, RidgeRule
+from trendmf._trmf.paper.panel import Panel, Panels, Totals
+from trendmf._trmf.paper.penalty import Penalty, learned
+from trendmf._trmf.paper.solution import Solution
 
 
 def alternate(
-    panel: Panel, rule: RidgeRule, start: Solution, tol: float
+    panels: Panels, rule: RidgeRule, start: Solution, tol: float
 ) -> Iterator[tuple[Solution, bool]]:
     """The solution after each sweep, and whether it has converged. The objective never rises.
 
     A sweep starts from loadings carried on along their last move, as in Nesterov's method.
     """
     current = previous = start
-    streak, negligible = 0, 1e-12 * np.vdot(panel.precisions, panel.values**2) + 1e-300
+    streak, sample = 0, panels.sample
+    negligible = 1e-12 * np.vdot(sample.precisions, sample.values**2) + 1e-300
 
     def stalls(solution: Solution) -> bool:
         return current.objective - solution.objective < tol * (solution.objective + negligible)
 
     while True:
         momentum = max(streak - 1, 0) / (streak + 2)
-        solution = _sweep(panel, rule, _carry_on(current, previous, momentum, rule.constraint))
+        solution = _sweep(panels, rule, _carry_on(current, previous, momentum, rule.constraint))
         if momentum and solution.objective > current.objective:
-            solution, streak = _sweep(panel, rule, current), 0
+            solution, streak = _sweep(panels, rule, current), 0
         if converged := stalls(solution) and tol > 0:
-            solution = _sweep(panel, rule, solution, FINE)
+            solution = _sweep(panels, rule, solution, FINE)
             converged = stalls(solution)
         # Only rounding can make a plain sweep worse.
         previous, current = current, min(solution, current, key=lambda s: s.objective)
@@ -100,28 +59,43 @@ def _carry_on(
     return Solution(current.blocks, factors, slopes)
 
 
-def _sweep(panel: Panel, rule: RidgeRule, start: Solution, effort: Effort = ROUGH) -> Solution:
-    k, n = start.factors.shape
-    factors = solve_factors(
-        LoadingEvidence(start.loadings, panel.precisions),
-        Penalty.of(start.blocks, n),
-        start.loadings.T @ (panel.precisions * panel.without_regressors(start.coef)),
-        start.factors,
-        effort,
-    )
-    blocks = _learn(start.blocks, factors)
+def _sweep(panels: Panels, rule: RidgeRule, start: Solution, effort: Effort = ROUGH) -> Solution:
+    """The factor step, the blocks' own coefficients, then the loading step."""
+    n, sample = panels.shape[1], panels.sample
+    evidence: Evidence
+    if len(sample.values) == len(start.slopes):
+        evidence, target = _factor_equations(sample, start.slopes)
+    else:
+        grams, target = panels.total(_factor_sums, start.slopes)
+        evidence = GramEvidence(grams)
+    factors = solve_factors(evidence, Penalty.of(start.blocks, n), target, start.factors, effort)
+
+    blocks = learned(start.blocks, factors)
     costs = Penalty.of(blocks, n).costs(factors)
     gains = _balance(start.loadings, costs, rule)
     factors /= gains[:, None]
-    slopes = rule.solve(panel, factors, np.hstack([start.loadings * gains, start.coef]))
 
+    first = np.hstack([start.loadings * gains, start.coef])
+    slopes, misfit = panels.total(partial(_loading_step, rule, factors), first)
+    return Solution(blocks, factors, np.vstack(slopes), float(misfit + np.sum(costs / gains**2)))
+
+
+def _factor_equations(panel: Panel, slopes: Array) -> tuple[LoadingEvidence, Array]:
+    loadings, coef = np.hsplit(slopes, [slopes.shape[1] - sum(panel.regressors.counts)])
+    target = loadings.T @ (panel.precisions * panel.without_regressors(coef))
+    return LoadingEvidence(loadings, panel.precisions), target
+
+
+def _factor_sums(panel: Panel, slopes: Array) -> Totals:
+    evidence, target = _factor_equations(panel, slopes)
+    return evidence.grams, target
+
+
+def _loading_step(rule: RidgeRule, factors: Array, panel: Panel, start: Array) -> Totals:
+    """The slopes of some series, and their part of the objective."""
+    slopes, k = rule.solve(panel, factors, start), len(factors)
     errors = panel.without_regressors(slopes[:, k:]) - slopes[:, :k] @ factors
-    objective = np.vdot(errors * panel.precisions, errors) + np.sum(slopes**2 * rule.ridges)
-    return Solution(blocks, factors, slopes, float(objective + np.sum(costs / gains**2)))
-
-
-def _learn(blocks: Sequence[Block], factors: Array) -> list[Block]:
-    return [block._learn(factors[rows]) for block, rows in block_rows(blocks)]
+    return [slopes], np.vdot(errors * panel.precisions, errors) + np.sum(slopes**2 * rule.ridges)
 
 
 def _balance(loadings: Array, costs: Array, rule: RidgeRule) -> Array:

@@ -1,6 +1,5 @@
 """The best factors for given loadings: a banded or an iterative solve."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,9 +8,8 @@ from scipy import linalg
 
 from trendmf._core.linalg import weighted_grams
 from trendmf._core.types import Array
+from trendmf._trmf.paper.conjugate_gradients import Effort, Operator, conjugate_gradients
 from trendmf._trmf.paper.penalty import Penalty
-
-Operator = Callable[[Array], Array]
 
 _MAX_BANDWIDTH = 64
 _MAX_BAND_ENTRIES = 2**25
@@ -19,14 +17,6 @@ _NEAR_LAGS = 3
 _FAINT = 1e-12
 # Keeps rounding from breaking a Cholesky factorisation.
 _JITTER = 1e-14
-
-
-@dataclass(frozen=True)
-class Effort:
-    """An iterative solve ends when its residual has shrunk by `reduction`, or after `steps`."""
-
-    reduction: float
-    steps: int
 
 
 # While the loadings still move, the factors need not be exact.
@@ -106,31 +96,7 @@ def solve_factors(
         inverse, effort = _banded_inverse(evidence, penalty), replace(effort, steps=3)
     else:
         inverse = _approximate_inverse(evidence, penalty)
-    return _conjugate_gradients(system, inverse, target, start, effort)
-
-
-def _conjugate_gradients(
-    system: Operator, inverse: Operator, target: Array, start: Array, effort: Effort
-) -> Array:
-    """Unlike SciPy's, it stops on the preconditioned norm, which bounds the objective's excess."""
-    solution = start.copy()
-    residual = target - system(start)
-    direction = inverse(residual)
-    size = np.vdot(residual, direction)
-    enough = max(effort.reduction**2 * size, 1e-28 * abs(np.vdot(target, start)))
-    for _ in range(effort.steps):
-        if size <= enough:
-            break
-        image = system(direction)
-        curvature = np.vdot(direction, image)
-        if curvature <= 0:
-            break
-        solution += size / curvature * direction
-        residual -= size / curvature * image
-        step = inverse(residual)
-        previous, size = size, np.vdot(residual, step)
-        direction = step + size / previous * direction
-    return solution
+    return conjugate_gradients(system, inverse, target, start, effort)
 
 
 def _banded_inverse(evidence: Evidence, penalty: Penalty) -> Operator:

@@ -1,12 +1,13 @@
 """The best loadings for given factors: one small quadratic programme for each series."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from trendmf._core.linalg import weighted_grams
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
+from trendmf._trmf.paper.panel import Panel
 
 
 @stored("trmf.constraint")
@@ -34,6 +35,29 @@ CONSTRAINTS = {
     "interval": Constraint(1.0),
     "simplex": Constraint(np.inf, sums_to_one=True),
 }
+
+
+@stored("trmf.ridge_rule")
+@dataclass(frozen=True)
+class RidgeRule:
+    """Gives series their loadings and coefficients, each with its own squared ridge.
+
+    `ridges` hold for data and factors divided by `unit`.
+    """
+
+    ridges: Array
+    constraint: Constraint | None
+    unit: float = 1.0
+
+    def regress(self, panel: Panel, factors: Array) -> Array:
+        slopes = self.solve(replace(panel, values=panel.values / self.unit), factors / self.unit)
+        slopes[:, len(factors) :] *= self.unit
+        return slopes
+
+    def solve(self, panel: Panel, factors: Array, start: Array | None = None) -> Array:
+        common = np.vstack([factors, panel.regressors.common])
+        system = normal_equations(panel.values, panel.precisions, common, panel.regressors.own)
+        return solve_loadings(*system, self.ridges, self.constraint, len(factors), start)
 
 
 def normal_equations(

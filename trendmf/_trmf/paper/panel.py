@@ -1,10 +1,15 @@
 """The data of a fit: series, weights and regressors."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 
 from trendmf._core.types import Array
+
+# What a pass over the series gives. From batch to batch its arrays add up, and its lists join.
+Totals = tuple[Any, ...]
 
 
 @dataclass(frozen=True)
@@ -50,13 +55,26 @@ class Panel:
     def of(cls, X: Array, precisions: Array, regressors: Regressors) -> "Panel":
         return cls(np.where(precisions > 0, X, 0.0), precisions, regressors)
 
-    def __getitem__(self, series: Array) -> "Panel":
+    def __getitem__(self, series: Array | slice) -> "Panel":
         regressors = Regressors(self.regressors.common, self.regressors.own[series])
         return Panel(self.values[series], self.precisions[series], regressors)
 
-    def latest(self, baseline: Array, count: int) -> tuple[Array, Array]:
-        """The last `count` values less their `baseline`, and their precisions."""
-        return self.values[:, -count:] - baseline[:, -count:], self.precisions[:, -count:].copy()
-
     def without_regressors(self, coef: Array) -> Array:
         return self.values - self.regressors.effect(coef) if coef.size else self.values
+
+
+class Panels(Protocol):
+    """All the series of a fit, in batches that need not be in memory together."""
+
+    @property
+    def shape(self) -> tuple[int, int]: ...
+
+    @property
+    def sample(self) -> Panel:
+        """All the series if they are one batch, or else a random batch of them."""
+
+    def map(self, step: Callable[[Panel], Panel]) -> "Panels":
+        """With `step` applied to each batch."""
+
+    def total(self, measure: Callable[..., Totals], *per_series: Array | slice) -> Totals:
+        """Add up `measure(batch, *its rows of per_series)`, in one pass."""

@@ -18,6 +18,11 @@ def block_rows(blocks: Sequence[Block]) -> Iterator[tuple[Block, slice]]:
         start += block.n_factors
 
 
+def learned(blocks: Sequence[Block], factors: Array) -> list[Block]:
+    """The blocks, with the free coefficients that suit `factors` best."""
+    return [block._learn(factors[rows]) for block, rows in block_rows(blocks)]
+
+
 @dataclass(frozen=True)
 class Penalty:
     """The quadratic form `sum(f @ P_f @ f)` over the factors f."""
@@ -60,6 +65,17 @@ class Penalty:
         for rows, difference in self.differences:
             bands[:, rows, : difference.length] += difference.bands(reach)
         return bands
+
+    def leverages(self, information: Array) -> Array:
+        """The share of the values of each factor that the data decide, and not its dynamics.
+
+        `information` is the precision that the data give to one value. The penalty is taken to
+        be everywhere as in the middle, so that a Fourier transform makes it diagonal.
+        """
+        impulses = np.zeros(self.ridges.shape)
+        impulses[:, impulses.shape[1] // 2] = 1.0
+        spectrum = np.abs(np.fft.fft(self.apply(impulses)))
+        return np.mean(information[:, None] / (information[:, None] + spectrum + 1e-300), axis=1)
 
     def tail(self, start: int) -> "Penalty":
         """The part that is quadratic in the timestamps from `start` on."""

@@ -9,10 +9,30 @@ from sklearn.utils.extmath import randomized_svd
 from trendmf._core.interpolation import interpolate_gaps
 from trendmf._core.linalg import peak_signs
 from trendmf._core.types import Array
-from trendmf._trmf.paper.loading_step import normal_equations, solve_loadings
+from trendmf._trmf.paper.loading_step import Constraint, normal_equations, solve_loadings
 from trendmf._trmf.paper.panel import Panel
-from trendmf._trmf.paper.penalty import block_rows
+from trendmf._trmf.paper.penalty import block_rows, learned
+from trendmf._trmf.paper.solution import Solution
 from trendmf.dynamics._block import Block
+
+
+def first_guess(panel: Panel, blocks: Sequence[Block], constraint: Constraint | None) -> Solution:
+    """Principal components, turned to suit the constraint or the blocks."""
+    coef, rest = regress_out(panel)
+    loadings, factors = principal_factors(rest, sum(block.n_factors for block in blocks))
+    if constraint is None:
+        mixed = _share_among_blocks(loadings, factors, blocks)
+    else:
+        mixed = constraint.enforce(_extreme_mixtures(loadings, factors))
+    factors = np.linalg.pinv(mixed, 1e-6) @ loadings @ factors
+    return Solution(learned(blocks, factors), factors, np.hstack([mixed, coef]))
+
+
+def restart(previous: Solution, blocks: Sequence[Block], constraint: Constraint | None) -> Solution:
+    """An earlier solution, under blocks and a constraint that may have changed."""
+    loadings = previous.loadings if constraint is None else constraint.enforce(previous.loadings)
+    slopes = np.hstack([loadings, previous.coef])
+    return Solution(learned(blocks, previous.factors), previous.factors, slopes)
 
 
 def regress_out(panel: Panel) -> tuple[Array, Array]:
@@ -55,7 +75,7 @@ def guess_noise(panel: Panel, n_factors: int) -> float:
     return float(np.sqrt(max(min(variances), 1e-12 * variances[0]))) or 1.0
 
 
-def share_among_blocks(loadings: Array, factors: Array, blocks: Sequence[Block]) -> Array:
+def _share_among_blocks(loadings: Array, factors: Array, blocks: Sequence[Block]) -> Array:
     """Loadings for the mixtures of `factors` that suit each block best."""
     k, n = factors.shape
     sizes = np.linalg.norm(factors, axis=1)
@@ -80,7 +100,7 @@ def share_among_blocks(loadings: Array, factors: Array, blocks: Sequence[Block])
     return mixed * peak_signs(rotation @ units) / np.sqrt(np.mean(mixed**2, axis=0))
 
 
-def extreme_mixtures(loadings: Array, factors: Array) -> Array:
+def _extreme_mixtures(loadings: Array, factors: Array) -> Array:
     """The loadings of every series on the most distinct series, which suit any constraint."""
     scores = loadings * np.linalg.norm(factors, axis=1)
     corners = linalg.qr(scores.T, mode="r", pivoting=True)[1][: len(factors)]

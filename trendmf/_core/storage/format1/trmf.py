@@ -10,6 +10,8 @@ _AUTOMATIC_BLOCK = "trmf.opened_autoregression"
 def _estimator(state: State) -> State:
     if "_fit" in state:
         state["_fit"]["automatic"] = all(map(_is_automatic, state["blocks_"]))
+        rest, precisions = state.pop("_recent")
+        state["_history"] = {CLASS_KEY: "trmf.history", "rest": rest, "precisions": precisions}
         state["blocks_"] = [_public_block(block) for block in state["blocks_"]]
     return state
 

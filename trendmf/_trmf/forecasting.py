@@ -1,0 +1,152 @@
+"""The verbs that carry the fitted series on in time."""
+
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from trendmf._core.inputs import Labels, continue_dates
+from trendmf._core.inputs.regressors import check_regressor_values
+from trendmf._core.memory import check_horizon
+from trendmf._core.types import Array, Data
+from trendmf._trmf.automatic.forecast import forecast_automatic
+from trendmf._trmf.fitting import Fit
+from trendmf._trmf.history import REVISED, History
+from trendmf._trmf.inputs import (
+    apply_weights,
+    check_inputs,
+    check_new_data,
+)
+from trendmf._trmf.paper.panel import Regressors
+from trendmf._trmf.verbs import BaseTRMF
+
+Model = TypeVar("Model", bound="ForecastingTRMF")
+
+# The recursion takes a step at a time, so this already takes minutes.
+_LONGEST_HORIZON = 10**7
+
+
+class ForecastingTRMF(BaseTRMF):
+    """Forecasts and extends the series that `TRMF` has fitted."""
+
+    _history: History
+    _names: list[str] | None
+    _dtype: np.dtype
+    _lows: Array | float = -np.inf
+
+    def forecast(
+        self, horizon: int, *, regressors: Data = None, series_regressors: Data = None
+    ) -> Array:
+        """Continue the fitted series, each block by its own dynamics.
+
+        Parameters
+        ----------
+        horizon : int
+            The number of timestamps ahead.
+        regressors : array-like of shape (n_regressors, horizon), default=None
+            Their future values, if the model has any.
+        series_regressors : array-like of shape (n_series, n_regressors, horizon), default=None
+            Likewise.
+
+        Returns
+        -------
+        ndarray of shape (n_series, horizon)
+        """
+        effect = self._future_effect(horizon, regressors, series_regressors)
+        fit, history = self._fit, self._history
+        with np.errstate(over="ignore", invalid="ignore"):
+            if fit.automatic:
+                series = None if history.outliers is None else history.series(fit.solution)
+                forecast = forecast_automatic(fit.solution, series, fit.periods, horizon)
+            else:
+                forecast = fit.solution.forecast(horizon)
+            return self._in_units(forecast + effect)
+
+    def extend(
+        self: Model,
+        X_new: Data,
+        *,
+        weights: Data = None,
+        regressors: Data = None,
+        series_regressors: Data = None,
+    ) -> Model:
+        """Append timestamps to the fitted series, so that `forecast` starts after them.
+
+        The factors grow and their latest values are revised. The loadings and the dynamics
+        stay as they are.
+
+        Parameters
+        ----------
+        X_new : array-like of shape (n_series, n_new_timestamps)
+            What followed, for the fitted series in their order. NaN is a gap. If this and the
+            fitted X are frames, the rows must have the same labels, and any dates must be later.
+        weights, regressors, series_regressors : array-like, default=None
+            As in `fit`, for the new timestamps.
+
+        Returns
+        -------
+        TRMF
+            This estimator.
+        """
+        check_is_fitted(self)
+        scaler = self._scaling.for_future()
+        data, labels = check_new_data(X_new, len(self.loadings_))
+        labels.check_rows(self._names, "fit")
+        dates = continue_dates(self._dates, labels.dates)
+        Labels.of(regressors, "regressors").check_rows(self._common_names, "fit")
+        new = check_inputs(
+            data, labels, weights, regressors, series_regressors, self._counts
+        ).load()
+        known, precisions = apply_weights(new.weights, new.X)
+        if self._screen is not None:
+            precisions *= ~np.isin(known, self._screen.sentinels)
+        fit, n_new = self._fit, data.shape[1]
+        baseline = fit.solution.baseline(new.regressors)
+        rest = np.where(precisions > 0, scaler.apply(known) - baseline, 0.0)
+        history = self._history.appended(rest, precisions, robust=self._screen is not None)
+
+        latest = history.last(REVISED + n_new)
+        trust = np.sqrt(latest.trusted) / np.where(fit.noise > 0, fit.noise, np.inf)[:, None]
+        self._store(replace(fit, solution=fit.solution.extended(latest.rest, trust, n_new)))
+        if self._bounds.by_series:
+            negative = (known < 0) & (latest.trusted[:, -n_new:] > 0)
+            self._lows = np.where(negative.any(axis=1, keepdims=True), -np.inf, self._lows)
+        self._history, self._dates = history.shortened(), dates
+        self._common = np.hstack([self._common, new.common])
+        self.n_features_in_: int = self.components_.shape[1]
+        names = self.__dict__.pop("feature_names_in_", None)
+        if names is not None and labels.feature_names is not None:
+            self.feature_names_in_: Array = np.append(names, labels.feature_names)
+        return self
+
+    def _future_effect(self, horizon: int, common: Data, own: Data) -> Array:
+        """That of the regressors. This also checks the arguments of a forecast."""
+        check_is_fitted(self)
+        d = len(self.loadings_)
+        if check_horizon(horizon, d, copies=4 + 4 * self.n_components_ // d) > _LONGEST_HORIZON:
+            raise ValueError(f"horizon must be at most {_LONGEST_HORIZON:,}, got {horizon:,}.")
+        Labels.of(own, "series_regressors").check_rows(self._names, "fit")
+        Labels.of(common, "regressors").check_rows(self._common_names, "fit")
+        future = Regressors(*check_regressor_values(common, own, (d, horizon), self._counts))
+        return future.effect(self._fit.solution.coef)
+
+    def _in_units(self, forecast: Array) -> Array:
+        forecast = self._scaling.for_future().undo(forecast)
+        forecast = np.clip(forecast, self._lows, self._bounds.high).astype(self._dtype)
+        if not np.isfinite(forecast).all():
+            raise ValueError(
+                "The forecast overflows, because the given dynamics explode. "
+                "Use a shorter horizon, or stable coefficients."
+            )
+        return forecast
+
+    def _store(self, fit: Fit) -> None:
+        self._fit, solution = fit, fit.solution
+        self.components_ = solution.components.astype(self._dtype, copy=False)
+        self.n_components_ = solution.n_components
+        self.loadings_ = solution.slopes[:, : self.n_components_].astype(self._dtype)
+        self.coef_ = solution.coef.astype(self._dtype)
+        self.blocks_, self.ridge_ = [block._public() for block in solution.blocks], fit.ridge
+        self.objective_, self.objective_curve_ = fit.curve[-1], np.array(fit.curve)
+        self.n_iter_ = len(fit.curve)
