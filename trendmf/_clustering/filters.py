@@ -20,8 +20,9 @@ _N_DILATIONS = 6
 _FILTERS_PER_DILATION = 16
 _QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.9)
 _N_SCORES = 50
+_THRESHOLD_CURVES = 100
 # The outputs of one dilation for this many values stay in the processor's cache.
-_BATCH_ENTRIES = 2**15
+_BATCH_ENTRIES = 2**14
 
 
 @stored("clustering.FilterBank")
@@ -32,7 +33,7 @@ class FilterBank:
     gains: Array
     dilations: Array
     weights: Array  # (dilation, filter, tap)
-    thresholds: Array  # (dilation, filter, quantile)
+    thresholds: Array  # (dilation, quantile, filter)
 
     @classmethod
     def fit(cls, curves: Array, gains: Array, span: float, levels: bool) -> "FilterBank":
@@ -46,14 +47,14 @@ class FilterBank:
         weights = np.random.default_rng(int(levels)).normal(size=shape).astype(np.float32)
         centred = weights[:, _FILTERS_PER_DILATION // 4 if levels else 0 :]
         centred -= centred.mean(axis=2, keepdims=True)
-        sample = curves[sample_rows(len(curves), _BATCH_ENTRIES // len(gains))]
-        sample = filtered(sample, gains)
+        sample = curves[sample_rows(len(curves), _THRESHOLD_CURVES)]
+        sample = filtered(sample, gains).T.astype(np.float32, order="C")
         thresholds = []
         for dilation, filters in zip(dilations, weights, strict=True):
-            outputs = np.sort(_convolve(sample, filters, dilation).reshape(len(filters), -1))
-            positions = (np.array(_QUANTILES) * outputs.shape[1]).astype(int)
+            outputs = np.sort(_convolve(sample, filters, dilation).reshape(-1, len(filters)), 0)
+            positions = (np.array(_QUANTILES) * len(outputs)).astype(int)
             # A flat stretch gives one output many times: rounding must not decide its side.
-            thresholds.append(outputs[:, positions] + 1e-4 * outputs.std(axis=1, keepdims=True))
+            thresholds.append(outputs[positions] + 1e-4 * outputs.std(axis=0))
         return cls(gains, dilations, weights, np.array(thresholds))
 
     def features(self, curves: Array) -> Array:
@@ -63,25 +64,33 @@ class FilterBank:
         return np.vstack([self._count(curves[start : start + step]) for start in starts])
 
     def _count(self, curves: Array) -> Array:
-        curves, half = filtered(curves, self.gains), len(self.gains) // 2
-        counts = []
+        columns = filtered(curves, self.gains).T.astype(np.float32, order="C")
+        half, counts = len(columns) // 2, []
         for dilation, filters, thresholds in zip(
             self.dilations, self.weights, self.thresholds, strict=True
         ):
-            outputs = _convolve(curves, filters, dilation)
-            above = (outputs[:, None] > thresholds[..., None, None]).reshape(-1, *curves.shape)
-            parts = (above[..., :half], above[..., half:])
-            counts.append([np.einsum("fct->fc", p.view(np.uint8), dtype=np.uint16) for p in parts])
-        first, second = np.concatenate(counts, axis=1).astype(np.float32)
-        return np.vstack([first + second, first - second]).T
+            outputs = _convolve(columns, filters, dilation)
+            above = outputs[:, None] > np.tile(thresholds, len(curves))
+            counts.append([_count_true(above[:half]), _count_true(above[half:])])
+        by_curve = np.reshape(counts, (len(counts), 2, -1, len(curves), self.weights.shape[1]))
+        first, second = by_curve.transpose(1, 3, 0, 2, 4).reshape(2, len(curves), -1)
+        return np.hstack([first + second, first - second])
 
 
-def _convolve(curves: Array, filters: Array, dilation: int) -> Array:
-    """The output of each filter, of shape (n_filters, n_curves, n_timestamps)."""
-    reach, n = dilation * (_TAPS // 2), curves.shape[1]
-    padded = np.pad(curves.astype(np.float32), ((0, 0), (reach, reach)), "edge")
-    lagged = np.stack([padded[:, lag : lag + n] for lag in range(0, 2 * reach + 1, dilation)])
-    return np.tensordot(filters, lagged, axes=1)
+def _convolve(columns: Array, filters: Array, dilation: int) -> Array:
+    """The outputs for curves that are columns, of shape (n_timestamps, n_curves * n_filters)."""
+    reach, n = dilation * (_TAPS // 2), len(columns)
+    lags = np.arange(-reach, reach + 1, dilation)
+    lagged = columns[np.clip(lags[:, None] + np.arange(n), 0, n - 1)]
+    return (lagged.reshape(_TAPS, -1).T @ filters.T).reshape(n, -1)
+
+
+def _count_true(mask: Array) -> Array:
+    """Count along the first axis. Adding bytes, 255 at a time, is several times faster."""
+    counts = np.zeros(mask.shape[1:], np.float32)
+    for start in range(0, len(mask), 255):
+        counts += mask[start : start + 255].view(np.uint8).sum(axis=0, dtype=np.uint8)
+    return counts
 
 
 @stored("clustering.PatternSearch")

@@ -31,27 +31,33 @@ class Views:
     warpings: list[WarpingSearch]
 
     @classmethod
-    def fit(cls, curves: Array, max_shift: float | None) -> "Views":
-        """The filters see a pattern wherever it is, so a limit on the shift rules them out."""
+    def fit(cls, curves: Array, max_shift: float | None, count: int) -> tuple["Views", list[View]]:
+        """The searches among the `curves`, and what they `find` for those same curves."""
         denoising, sharpening = (gains[:_MOST_TIMESTAMPS] for gains in fit_gains(curves))
         if max_shift is not None:
+            # The filters see a pattern wherever it is, so a limit on the shift rules them out.
             warpings = [WarpingSearch.fit(curves, g, max_shift) for g in (denoising, sharpening)]
-            return cls([], [], warpings)
+            views = cls([], [], warpings)
+            return views, views.find(curves, count)
         # What looks like noise may tell curves apart, so one bank sees them as they are.
         detail = FilterBank.fit(curves, np.ones_like(denoising), span=1 / 3, levels=False)
         outline = FilterBank.fit(curves, denoising, span=2 / 3, levels=True)
-        patterns = []
-        for bank in (detail, outline):
-            features = bank.features(curves)
-            patterns.append([PatternSearch.fit(features, t, bank is detail) for t in _TIMINGS])
+        features = [detail.features(curves), outline.features(curves)]
+        patterns = [
+            [PatternSearch.fit(counts, timing, angular) for timing in _TIMINGS]
+            for counts, angular in zip(features, (True, False), strict=True)
+        ]
         warping = WarpingSearch.fit(curves, sharpening, _AUTOMATIC_WARPING)
-        return cls([detail, outline], patterns, [warping])
+        views = cls([detail, outline], patterns, [warping])
+        return views, views._search(curves, features, count)
 
     def find(self, curves: Array, count: int) -> list[View]:
+        return self._search(curves, [bank.features(curves) for bank in self.banks], count)
+
+    def _search(self, curves: Array, features: list[Array], count: int) -> list[View]:
         views = []
-        for bank, searches in zip(self.banks, self.patterns, strict=True):
-            features = bank.features(curves)
-            views += [search.find(features, count) for search in searches]
+        for counts, searches in zip(features, self.patterns, strict=True):
+            views += [search.find(counts, count) for search in searches]
         return views + [search.find(curves, count) for search in self.warpings]
 
 
@@ -81,8 +87,8 @@ def fit_embedding(
     if len(landmarks) == 1:
         origin = np.zeros((1, n_components))
         return Embedding(None, 0, [], np.zeros(1), origin), origin
-    views = Views.fit(landmarks, max_shift)
-    found = views.find(landmarks, n_neighbors + 1)  # A landmark is its own nearest.
+    # A landmark is its own nearest neighbour.
+    views, found = Views.fit(landmarks, max_shift, n_neighbors + 1)
     maps = [ViewMap.fit(view) for view in found]
     placed = _place(maps, found)
     mean = placed.mean(axis=0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from trendmf._clustering.neighbours import sample_rows, smallest
 from trendmf._core.blocks import BLOCK_ENTRIES
-from trendmf._core.interpolation import interpolate_gaps
+from trendmf._core.interpolation import interpolate_gaps, observed_means
 from trendmf._core.residuals import bridge
 from trendmf._core.scaling import fit_scaler
 from trendmf._core.storage import stored
@@ -14,7 +14,7 @@ from trendmf._core.types import Array, Data
 from trendmf._core.validation import check_no_infinity, report_empty_series
 
 _MOST_DONORS = 1000
-_DONORS_PER_CURVE = 5
+_DONORS_PER_CURVE = 10
 # Trailing NaN are a gap if a curve's other gaps make so long a run at least this likely.
 _CHANCE = 0.01
 
@@ -86,9 +86,22 @@ def _filled(X: Array, donors: Array) -> Array:
     weights = chosen.distances[:, :1] / chosen.distances
     weights /= weights.sum(axis=1, keepdims=True)
     guess = sum(w[:, None] * complete[i] for i, w in zip(chosen.indices.T, weights.T, strict=True))
-    X = X.copy()
-    X[rows] = np.where(gaps, guess + bridge(X[rows] - guess, refine=False), X[rows])
+    X, guess = X.copy(), _matched(guess, X[rows])
+    X[rows] = np.where(gaps, guess + bridge(X[rows] - guess), X[rows])
     return X
+
+
+def _matched(guess: Array, X: Array) -> Array:
+    """Keep the guess as far as its steps predict those of X, and move it to the level of X.
+
+    Donors whose peaks lie elsewhere would otherwise put false peaks in the gaps.
+    """
+    steps = np.diff(X)
+    guessed = np.where(np.isnan(steps), 0, np.diff(guess))
+    products, squares = np.nansum(steps * guessed, axis=1), np.square(guessed).sum(axis=1)
+    slopes = np.divide(products, squares, out=np.ones(len(X)), where=squares > 0)
+    guess = guess * slopes.clip(0, 1)[:, None]
+    return guess + observed_means(X - guess)
 
 
 def _observed_distances(X: Array, complete: Array) -> Array:
