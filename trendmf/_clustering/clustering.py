@@ -15,11 +15,12 @@ from trendmf._clustering.neighbours import sample_rows
 from trendmf._clustering.preparation import Preparation, load_rows
 from trendmf._core.base import SeriesEstimator, format_summary, unchanged_on_error
 from trendmf._core.caller import warn
+from trendmf._core.inputs import check_series
 from trendmf._core.memory import check_fits
 from trendmf._core.scaling import SCALINGS
 from trendmf._core.storage import stored
 from trendmf._core.types import Array, Data
-from trendmf._core.validation import check_layout, float_dtype
+from trendmf._core.validation import float_dtype
 
 # Ward's linkage takes memory in the square of this.
 _TREE_SIZE = 5000
@@ -100,7 +101,7 @@ class CurveClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, SeriesEstim
         self
         """
         with unchanged_on_error(self):
-            values = check_layout(self, X, reset=True)
+            values, _ = check_series(self, X, reset=True)
             asked = self._check_arguments(len(values))
             self.embedding_ = CurveEmbedding() if self.embedding is None else clone(self.embedding)
             points = np.asarray(self.embedding_.fit_transform(values), dtype=np.float64)
@@ -161,6 +162,7 @@ class CurveClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, SeriesEstim
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
+        # ClusterMixin takes these back.
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 
@@ -239,7 +241,7 @@ class CurveClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, SeriesEstim
         return self._preparation.restore_units(np.array(centres))
 
     def _embed(self, X: Data) -> Array:
-        values = check_layout(self, X, reset=False)
+        values, _ = check_series(self, X, reset=False)
         return np.asarray(self.embedding_.transform(values))
 
     def _nearest_group(self, points: Array) -> Array:

@@ -1,17 +1,17 @@
 """The estimator that turns curves into points."""
 
-from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import Parallel, delayed
 from sklearn.base import ClassNamePrefixFeaturesOutMixin
 
-from trendmf._clustering.model import Embedding, fit_embedding
+from trendmf._clustering.model import fit_embedding
 from trendmf._clustering.neighbours import sample_rows
 from trendmf._clustering.preparation import Preparation, load_rows, observed_rows
 from trendmf._core.base import SeriesEstimator, unchanged_on_error
+from trendmf._core.inputs import Labels, check_series
 from trendmf._core.memory import check_fits
 from trendmf._core.progress import report, report_count
 from trendmf._core.scaling import SCALINGS
@@ -20,13 +20,11 @@ from trendmf._core.threads import limit_blas_threads
 from trendmf._core.types import Array, Data
 from trendmf._core.validation import (
     check_integer,
-    check_layout,
     check_option,
     check_verbose,
     float_dtype,
 )
 
-_MOST_NEIGHBOURS = 8
 _BLOCK_ROWS = 512
 _BLOCK_ENTRIES = 2**21
 
@@ -50,7 +48,8 @@ class CurveEmbedding(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         or a share of the length if it is a float. With 0, curves are compared timestamp by
         timestamp. "auto" sets no limit, and counts timing as one trait among others.
     n_neighbors : int or "auto", default="auto"
-        The neighbours of each curve in the graphs. "auto" is 8, or fewer for few curves.
+        The neighbours of each curve in the graphs. "auto" is from 2 to 14, by the number of
+        curves. A group with fewer members is only found if it lies well apart.
     scaling : {None, "standard", "robust", "range"}, default=None
         Centre and scale each curve first, so that its level and size do not count.
     max_landmarks : int, default=2500
@@ -125,14 +124,14 @@ class CurveEmbedding(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         self
         """
         with unchanged_on_error(self):
-            self._fit(check_layout(self, X, reset=True), X)
+            self._fit(*check_series(self, X, reset=True))
         return self
 
     def fit_transform(self, X: Data, y: None = None) -> Data:
         """Fit, and return the coordinates of X, as `transform` does."""
         with unchanged_on_error(self):
-            values = check_layout(self, X, reset=True)
-            rows, known = self._fit(values, X)
+            values, labels = check_series(self, X, reset=True)
+            rows, known = self._fit(values, labels)
             coordinates = np.empty((len(values), self.n_components_), float_dtype(values))
             coordinates[rows] = known
             others = np.setdiff1d(np.arange(len(values)), rows)
@@ -150,15 +149,15 @@ class CurveEmbedding(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         -------
         ndarray of shape (n_series, n_components_)
         """
-        values = check_layout(self, X, reset=False)
-        observed_rows(values, X, required=False)
+        values, labels = check_series(self, X, reset=False)
+        observed_rows(values, labels, required=False)
         return self._place(values, np.arange(len(values))).astype(float_dtype(values), copy=False)
 
     @property
     def _n_features_out(self) -> int:
         return self.n_components_
 
-    def _fit(self, values: Data, labelled: Data) -> tuple[Array, Array]:
+    def _fit(self, values: Data, labels: Labels) -> tuple[Array, Array]:
         """Fit, and return the rows that served as landmarks and their coordinates."""
         n_components = check_count(self.n_components, "n_components")
         n_neighbors = check_count(self.n_neighbors, "n_neighbors")
@@ -166,23 +165,25 @@ class CurveEmbedding(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         check_option(self.scaling, "scaling", SCALINGS)
         size = min(check_integer(self.max_landmarks, "max_landmarks", minimum=2), len(values))
         check_fits(
-            size * (3 * size + 8 * values.shape[1]) + len(values) * (n_components or 0),
+            size * (3 * size + 8 * values.shape[1] + 10 * min(n_neighbors or 0, size))
+            + len(values) * (n_components or 0),
             f"An embedding with {size:,} landmarks",
             "Lower max_landmarks or n_components.",
         )
-        rows = observed_rows(values, labelled, required=True)
+        rows = observed_rows(values, labels, required=True)
         rows = rows[sample_rows(len(rows), size)]
         message = f"finding the neighbours of {len(rows):,} series"
         report("CurveEmbedding", message, verbose=check_verbose(self.verbose))
 
         sample = load_rows(values, rows)
-        self._preparation = Preparation.fit(sample, self.scaling, self._max_shift != 0)
-        landmarks, positions = _distinct(self._preparation.apply(sample))
-        automatic = min(_MOST_NEIGHBOURS, max(2, len(landmarks) // 4))
-        self.n_neighbors_ = min(n_neighbors or automatic, len(landmarks) - 1)
-        self._embedding, coordinates = fit_embedding(
-            landmarks, n_components, self.n_neighbors_, self._max_shift
-        )
+        # The products are small, and one thread makes their rounding independent of the cores.
+        with limit_blas_threads(1):
+            self._preparation = Preparation.fit(sample, self.scaling, self._max_shift != 0)
+            landmarks, positions = _distinct(self._preparation.apply(sample))
+            self.n_neighbors_ = _count_neighbours(n_neighbors, len(landmarks))
+            self._embedding, coordinates = fit_embedding(
+                landmarks, n_components, self.n_neighbors_, self._max_shift
+            )
         self.n_landmarks_, self.n_components_ = coordinates.shape
         self.stretched_ = self._preparation.stretch
         return rows, coordinates[positions]
@@ -190,24 +191,25 @@ class CurveEmbedding(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
     def _place(self, values: Data, rows: Array) -> Array:
         step = int(np.clip(_BLOCK_ENTRIES // values.shape[1], 1, _BLOCK_ROWS))
         starts = range(0, len(rows), step)
-        place: Callable[..., Any] = delayed(_place_block)
-        tasks = (
-            place(load_rows(values, rows[at : at + step]), self._preparation, self._embedding)
-            for at in starts
-        )
-        coordinates = np.empty((len(rows), self.n_components_))
-        n_jobs = max(1, min(effective_n_jobs(self.n_jobs), len(starts)))
-        with limit_blas_threads(max(1, effective_n_jobs(-1) // n_jobs)):
-            blocks = Parallel(n_jobs, prefer="threads")(tasks)
-        for start, block in zip(starts, blocks, strict=True):
-            done = start + len(block)
-            coordinates[start:done] = block
-            report_count("CurveEmbedding", "placed {} series", start, done, len(rows), self.verbose)
+        blocks = (load_rows(values, rows[start : start + step]) for start in starts)
+        parallel = Parallel(self.n_jobs, require="sharedmem", return_as="generator")
+        coordinates, what = np.empty((len(rows), self.n_components_)), "placed {} series"
+        with limit_blas_threads(1):
+            placed = parallel(map(delayed(self._place_block), blocks))
+            for block, start in zip(placed, starts, strict=True):
+                done = start + len(block)
+                coordinates[start:done] = block
+                report_count("CurveEmbedding", what, start, done, len(rows), self.verbose)
         return coordinates
 
+    def _place_block(self, block: Array) -> Array:
+        return self._embedding.transform(self._preparation.apply(block))
 
-def _place_block(block: Array, preparation: Preparation, embedding: Embedding) -> Array:
-    return embedding.transform(preparation.apply(block))
+
+def _count_neighbours(asked: int | None, n_landmarks: int) -> int:
+    """Few neighbours keep small groups apart, but would break a large one into fragments."""
+    automatic = min(max(8, round(n_landmarks ** (1 / 3))), max(2, n_landmarks // 4))
+    return min(asked or automatic, n_landmarks - 1)
 
 
 def _distinct(curves: Array) -> tuple[Array, Array]:

@@ -49,12 +49,13 @@ class FilterBank:
         centred -= centred.mean(axis=2, keepdims=True)
         sample = curves[sample_rows(len(curves), _THRESHOLD_CURVES)]
         sample = filtered(sample, gains).T.astype(np.float32, order="C")
-        thresholds = []
+        size, thresholds = np.median(np.ptp(sample, axis=0)), []
         for dilation, filters in zip(dilations, weights, strict=True):
             outputs = np.sort(_convolve(sample, filters, dilation).reshape(-1, len(filters)), 0)
             positions = (np.array(_QUANTILES) * len(outputs)).astype(int)
             # A flat stretch gives one output many times: rounding must not decide its side.
-            thresholds.append(outputs[positions] + 1e-4 * outputs.std(axis=0))
+            quantiles = outputs[positions]
+            thresholds.append(quantiles + 1e-5 * (size + np.abs(quantiles)))
         return cls(gains, dilations, weights, np.array(thresholds))
 
     def features(self, curves: Array) -> Array:

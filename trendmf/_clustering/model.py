@@ -16,7 +16,10 @@ from trendmf._core.types import Array
 
 # Longer curves keep only this many cosines.
 _MOST_TIMESTAMPS = 2048
+# Without a limit from the user, warping reaches this share of the length. A step that stretches
+# time costs this share of the mean difference between two curves.
 _AUTOMATIC_WARPING = 0.1
+_WARPING_PENALTY = 0.1
 # Each bank of filters gives a view without and a view with some regard for timing.
 _TIMINGS = (0.0, 0.6)
 
@@ -36,7 +39,11 @@ class Views:
         denoising, sharpening = (gains[:_MOST_TIMESTAMPS] for gains in fit_gains(curves))
         if max_shift is not None:
             # The filters see a pattern wherever it is, so a limit on the shift rules them out.
-            warpings = [WarpingSearch.fit(curves, g, max_shift) for g in (denoising, sharpening)]
+            warpings = [
+                WarpingSearch.fit(curves, gains, max_shift, penalty)
+                for gains in (denoising, sharpening)
+                for penalty in ((None, 0.0) if max_shift else (None,))
+            ]
             views = cls([], [], warpings)
             return views, views.find(curves, count)
         # What looks like noise may tell curves apart, so one bank sees them as they are.
@@ -47,7 +54,7 @@ class Views:
             [PatternSearch.fit(counts, timing, angular) for timing in _TIMINGS]
             for counts, angular in zip(features, (True, False), strict=True)
         ]
-        warping = WarpingSearch.fit(curves, sharpening, _AUTOMATIC_WARPING)
+        warping = WarpingSearch.fit(curves, sharpening, _AUTOMATIC_WARPING, _WARPING_PENALTY)
         views = cls([detail, outline], patterns, [warping])
         return views, views._search(curves, features, count)
 

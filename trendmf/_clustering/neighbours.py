@@ -6,7 +6,7 @@ import numpy as np
 
 from trendmf._core.types import Array
 
-# Relative to the mean square of the points, a squared distance below this is rounding error.
+# Relative to the typical square of a point, a squared distance below this is rounding error.
 _ROUNDING = 1e-12
 
 
@@ -31,6 +31,17 @@ def sample_rows(n_rows: int, most: int) -> Array:
     return np.sort(np.random.default_rng(0).choice(n_rows, most, replace=False))
 
 
+def deviations(points: Array) -> Array:
+    """The points less their median, with those far beyond the rest drawn in.
+
+    One curve with a wild reading would otherwise decide every statistic of the sample.
+    """
+    centred = points - np.median(points, axis=0)
+    lengths = np.linalg.norm(centred, axis=1, keepdims=True)
+    limit = 2 * np.quantile(lengths, 0.9, method="lower")
+    return centred * (limit / np.maximum(lengths, limit)) if limit else centred
+
+
 def smallest(distances: Array, count: int) -> Neighbours:
     """The `count` smallest entries of each row, or all if there are fewer."""
     count = min(count, distances.shape[1])
@@ -42,12 +53,17 @@ def smallest(distances: Array, count: int) -> Neighbours:
 
 def nearest(points: Array, landmarks: Array, count: int) -> Neighbours:
     """The neighbours in Euclidean distance."""
-    centre = landmarks.mean(axis=0, dtype=np.float64)
+    centre = np.median(landmarks, axis=0)
     points, landmarks = points - centre, landmarks - centre
     squares = np.square(landmarks).sum(axis=1)
     distances = points @ (-2 * landmarks.T)
     distances += squares
     distances += np.square(points).sum(axis=1, keepdims=True)
-    # Dropping the last digits makes ties break alike whichever curves are passed together.
-    distances[distances < _ROUNDING * squares.mean()] = 0
-    return smallest(distances.astype(np.float32), count)
+    return smallest(rounded(distances, landmarks), count)
+
+
+def rounded(distances: Array, landmarks: Array) -> Array:
+    """Drop the last digits, so that ties break alike whichever curves are passed together."""
+    typical = np.median(np.square(landmarks - np.median(landmarks, axis=0)).sum(axis=1))
+    distances[distances < _ROUNDING * typical] = 0
+    return distances.astype(np.float32)

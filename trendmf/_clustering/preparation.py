@@ -6,6 +6,7 @@ import numpy as np
 
 from trendmf._clustering.neighbours import sample_rows, smallest
 from trendmf._core.blocks import BLOCK_ENTRIES
+from trendmf._core.inputs import Labels
 from trendmf._core.interpolation import interpolate_gaps, observed_means
 from trendmf._core.residuals import bridge
 from trendmf._core.scaling import fit_scaler
@@ -17,9 +18,11 @@ _MOST_DONORS = 1000
 _DONORS_PER_CURVE = 10
 # Trailing NaN are a gap if a curve's other gaps make so long a run at least this likely.
 _CHANCE = 0.01
+# In units of `scale`. The squares of larger values would overflow in float32.
+_LARGEST = 1e12
 
 
-def observed_rows(values: Data, labelled: Data, *, required: bool) -> Array:
+def observed_rows(values: Data, labels: Labels, *, required: bool) -> Array:
     """The rows that hold a value, of which one may be `required`. Infinity is refused."""
     step, empty = max(1, BLOCK_ENTRIES // values.shape[1]), []
     for start in range(0, len(values), step):
@@ -27,7 +30,7 @@ def observed_rows(values: Data, labelled: Data, *, required: bool) -> Array:
         check_no_infinity(block, start)
         empty.append(np.isnan(block).all(axis=1))
     is_empty = np.concatenate(empty)
-    report_empty_series(np.flatnonzero(is_empty), len(values) if required else None, labelled)
+    report_empty_series(np.flatnonzero(is_empty), len(values) if required else None, labels)
     return np.flatnonzero(~is_empty)
 
 
@@ -52,16 +55,19 @@ class Preparation:
 
     @classmethod
     def fit(cls, X: Array, scaling: str | None, may_stretch: bool) -> "Preparation":
+        X = X[sample_rows(len(X), _MOST_DONORS)]
         X = fit_scaler(X, scaling).apply(X)
-        units = fit_scaler(X, "standard", axis=None)
-        donors = units.apply(X[sample_rows(len(X), _MOST_DONORS)])
+        center = float(np.nanmedian(X))
+        deviations = np.abs(X - center)
+        scale = float(np.nanquantile(deviations, 0.9) or np.nanmax(deviations) or 1)
+        donors = ((X - center) / scale).clip(-_LARGEST, _LARGEST)
         stretch = may_stretch and _are_whole_shapes(donors)
-        donors = _stretched(donors) if stretch else donors
-        return cls(scaling, stretch, units.center.item(), units.scale.item(), donors)
+        return cls(scaling, stretch, center, scale, _stretched(donors) if stretch else donors)
 
     def apply(self, X: Array) -> Array:
-        """The complete curves, in units in which those of the fit have a variance of 1."""
-        return _filled((self.comparable(X) - self.center) / self.scale, self.donors)
+        """The complete curves, in units in which those of the fit have a spread of 1."""
+        X = (self.comparable(X) - self.center) / self.scale
+        return _filled(X.clip(-_LARGEST, _LARGEST), self.donors)
 
     def comparable(self, X: Array) -> Array:
         """The curves scaled and stretched, with their gaps."""

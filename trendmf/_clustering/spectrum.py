@@ -4,6 +4,7 @@ import numpy as np
 from scipy.fft import dct, idct
 from scipy.ndimage import convolve1d
 
+from trendmf._clustering.neighbours import deviations
 from trendmf._core.types import Array
 
 # With fewer coefficients than this, the noise cannot be told from the signal.
@@ -17,7 +18,7 @@ def fit_gains(curves: Array) -> tuple[Array, Array]:
     also divides by the root of each cosine's deviation, half way to giving all the same weight,
     so that small details count beside the broad outline.
     """
-    variance = convolve1d(dct(curves, norm="ortho").var(axis=0), np.full(5, 1 / 5))
+    variance = convolve1d(dct(deviations(curves), norm="ortho").var(axis=0), np.full(5, 1 / 5))
     if len(variance) < _FEWEST_TO_DENOISE or not variance.any():
         return np.ones_like(variance), np.ones_like(variance)
     variance = np.maximum(variance / variance.max(), 1e-12)

@@ -4,68 +4,87 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trendmf._clustering.neighbours import Neighbours, View, nearest, smallest
+from trendmf._clustering.neighbours import Neighbours, View, deviations, nearest, rounded, smallest
 from trendmf._clustering.spectrum import filtered
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
 
-# Warping costs the square of the length, so longer curves keep only this many cosines.
-_MOST_TIMESTAMPS = 96
-# So many candidates are warped for each neighbour that is wanted.
-_CANDIDATES = 5
-# The price of a step that stretches time, over the mean difference between two curves.
-_STRETCH_PENALTY = 0.1
+# Warping costs the length times the band. Long curves keep only so many cosines, or more if
+# the band is narrower than the share `_USUAL_SHIFT`.
+_LENGTH = 96
+_USUAL_SHIFT = 0.1
+# So many more candidates are warped than neighbours are wanted.
+_SPARE_CANDIDATES = 36
 _BATCH_PAIRS = 4096
 
 
 @stored("clustering.WarpingSearch")
 @dataclass(frozen=True)
 class WarpingSearch:
-    """Dynamic time warping by at most `band` steps; with a band of 0, Euclidean distance."""
+    """Moves time by at most `band` steps; with a band of 0, this is Euclidean distance.
+
+    Time is warped at a `penalty` for each step, or only shifted as a whole if that is None.
+    """
 
     gains: Array
     band: int
-    penalty: float
+    penalty: float | None
     landmarks: Array
 
     @classmethod
-    def fit(cls, curves: Array, gains: Array, max_shift: float) -> "WarpingSearch":
-        """`max_shift` is a share of the length."""
-        band = round(max_shift * min(len(gains), _MOST_TIMESTAMPS))
-        gains = gains[:_MOST_TIMESTAMPS] if band else gains
+    def fit(
+        cls, curves: Array, gains: Array, max_shift: float, penalty: float | None
+    ) -> "WarpingSearch":
+        """`max_shift` is a share of the length, and `penalty` of the curves' mean difference."""
+        length = round(_LENGTH * max(1, _USUAL_SHIFT / max_shift) ** 0.5) if max_shift else None
+        gains = gains[:length]
+        band = max(1, round(max_shift * len(gains))) if max_shift else 0
         landmarks = filtered(curves, gains)
-        difference = np.sqrt(2) * np.abs(landmarks - landmarks.mean(axis=0)).mean()
-        return cls(gains, band, float(_STRETCH_PENALTY * difference), landmarks)
+        if penalty:
+            penalty *= float(np.sqrt(2) * np.abs(deviations(landmarks)).mean())
+        return cls(gains, band, penalty, landmarks)
 
     def find(self, curves: Array, count: int) -> View:
         curves = filtered(curves, self.gains)
         if not self.band:
             return View(curves, nearest(curves, self.landmarks, count))
-        return View(curves, self._nearest_warped(curves, count))
-
-    def _nearest_warped(self, curves: Array, count: int) -> Neighbours:
-        """Only the landmarks that are nearest after a plain shift are warped."""
+        points = curves if self.penalty else _sorted_in_windows(curves, 4 * self.band)
+        if self.penalty is None:
+            shifted = shifted_distances(curves, self.landmarks, self.band)
+            return View(points, smallest(rounded(shifted, self.landmarks), count))
         curves, landmarks = curves.astype(np.float32), self.landmarks.astype(np.float32)
-        if curves.shape[1] == _MOST_TIMESTAMPS:  # Half the resolution is enough to preselect.
-            left, right = (both[:, ::2] + both[:, 1::2] for both in (curves, landmarks))
-            shifted = shifted_distances(left, right, (self.band + 1) // 2)
-        else:
-            shifted = shifted_distances(curves, landmarks, self.band)
-        candidates = np.sort(smallest(shifted, _CANDIDATES * count).indices)
-        rows, columns = np.indices(candidates.shape)[0].ravel(), candidates.ravel()
-        batches = (slice(at, at + _BATCH_PAIRS) for at in range(0, len(rows), _BATCH_PAIRS))
-        distances = [
-            warped_distances(curves[rows[at]], landmarks[columns[at]], self.band, self.penalty)
-            for at in batches
-        ]
-        best = smallest(np.concatenate(distances).reshape(candidates.shape), count)
-        chosen = np.take_along_axis(candidates, best.indices, axis=1)
-        return Neighbours(chosen, np.square(best.distances, dtype=np.float64))
+        return View(points, _nearest_warped(curves, landmarks, self.band, self.penalty, count))
+
+
+def _sorted_in_windows(curves: Array, width: int) -> Array:
+    """Points that hardly change with a shift well below `width`."""
+    windows = np.array_split(curves, max(1, curves.shape[1] // width), axis=1)
+    return np.hstack([np.sort(window) for window in windows])
+
+
+def _nearest_warped(
+    curves: Array, landmarks: Array, band: int, penalty: float, count: int
+) -> Neighbours:
+    """Only the landmarks that are nearest after a plain shift are warped."""
+    if curves.shape[1] >= _LENGTH:  # Half the resolution is enough to preselect.
+        left, right = (both[:, :-1:2] + both[:, 1::2] for both in (curves, landmarks))
+        shifted = shifted_distances(left, right, (band + 1) // 2)
+    else:
+        shifted = shifted_distances(curves, landmarks, band)
+    candidates = np.sort(smallest(shifted, count + _SPARE_CANDIDATES).indices)
+    rows, columns = np.indices(candidates.shape)[0].ravel(), candidates.ravel()
+    batches = (slice(start, start + _BATCH_PAIRS) for start in range(0, len(rows), _BATCH_PAIRS))
+    distances = [
+        warped_distances(curves[rows[at]], landmarks[columns[at]], band, penalty) for at in batches
+    ]
+    best = smallest(np.concatenate(distances).reshape(candidates.shape), count)
+    chosen = np.take_along_axis(candidates, best.indices, axis=1)
+    return Neighbours(chosen, np.square(best.distances, dtype=np.float64))
 
 
 def shifted_distances(curves: Array, landmarks: Array, band: int) -> Array:
     """The least squared distance of all pairs, over shifts that repeat a curve's end values."""
-    n, centre = curves.shape[1], landmarks.mean(axis=0)
+    n, centre = curves.shape[1], np.median(landmarks, axis=0)
     padded = np.pad(curves, ((0, 0), (band, band)), "edge")
     # With the squared norms as two more columns, one product gives the distances.
     right = landmarks - centre
