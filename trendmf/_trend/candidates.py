@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from itertools import islice
 from typing import Any
 
+from trendmf._core.periods import check_period
 from trendmf._core.validation import (
     check_integer,
     check_number,
@@ -29,13 +30,14 @@ def plan_search(selector: Any, template: TrendFactorizer, n: int, partly: bool) 
         for name in names:
             BasisKind(n, name)
         names, everything = [None], False
-    period = template.period
+    period, periods = template.period, check_period(selector.period, n)
     smooth = [name for name in names if name is not None and not _is(name, "periodic")]
     if period is not None and smooth:
         names = smooth
     return Search(
-        kinds=tuple(BasisKind(n, name, period) for name in names),
-        add_cycles=everything and period is None,
+        kinds=tuple(BasisKind(n, name, period, template.n_harmonics) for name in names),
+        periods=periods,
+        add_cycles=(everything or bool(periods)) and period is None,
         ranks=_candidates(selector.ranks, "ranks", template.n_components, n),
         taus=taus,
         heuristic=selector.heuristic,
@@ -65,6 +67,10 @@ def chosen_params(choice: Choice, search: Search, template: TrendFactorizer) -> 
     params: dict[str, Any] = {"n_components": choice.rank, "tau": choice.tau}
     if len(search.kinds) > 1 or (kind.cls and not _is(template.basis, kind.basis)):
         params |= {"basis": kind.basis or "cosine", "period": kind.period}
+    if kind.period is not None and template.period is None:
+        params["period"] = kind.period
+    if kind.n_harmonics is not None or "period" in params:
+        params["n_harmonics"] = kind.n_harmonics
     return params
 
 

@@ -47,6 +47,8 @@ class TrendFactorizer(TrendEstimator):
         named basis, None means no time structure: a plain truncated SVD.
     period : float or sequence of float, default=None
         Add to a smooth basis a pattern that repeats every `period` timestamps, or one for each.
+    n_harmonics : int or sequence, default=None
+        The number of pairs of waves in each of those patterns. None allows any shape.
     shrinkage : bool, default=False
         Estimate the noise, its autocorrelation and its level in each series; weigh the data
         accordingly, and shrink the singular values by Gavish and Donoho's optimal rule.
@@ -108,6 +110,7 @@ class TrendFactorizer(TrendEstimator):
         basis: Any = "cosine",
         tau: int | None = None,
         period: float | Iterable[float] | None = None,
+        n_harmonics: int | Iterable[int | None] | None = None,
         shrinkage: bool = False,
         scaling: str | None = None,
         solver: str = "auto",
@@ -120,6 +123,7 @@ class TrendFactorizer(TrendEstimator):
         self.basis = basis
         self.tau = tau
         self.period = period
+        self.n_harmonics = n_harmonics
         self.shrinkage = shrinkage
         self.scaling = scaling
         self.solver = solver
@@ -219,7 +223,7 @@ class TrendFactorizer(TrendEstimator):
         check_option(self.shrinkage, "shrinkage", (False, True))
         check_option(self.solver, "solver", SOLVERS)
         return Settings(
-            basis=BasisKind(n_timestamps, self.basis, self.period).make(self.tau),
+            basis=BasisKind(n_timestamps, self.basis, self.period, self.n_harmonics).make(self.tau),
             rank=check_integer(self.n_components, "n_components"),
             shrinkage=bool(self.shrinkage),
             solver=self.solver,

@@ -38,7 +38,7 @@ def result_columns(search: Search, choices: list[Choice], ranks: Array) -> dict[
     curves = list(zip(ks, (curve for _, _, curve in cells), strict=True))
 
     def repeated(values: list[object], dtype: type) -> Array:
-        return np.repeat(np.array(values, dtype=dtype), counts)
+        return np.repeat(np.fromiter(values, dtype), counts)
 
     rank = np.concatenate(ks)
     columns = {

@@ -4,6 +4,7 @@ from trendmf.bases._base import Basis
 from trendmf.bases._cosine import Cosine
 from trendmf.bases._custom import Custom
 from trendmf.bases._fourier import Fourier
+from trendmf.bases._harmonic import Harmonic
 from trendmf.bases._identity import Identity
 from trendmf.bases._periodic import Periodic
 from trendmf.bases._seasonal import SeasonalSmooth
@@ -14,6 +15,7 @@ __all__ = [
     "Cosine",
     "Custom",
     "Fourier",
+    "Harmonic",
     "Identity",
     "Periodic",
     "SeasonalSmooth",

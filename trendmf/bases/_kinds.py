@@ -1,10 +1,12 @@
-"""From the arguments `basis`, `tau` and `period` to a basis."""
+"""From the arguments `basis`, `tau`, `period` and `n_harmonics` to a basis."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from trendmf._core.validation import check_integer, check_option
 from trendmf.bases import Basis, Cosine, Custom, Fourier, Identity, Periodic, SeasonalSmooth, Spline
+from trendmf.bases._harmonic import check_cycles
 
 KINDS: dict[str, type[Basis]] = {
     "cosine": Cosine,
@@ -21,21 +23,36 @@ class BasisKind:
     n: int
     basis: Any = None
     period: Any = None
+    n_harmonics: Any = None
 
     def __post_init__(self) -> None:
         if isinstance(self.basis, str):
             check_option(self.basis, "basis", KINDS)
         if self.period is not None:
-            check_integer(self.period, "period", minimum=2)
+            check_cycles(self.n, self.period, self.n_harmonics)
             if self.cls is Periodic:
                 raise ValueError(
                     "With basis='periodic' the period is tau: pass tau=... and no period. "
                     "To add a cycle to a smooth trend, use basis='cosine' with tau and period."
                 )
+        elif self.n_harmonics is not None:
+            raise ValueError("n_harmonics shapes a cycle, so it needs a period. Give one, or None.")
 
     def __str__(self) -> str:
         name = self.name or "none"
-        return name if self.period is None else f"{name} + period {self.period}"
+        if self.period is None:
+            return name
+        cycles = (
+            f"{period:g}"
+            + (f" ({count} harmonic{'s' * (count > 1)})" if count < period // 2 else "")
+            for period, count in check_cycles(self.n, self.period, self.n_harmonics)
+        )
+        return f"{name} + period {' and '.join(cycles)}"
+
+    @cached_property
+    def n_seasonal(self) -> int:
+        """The number of functions that the cycles put before the smooth ones."""
+        return 0 if self.period is None else self.make(1).tau - 1
 
     @property
     def name(self) -> str | None:
@@ -59,12 +76,11 @@ class BasisKind:
             if self.period is not None:
                 raise ValueError(
                     f"period={self.period} adds a cycle to a smooth basis, so it needs tau: "
-                    "the number of smooth functions. For a cycle alone use "
-                    f"basis='periodic', tau={self.period}."
+                    "the number of smooth functions. For a cycle alone use tau=1."
                 )
             return Identity(self.n)
         part = self.cls(self.n, check_integer(tau, "tau")) if self.cls else self._given(tau)
-        return part if self.period is None else SeasonalSmooth(part, self.period)
+        return part if self.period is None else SeasonalSmooth(part, self.period, self.n_harmonics)
 
     def _given(self, tau: int | None) -> Basis:
         shape: tuple[int, ...] = getattr(self.basis, "shape", ())

@@ -1,4 +1,4 @@
-"""What the cosine and Fourier bases share."""
+"""What the bases of sinusoids share."""
 
 from abc import abstractmethod
 from functools import cached_property
@@ -11,6 +11,7 @@ from trendmf.bases._base import Basis
 # With more functions than this, a fast transform beats a matrix product.
 _FEW = 160
 _SEGMENT = 512
+LONG = 16 * _SEGMENT
 
 
 class WaveBasis(Basis):
@@ -77,4 +78,4 @@ class WaveBasis(Basis):
 
     def _segments_pay(self) -> bool:
         # Unlike an FFT, they slow down neither past the cache nor at a prime length.
-        return self.tau <= _FEW and self.n_timestamps >= 16 * _SEGMENT
+        return self.tau <= _FEW and self.n_timestamps >= LONG

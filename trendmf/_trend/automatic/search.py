@@ -2,20 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
 
 from trendmf._core.progress import report
-from trendmf._trend.automatic.periods import candidate_periods, may_help
+from trendmf._trend.automatic.periods import MAX_DENSE_PERIOD, leading_periods, useful_harmonics
 from trendmf._trend.automatic.risk import lowest
 from trendmf._trend.automatic.taus import choose_by_risk, largest_tau
+from trendmf._trend.automatic.whitening import Whitened
 from trendmf._trend.automatic.widening import widen_until_flat, with_mallows_cp
 from trendmf._trend.paper.contrast import Choice, Grid
 from trendmf._trend.paper.projection import Projection
 from trendmf.bases import Basis, Identity, Periodic
 from trendmf.bases._filters import is_white
 from trendmf.bases._kinds import BasisKind
-
-# In autocorrelated noise or joined to a smooth basis, a cycle is orthogonalised at a cubic cost.
-_MAX_DENSE_PERIOD = 2048
 
 
 class NoCandidateError(ValueError):
@@ -24,10 +25,11 @@ class NoCandidateError(ValueError):
 
 @dataclass(frozen=True)
 class Search:
-    """A checked request for a selection. `ranks` and `taus` are None where automatic."""
+    """A checked request for a selection. `periods`, `ranks` and `taus` are None where automatic."""
 
     kinds: tuple[BasisKind, ...]
-    add_cycles: bool
+    periods: Sequence[float] | None
+    add_cycles: bool  # Whether to join the periods to the smooth bases.
     ranks: Sequence[int] | None
     taus: Sequence[int | None] | None
     heuristic: str
@@ -49,7 +51,12 @@ class Search:
             # Refuses a τ beyond the series, or only even ones for Fourier, before any reading.
             kind.make((self._taus(kind, []) or self.taus)[-1])
         taus = self._taus(kind, []) if self.taus or not kind.cls else None
-        if len(self.kinds) == 1 and taus and (kind.nested or len(taus) == 1):
+        if (
+            len(self.kinds) == 1
+            and not self.add_cycles
+            and taus
+            and (kind.nested or len(taus) == 1)
+        ):
             return kind.make(taus[-1])
         return Identity(kind.n)
 
@@ -58,11 +65,14 @@ class Search:
         if self.growing and self.ranks and self.ranks[0] > projection.statistics.n_series:
             return replace(self, ranks=[projection.statistics.n_series]).run(projection)
         cyclic = self.taus is None and any(kind.cls is Periodic for kind in self.kinds)
-        periods = candidate_periods(projection) if cyclic or self.add_cycles else []
-        periods = [p for p in periods if p <= _MAX_DENSE_PERIOD or is_white(projection.taps)]
-        choices = self._choose(projection, self.kinds, periods)
-        if self.add_cycles and choices:
-            choices += self._join_cycles(projection, choices[0], periods)
+        periods = self.periods or []
+        if self.periods is None and (cyclic or self.add_cycles):
+            periods = leading_periods(projection)
+        longest = np.inf if is_white(projection.taps) else MAX_DENSE_PERIOD
+        whole = [int(period) for period in periods if period % 1 == 0 and period <= longest]
+        choices = self._choose(projection, self.kinds, whole)
+        if self.add_cycles and periods:
+            choices += self._join_cycles(projection, choices, periods)
         if not choices:
             d, n = projection.statistics.n_series, self.kinds[0].n
             raise NoCandidateError(
@@ -72,22 +82,26 @@ class Search:
         return self._ranked(choices)
 
     def _join_cycles(
-        self, projection: Projection, smooth: Choice, periods: list[int]
+        self, projection: Projection, choices: list[Choice], periods: Sequence[float]
     ) -> list[Choice]:
-        """Join each period to the basis of `smooth`, and the best one to the other bases."""
-        n, first = smooth.grid.kind.n, smooth.grid.kind.basis
-        size = smooth.curve.size
-        periods = [
-            p
-            for p in periods
-            if p <= _MAX_DENSE_PERIOD and may_help(projection, p, size, smooth.rank)
+        """Join the cycles to the first smooth basis, and to the others too if that wins."""
+        smooth = [choice for choice in choices if choice.grid.kind.cls not in (None, Periodic)]
+        if not smooth:
+            return []
+        cycles: dict[float, int | None] = {p: None for p in periods if p <= MAX_DENSE_PERIOD}
+        if isinstance(projection, Whitened):
+            cycles = useful_harmonics(projection, periods, smooth[0].curve.size)
+        if not cycles:
+            return []
+        period, n_harmonics = tuple(cycles), tuple(cycles.values())
+        kinds = [
+            replace(choice.grid.kind, period=_plain(period), n_harmonics=_plain(n_harmonics))
+            for choice in smooth
         ]
-        trials = self._choose(projection, [BasisKind(n, first, period) for period in periods], [])
-        best = self._ranked([smooth, *trials])[0].grid.kind.period
-        if best is None:
-            return trials
-        others = [f for f in self.kinds if f.cls not in (None, Periodic) and f.basis != first]
-        return trials + self._choose(projection, [BasisKind(n, f.basis, best) for f in others], [])
+        first = self._choose(projection, kinds[:1], [])
+        if first and self._ranked([smooth[0], *first])[0].grid is first[0].grid:
+            return first + self._choose(projection, kinds[1:], [])
+        return first
 
     def _ranked(self, choices: list[Choice]) -> list[Choice]:
         choices = choices if self.whitened else with_mallows_cp(choices)
@@ -134,3 +148,8 @@ class Search:
             # The paper's rules need larger models to read a slope from.
             multiples = [count * period for period in periods[:1] for count in range(2, 13)]
         return sorted({*periods, *(size for size in multiples if 2 * size <= kind.n)})
+
+
+def _plain(values: tuple[Any, ...]) -> Any:
+    """An argument of `TrendFactorizer`, as a user would write it."""
+    return values if len(values) > 1 and any(values) else values[0]

@@ -23,7 +23,7 @@ def largest_tau(grid: Grid, alone: bool) -> int:
     if kind.make(1)._orthogonal(grid.projection.taps):
         return kind.n
     # Near τ = n, what such a basis adds is hard to tell from what it already has.
-    half = (kind.n - (kind.period or 0)) // 2
+    half = (kind.n - kind.n_seasonal) // 2
     reach = _DENSE_REACH if alone else _RIVAL_REACH * (2 if kind.cls is Cosine else 1)
     return max(min(kind.n, 4), min(reach, half))
 

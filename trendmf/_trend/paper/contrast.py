@@ -78,7 +78,7 @@ class Grid:
     def _curve(self, tau: int | None) -> Curve:
         if self._widest and tau:
             widest = self._widest[1]
-            size = widest.span.size_of_first(tau + (self.kind.period or 0))
+            size = widest.span.size_of_first(tau + self.kind.n_seasonal)
             statistics = widest.statistics.first(size)
         elif self.projection.whole:
             statistics = self.projection.on(self.kind.make(tau)).statistics

@@ -80,7 +80,7 @@ def fit_robustly(power: Array, n_series: int) -> tuple[Array, bool]:
     deviances = 2 * np.log(2) * np.minimum(errors / scale, 6).sum(axis=1)
     # In a few series a common trend looks like a random walk, so BIC asks more of all but AR(1).
     beyond = (rhos == 1) | (whites > 0)
-    n_parameters = (rhos != 0) * (1.0 * (rhos < 1) + (whites > 0) + beyond * 3 / n_series)
+    n_parameters = (rhos != 0) * (1 + (rhos < 1) * (whites > 0) + beyond * 3 / n_series)
     best = np.argmin(deviances + n_parameters[:, 0] * np.log(len(starts)))
     spectrum = whites[best] + _ar1(min(rhos[best, 0], _MAX_MEMORY), _cosines(n))
     return fit_filter(spectrum, 10 * n), bool(rhos[best, 0] == 1)
