@@ -20,7 +20,7 @@ MAX_ENTRIES = 2**24
 
 def sample_size(n_timestamps: int) -> int:
     """How many of the first series the noise is estimated from."""
-    return min(int(np.clip(2**17 // n_timestamps, 128, 1024)), max(16, 2**24 // n_timestamps))
+    return min(int(np.clip(2**16 // n_timestamps, 128, 1024)), max(16, 2**24 // n_timestamps))
 
 
 @stored("trend.first_series")
@@ -46,9 +46,9 @@ class FirstSeries:
         varied = varies(X)
         return FirstSeries(np.vstack([self.rows, X[varied]]), np.r_[self.levels, X[~varied, 0]])
 
-    def noise(self, own_trends: bool) -> Noise:
+    def noise(self) -> Noise:
         rows = self.rows[: sample_size(self.rows.shape[1])]
-        return estimate_noise(rows, np.abs(self.levels).max(initial=0.0), own_trends)
+        return estimate_noise(rows, np.abs(self.levels).max(initial=0.0))
 
     def blocks(self) -> tuple[Blocks, Blocks]:
         shape = len(self.levels), self.rows.shape[1]
@@ -78,7 +78,6 @@ class Stream:
     first: FirstSeries | None = None  # None once the noise is fixed.
     noise: Noise | None = None
     sums: _Sums | None = None
-    own_trends: bool = True  # See `estimate_noise`.
 
     def add(self, blocks: Blocks) -> "Stream":
         if True not in self.kinds or (self.noise and self.first is None):
@@ -90,10 +89,7 @@ class Stream:
             )
             first = first.add(head)
         stream = replace(
-            self,
-            first=first if first.missing else None,
-            noise=first.noise(self.own_trends),
-            sums=None,
+            self, first=first if first.missing else None, noise=first.noise(), sums=None
         )
         for part in (*first.blocks(), rest):
             stream = stream._measure(part) if part.shape[0] else stream

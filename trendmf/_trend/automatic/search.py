@@ -9,10 +9,10 @@ import numpy as np
 from trendmf._core.progress import report
 from trendmf._trend.automatic.periods import MAX_DENSE_PERIOD, leading_periods, useful_harmonics
 from trendmf._trend.automatic.risk import lowest
-from trendmf._trend.automatic.taus import choose_by_risk, largest_tau
+from trendmf._trend.automatic.taus import TauSearch, largest_tau
 from trendmf._trend.automatic.whitening import Whitened
 from trendmf._trend.automatic.widening import widen_until_flat, with_mallows_cp
-from trendmf._trend.paper.contrast import Choice, Grid
+from trendmf._trend.paper.contrast import Choice, Curve, Grid
 from trendmf._trend.paper.projection import Projection
 from trendmf.bases import Basis, Identity, Periodic
 from trendmf.bases._filters import is_white
@@ -38,7 +38,6 @@ class Search:
     n_jobs: int | None
     verbose: int
     growing: bool  # More series will come, so too few for the smallest rank is no error.
-    rough_rank: int | None = None  # The largest rank on bases that hardly smooth.
 
     @property
     def whitened(self) -> bool:
@@ -98,9 +97,9 @@ class Search:
             replace(choice.grid.kind, period=_plain(period), n_harmonics=_plain(n_harmonics))
             for choice in smooth
         ]
-        first = self._choose(projection, kinds[:1], [])
+        first = self._choose(projection, kinds[:1], [], smooth[:1])
         if first and self._ranked([smooth[0], *first])[0].grid is first[0].grid:
-            return first + self._choose(projection, kinds[1:], [])
+            return first + self._choose(projection, kinds[1:], [], choices + first)
         return first
 
     def _ranked(self, choices: list[Choice]) -> list[Choice]:
@@ -109,17 +108,26 @@ class Search:
         return sorted(choices, key=lambda choice: (choice is not best, choice.risk))
 
     def _choose(
-        self, projection: Projection, kinds: Sequence[BasisKind], periods: list[int]
+        self,
+        projection: Projection,
+        kinds: Sequence[BasisKind],
+        periods: list[int],
+        rivals: Sequence[Choice] = (),
     ) -> list[Choice]:
         choices = []
         for kind in kinds:
             taus = self._taus(kind, periods)
             if taus is not None and not taus:
                 continue
-            grid = Grid(projection, kind, max(self.ranks or [1]), self._rank_limit, self.n_jobs)
+            grid = Grid(projection, kind, max(self.ranks or [1]), self.n_jobs)
             limit = largest_tau(grid, alone=len(self.kinds) == 1) if taus is None else 0
             if self.whitened:
-                choice = choose_by_risk(grid, self.ranks, taus, self.shrinkage, limit)
+                known = [*rivals, *choices]
+                if kind.basis is None:
+                    grid.curves.update(_unrestricted(known))
+                to_beat = min((choice.risk for choice in known), default=np.inf)
+                sizes = TauSearch(grid, self.ranks, self.shrinkage, to_beat)
+                choice = sizes.up_to(limit) if taus is None else sizes.among(taus)
             else:
                 choice = widen_until_flat(grid, self.ranks, taus, self.heuristic, self.s, limit)
             if choice:
@@ -127,9 +135,6 @@ class Search:
                 message = f"best of {len(grid.curves)} sizes: {choice}"
                 report("RankTauSelector", message, verbose=self.verbose)
         return choices
-
-    def _rank_limit(self, size: int) -> int:
-        return self.rough_rank if self.rough_rank and 8 * size > self.kinds[0].n else size
 
     def _taus(self, kind: BasisKind, periods: list[int]) -> Sequence[int | None] | None:
         if kind.cls is None:
@@ -148,6 +153,12 @@ class Search:
             # The paper's rules need larger models to read a slope from.
             multiples = [count * period for period in periods[:1] for count in range(2, 13)]
         return sorted({*periods, *(size for size in multiples if 2 * size <= kind.n)})
+
+
+def _unrestricted(choices: list[Choice]) -> dict[int | None, Curve]:
+    """The curve of no time structure, if a basis that spans everything has given it already."""
+    curves = (c.grid.curves.get(c.grid.kind.n) for c in choices if c.grid.kind.nested)
+    return {None: curve for curve in curves if curve}
 
 
 def _plain(values: tuple[Any, ...]) -> Any:

@@ -1,10 +1,16 @@
-"""The search over the size of one kind of basis."""
+"""The search over the size of one kind of basis, by branch and bound.
 
-from collections.abc import Sequence
+A smaller basis fits no more of the trend, and saves at most the noise that its missing functions
+would have fitted. That bounds the risk between two sizes, so most sizes need not be tried.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
-from trendmf._core.types import Array
+from trendmf._core.progress import report
 from trendmf._trend.automatic.risk import lowest, risks
 from trendmf._trend.paper.contrast import Choice, Grid
 from trendmf.bases import Cosine, Periodic
@@ -12,7 +18,8 @@ from trendmf.bases import Cosine, Periodic
 # Orthogonalising more functions than this takes seconds; the cosine basis needs none.
 _DENSE_REACH = 2048
 _RIVAL_REACH = 256
-_FIRST_REACH = 128
+# Past this size, the search stops within this share of the least error.
+_EXACT_REACH, _TOLERANCE = 64, 0.03
 # A larger τ must win by this many standard deviations of the difference in risk.
 _CAUTION = 1.2
 
@@ -28,66 +35,87 @@ def largest_tau(grid: Grid, alone: bool) -> int:
     return max(min(kind.n, 4), min(reach, half))
 
 
-def choose_by_risk(
-    grid: Grid,
-    ranks: Sequence[int] | None,
-    taus: Sequence[int | None] | None,
-    shrinkage: bool,
-    limit: int,
-) -> Choice | None:
-    """The best cell. With `taus` None, try geometrically spaced sizes, then refine the best."""
-    cells: dict[int | None, Choice] = {}
+@dataclass
+class TauSearch:
+    """The best rank of each size that was tried. `to_beat` is the risk of another kind."""
 
-    def best_of(candidates: Sequence[int | None]) -> Choice | None:
-        grid.evaluate(candidates)
-        for tau in candidates:
-            if tau not in cells and len(allowed := grid.curves[tau].allowed(ranks)):
-                values = risks(grid.curves[tau], grid.projection, shrinkage)[allowed]
-                cells[tau] = Choice(grid, tau, int(allowed[values.argmin()]), values.min())
-        return lowest(list(cells.values())) if cells else None
+    grid: Grid
+    ranks: Sequence[int] | None
+    shrinkage: bool
+    to_beat: float = np.inf
+    cells: dict[int | None, Choice] = field(default_factory=dict)
 
-    if taus is not None:
-        best = best_of(taus)
-    else:
-        reach = _FIRST_REACH if grid.kind.period is None else _FIRST_REACH // 4
-        reach = limit if grid.kind.nested and limit == grid.kind.n else reach
-        while True:
-            best = best_of(_geometric(min(reach, limit), grid.kind.step))
-            if reach >= limit or (best and 2 * (best.tau or 0) <= reach):
-                break
-            reach *= 2
-        while best and (between := _between(grid, best)):
-            best = best_of(between)
-    if best is None or grid.kind.cls in (None, Periodic):
-        return best
-    return _cautious(best, list(cells.values()))
+    def among(self, taus: Iterable[int | None]) -> Choice | None:
+        """The best cell with one of the given sizes, if any allows a rank."""
+        self._try(taus)
+        return self._choice()
 
+    def up_to(self, limit: int) -> Choice | None:
+        """The best cell with any size up to `limit`."""
+        kind = self.grid.kind
+        # One transform serves all the cosines. Other bases grow only while they may win.
+        top = limit if kind.cls is Cosine and kind.period is None else min(limit, _EXACT_REACH)
+        while top < limit and self._may_win_beyond(top, limit):
+            top = min(2 * top, limit)
+        while top > 1 and self._risk(top) < np.inf and self._may_improve(0, self._valid(top)):
+            top //= 2
+        self._risk(top)
+        while middles := self._middles():
+            self._try(middles)
+        return self._choice()
 
-def _cautious(best: Choice, cells: list[Choice]) -> Choice:
-    def close(cell: Choice) -> bool:
-        extra = best.rank * (best.curve.size - cell.curve.size)
-        return extra > 0 and cell.risk <= best.risk + _CAUTION * np.sqrt(2 * extra)
+    def _valid(self, tau: int) -> int:
+        return max(tau - (tau - 1) % self.grid.kind.step, 1)
 
-    return min(filter(close, cells), key=lambda cell: cell.curve.size, default=best)
+    def _risk(self, tau: int) -> float:
+        self._try([tau := self._valid(tau)])
+        return self.cells[tau].risk if tau in self.cells else np.inf
 
+    def _try(self, taus: Iterable[int | None]) -> None:
+        grid, new = self.grid, [tau for tau in taus if tau not in self.cells]
+        grid.evaluate(new)
+        for tau in new:
+            if len(allowed := grid.curves[tau].allowed(self.ranks)):
+                values = risks(grid.curves[tau], grid.projection, self.shrinkage)[allowed]
+                self.cells[tau] = Choice(grid, tau, int(allowed[values.argmin()]), values.min())
+        report("RankTauSelector", f"basis {grid.kind}: {len(grid.curves)} sizes tried")
 
-def _geometric(reach: int, step: int) -> list[int | None]:
-    sizes = np.r_[1:8, 8 * 2 ** np.arange(0, np.log2(max(reach, 8) / 8), 0.5), reach]
-    return _valid(sizes[sizes <= reach], step)
+    def _middles(self) -> list[int]:
+        """A size within each interval between tried ones that may hold a better cell."""
+        step = self.grid.kind.step
+        return [
+            max(self._valid((low + high) // 2), low + step)
+            for low, high in pairwise(sorted(tau for tau in self.grid.curves if tau))
+            if high - low > step and high in self.cells and self._may_improve(low, high)
+        ]
 
+    def _may_win_beyond(self, tau: int, limit: int) -> bool:
+        """Whether the risk would get low enough, if it kept falling as fast as it did up to τ."""
+        risk, before = self._risk(tau), self._risk(tau // 2)
+        if before == np.inf:
+            return True
+        return risk - (before - risk) * (limit - tau) / (tau / 2) <= min(risk, self.to_beat)
 
-def _between(grid: Grid, best: Choice) -> list[int | None]:
-    """Untried sizes on either side of the best, down to 2% of a large one."""
-    assert best.tau is not None
-    tried = sorted(tau for tau in grid.curves if tau)
-    position = tried.index(best.tau)
-    low, high = tried[max(position - 1, 0)], tried[min(position + 1, len(tried) - 1)]
-    if best.tau > 64 and high - low <= 0.04 * best.tau:
-        return []
-    count = 9 if best.tau <= 64 and grid.kind.nested else 3
-    sizes = np.r_[np.linspace(low, best.tau, count), np.linspace(best.tau, high, count)]
-    return [tau for tau in _valid(sizes, grid.kind.step) if tau not in grid.curves]
+    def _may_improve(self, low: int, high: int) -> bool:
+        best, cell = lowest(list(self.cells.values())), self.cells[high]
+        # Each function that is dropped saves one variance for each component, give or take.
+        saved = max(cell.rank, best.rank) * (high - low)
+        bound = cell.risk - saved - 2 * np.sqrt(2 * saved)
+        if low >= _EXACT_REACH or (low and not self.grid.kind.nested):
+            d = self.grid.projection.statistics.n_noisy
+            bound += _TOLERANCE * best.rank * (d * (low >= _EXACT_REACH) + best.curve.size)
+        return bool(bound <= min(best.risk, self.to_beat))
 
+    def _choice(self) -> Choice | None:
+        if not self.cells:
+            return None
+        cells = list(self.cells.values())
+        best = lowest(cells)
+        if self.grid.kind.cls in (None, Periodic):
+            return best
 
-def _valid(sizes: Array, step: int) -> list[int | None]:
-    return np.unique(1 + (np.round(sizes).astype(int) - 1) // step * step).tolist()
+        def close(cell: Choice) -> bool:
+            extra = best.rank * (best.curve.size - cell.curve.size)
+            return extra > 0 and cell.risk <= best.risk + _CAUTION * np.sqrt(2 * extra)
+
+        return min(filter(close, cells), key=lambda cell: cell.curve.size, default=best)

@@ -4,8 +4,8 @@ The contrast is the residual sum of squares: what lies outside the span, plus th
 singular values beyond the first k.
 """
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from joblib import Parallel, cpu_count, delayed, effective_n_jobs
@@ -34,15 +34,11 @@ class Curve:
 
 @dataclass(eq=False)
 class Grid:
-    """The curves of one kind of basis, computed as they are asked for.
-
-    Each reaches `top_rank` if it can. `rank_limit` gives the largest rank for a size of basis.
-    """
+    """The curves of one kind of basis, computed on demand, up to at least `top_rank`."""
 
     projection: Projection
     kind: BasisKind
     top_rank: int = 1
-    rank_limit: Callable[[int], int] | None = None
     n_jobs: int | None = None
     curves: dict[int | None, Curve] = field(default_factory=dict, init=False)
     _widest: tuple[int, Projection] | None = field(default=None, init=False)
@@ -61,10 +57,7 @@ class Grid:
                     delayed(self._curves)(missing[start::workers]) for start in range(workers)
                 )
             curves = [shares[i % workers][i // workers] for i in range(len(missing))]
-        for tau, curve in zip(missing, curves, strict=True):
-            if self.rank_limit:
-                curve = replace(curve, max_rank=min(curve.max_rank, self.rank_limit(curve.size)))
-            self.curves[tau] = curve
+        self.curves.update(zip(missing, curves, strict=True))
 
     def _project(self, tau: int) -> None:
         """For nested bases, one projection serves every smaller τ."""
@@ -84,7 +77,7 @@ class Grid:
             statistics = self.projection.on(self.kind.make(tau)).statistics
         else:
             statistics = self.projection.statistics
-        size = statistics.rows.shape[1]
+        size = statistics.pieces[0].shape[1]
         squares, rest = self.projection.squares(statistics, self.top_rank)
         # Summing from the small end leaves nothing to cancel.
         tails = np.concatenate([np.cumsum(squares[::-1])[::-1], [0.0]])

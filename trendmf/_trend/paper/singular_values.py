@@ -88,10 +88,15 @@ def alternate(Z: Array, k: int, max_iter: int) -> tuple[Array, Array, bool]:
 
 def squared_singular_values(Z: Array) -> Array:
     """All of them, the largest first."""
-    values = np.linalg.eigvalsh(_smaller_gram(Z))[::-1]
+    values = gram_eigenvalues(Z)
     if values[len(values) // 2] > _GRAM_RANGE * values[0]:
-        return np.maximum(values, 0)
+        return values
     return np.linalg.svd(Z, compute_uv=False) ** 2
+
+
+def gram_eigenvalues(Z: Array) -> Array:
+    """The squared singular values, each with a rounding error relative to the largest."""
+    return np.maximum(np.linalg.eigvalsh(_smaller_gram(Z))[::-1], 0)
 
 
 def _smaller_gram(Z: Array) -> Array:

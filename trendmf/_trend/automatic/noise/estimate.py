@@ -29,14 +29,11 @@ from trendmf.bases._filters import WHITE, is_white
 
 # The first rounds remove only clear components: under a rough model, noise would pass for one.
 _MARGINS = (2.0, 1.2)
-_MAX_ROUNDS = 4
+_MAX_ROUNDS = 3
 
 
-def estimate_noise(sample: Array, level: float = 0.0, own_trends: bool = True) -> Noise:
-    """The series of `sample` must all vary. If there is none, `level` is the size of the others.
-
-    Without `own_trends`, all that the series do not share is noise, however smooth.
-    """
+def estimate_noise(sample: Array, level: float = 0.0) -> Noise:
+    """The series of `sample` all vary. If there is none, `level` is the size of the others."""
     n = sample.shape[1]
     if not len(sample):
         variance = max((ROUNDING * level) ** 2, SMALLEST)
@@ -52,11 +49,11 @@ def estimate_noise(sample: Array, level: float = 0.0, own_trends: bool = True) -
     shares = _first_shares(cosines / np.sqrt(spectrum_of(taps, n)))
     over_time = VarianceOverTime()
     # Variation that is both persistent and tied to certain times is what tells curves apart.
-    if lag_one(taps, n) < 0.5 or not own_trends:
+    if lag_one(taps, n) < 0.5:
         over_time = VarianceOverTime.of(_weighted(series, shares))
 
-    analysis = _FactorAnalysis(cosines, over_time, own_trends)
-    fitted = None if walks and own_trends else analysis.fit(shares, taps)
+    analysis = _FactorAnalysis(cosines, over_time)
+    fitted = None if walks else analysis.fit(shares, taps)
     noise, shares = fitted or analysis.fit_white_floor()
     return replace(
         noise,
@@ -74,7 +71,6 @@ class _FactorAnalysis:
 
     cosines: Array
     over_time: VarianceOverTime
-    own_trends: bool
 
     def fit(self, shares: Array, taps: Array) -> tuple[Noise, Array] | None:
         """None if what the series do not share proves too smooth to be noise."""
@@ -83,7 +79,7 @@ class _FactorAnalysis:
             for _ in range(_MAX_ROUNDS):
                 before = shares, spectrum_of(taps, n)
                 taps, usable = self._fit_spectrum(shares, taps, margin)
-                if self.own_trends and is_smooth(taps):
+                if is_smooth(taps):
                     return None
                 noise, shares = self._fit_shares(shares, taps, usable, margin)
                 if _settled(noise, shares / before[0], spectrum_of(taps, n) / before[1]):

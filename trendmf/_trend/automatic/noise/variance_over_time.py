@@ -41,7 +41,7 @@ class VarianceOverTime:
         excess = (means - 1) ** 2 - errors
         # Shrink the means to 1, unless they differ by 3 standard errors together, or one by 5.
         common = excess.mean() if excess.mean() > 3 * excess.std() / np.sqrt(n) else 0.0
-        spreads = np.maximum(common, excess - 5**2 * errors)
+        spreads = np.maximum(common, (means > 1) * (excess - 5**2 * errors))
         if not spreads.any():
             return cls()
         profile = 1 + (means - 1) * np.sqrt(spreads / (spreads + errors + 1e-12))
@@ -61,12 +61,12 @@ class VarianceOverTime:
         if self.profile is None:
             return even
         n = len(self.profile)
-        cuts = np.unique(np.append(np.round(np.geomspace(1, size, 64)), 0))
+        cuts = np.unique(np.append(np.round(size ** np.linspace(0, 1, 32)), 0))
         totals = np.interp(cuts * n / size, np.arange(n + 1), np.append(0, self.profile.cumsum()))
         counts = np.diff(cuts)
         levels = np.diff(totals) / (counts * n / size)
         # The right end of the generalised Marchenko-Pastur law.
-        x = (1 - np.geomspace(1e-4, 0.999, 200)) / levels[0]
+        x = (1 - 1e-4 ** np.linspace(0.001, 1, 80)) / levels[0]
         end = np.min(d / x + (levels / (1 - x[:, None] * levels)) @ counts)
         return even * max(end / (np.sqrt(d) + np.sqrt(size)) ** 2, 1.0) ** _SAFETY
 
