@@ -123,8 +123,8 @@ class Search:
             limit = largest_tau(grid, alone=len(self.kinds) == 1) if taus is None else 0
             if self.whitened:
                 known = [*rivals, *choices]
-                if kind.basis is None:
-                    grid.curves.update(_unrestricted(known))
+                if kind.basis is None and (curve := _unrestricted(known)):
+                    grid.curves[None] = curve
                 to_beat = min((choice.risk for choice in known), default=np.inf)
                 sizes = TauSearch(grid, self.ranks, self.shrinkage, to_beat)
                 choice = sizes.up_to(limit) if taus is None else sizes.among(taus)
@@ -155,10 +155,10 @@ class Search:
         return sorted({*periods, *(size for size in multiples if 2 * size <= kind.n)})
 
 
-def _unrestricted(choices: list[Choice]) -> dict[int | None, Curve]:
+def _unrestricted(choices: list[Choice]) -> Curve | None:
     """The curve of no time structure, if a basis that spans everything has given it already."""
     curves = (c.grid.curves.get(c.grid.kind.n) for c in choices if c.grid.kind.nested)
-    return {None: curve for curve in curves if curve}
+    return next(filter(None, curves), None)
 
 
 def _plain(values: tuple[Any, ...]) -> Any:
