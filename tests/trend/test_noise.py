@@ -88,7 +88,8 @@ def test_sparse_counts_do_better_than_the_mean_of_each_series(shape):
     season = 1.1 + np.sin(2 * np.pi * np.arange(shape[1]) / 24)
     rates = 0.12 * rng.gamma(6, 1 / 6, (shape[0], 1)) * season
     X = rng.poisson(rates)
-    assert error(X, rates) < np.mean((X.mean(axis=1, keepdims=True) - rates) ** 2)
+    trend = RankTauSelector(robust=False).fit(X).denoise(X)
+    assert np.mean((trend - rates) ** 2) < np.mean((X.mean(axis=1, keepdims=True) - rates) ** 2)
 
 
 @pytest.mark.parametrize("n", [12, 16, 24])

@@ -40,7 +40,7 @@ class VarianceOverTime:
         means, errors = squares.mean(axis=1), squares.var(axis=1) / max(m - GROUP, m // 2)
         excess = (means - 1) ** 2 - errors
         # Shrink the means to 1, unless they differ by 3 standard errors together, or one by 5.
-        common = excess.mean() if excess.mean() > 3 * excess.std() / np.sqrt(n) else 0.0
+        common = excess.mean() if excess.mean() > 3 * np.sqrt(2 * np.mean(errors**2) / n) else 0.0
         spreads = np.maximum(common, (means > 1) * (excess - 5**2 * errors))
         if not spreads.any():
             return cls()
