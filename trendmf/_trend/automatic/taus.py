@@ -101,10 +101,11 @@ class TauSearch:
         # Each function that is dropped saves one variance for each component, give or take.
         saved = max(cell.rank, best.rank) * (high - low)
         bound = cell.risk - saved - 2 * np.sqrt(2 * saved)
-        if low >= _EXACT_REACH or (low and not self.grid.kind.nested):
-            d = self.grid.projection.statistics.n_noisy
-            bound += _TOLERANCE * best.rank * (d * (low >= _EXACT_REACH) + best.curve.size)
-        return bool(bound <= min(best.risk, self.to_beat))
+        error = best.rank * (self.grid.projection.statistics.n_noisy + best.curve.size)
+        if low >= _EXACT_REACH:
+            return bool(bound <= min(best.risk, self.to_beat) - _TOLERANCE * error)
+        # Small sizes are cheap, so a kind that is not far behind gets a fair runner-up too.
+        return bool(bound <= min(best.risk, self.to_beat + error / 2))
 
     def _choice(self) -> Choice | None:
         if not self.cells:
