@@ -50,8 +50,8 @@ def fit_factors(
         sums = blocks.sum(partial(_sums, factors=ahead, common_noise=common_noise, small=small))
         if not sums.n_series:
             return Fit(factors, step, True)
-        updated, mixing = _update(ahead, sums, span)
-        change = updated.values - mixing @ factors.values
+        updated, turn = _update(ahead, sums, span)
+        change = _change(updated.values, turn @ factors.values)
         if common_noise:
             common_noise *= np.sqrt(sums.errors / sums.n_observed)
             factors, log_variance = updated, 2 * np.log(common_noise)
@@ -60,7 +60,7 @@ def fit_factors(
             log_variance = sums.log_errors / sums.n_observed
         report(f"gaps: step {step} of at most {max_iter}, {len(factors.values)} factors")
         # Nesterov's momentum, for series that overlap little. It restarts if it overshoots.
-        overshot = np.vdot(updated.values - mixing @ ahead.values, change) <= 0
+        overshot = np.vdot(_change(updated.values, turn @ ahead.values), change) <= 0
         streak = 1 if overshot else streak + 1
         # Small steps that keep their direction are no sign of the end.
         moved = np.square(change).mean(axis=1).sum() * (1 if overshot else 100)
@@ -71,6 +71,12 @@ def fit_factors(
         ahead = replace(factors, values=factors.values + (streak - 1) / (streak + 2) * change)
         previous = log_variance
     return Fit(factors, max_iter, False)
+
+
+def _change(new: Array, old: Array) -> Array:
+    """The difference of nearly orthogonal rows, less any small rotation, which changes no fit."""
+    products, norms = (new - old) @ new.T, np.square(new).sum(axis=1) + ROUNDING
+    return new - old - (products - products.T) / np.add.outer(norms, norms) @ new
 
 
 @dataclass(frozen=True)
@@ -136,7 +142,7 @@ def _batch_sums(X: Array, factors: Factors, common_noise: float | None, small: b
 
 
 def _update(factors: Factors, sums: _Sums, span: Span | None) -> tuple[Factors, Array]:
-    """The new factors, and the matrix that takes the old ones to their axes."""
+    """The new factors, and the rotation that takes the old ones to their axes."""
     # Parameter expansion: moving the spread of the loadings into the factors saves most steps.
     spreads, axes = np.linalg.eigh(sums.second_moment / sums.n_series)
     roots = np.sqrt(np.maximum(spreads, 1e-14 * spreads[-1]))
@@ -150,8 +156,8 @@ def _update(factors: Factors, sums: _Sums, span: Span | None) -> tuple[Factors, 
     equations = NormalEquations(precisions, steps, targets, levels)
     values, uncertainty, useful = update_factors(rotation.T @ values, equations, span)
     kept = useful | (span is not None)
-    mixing = (axes * roots @ rotation).T[kept]
-    return replace(factors, values=values[kept], uncertainty=uncertainty[:, kept]), mixing
+    turn = (axes @ rotation).T[kept]
+    return replace(factors, values=values[kept], uncertainty=uncertainty[:, kept]), turn
 
 
 def _autocorrelation(sums: _Sums) -> float:

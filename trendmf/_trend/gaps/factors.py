@@ -68,9 +68,11 @@ def update_factors(
 
     waves, pull = _dct(factors), restrict(_dct(equations.targets - equations.apply(factors)))
     # The spectrum is read off the factors as the data alone would have them, without the prior.
-    power = _smooth_spectrum((waves + pull / even) ** 2 * even)
-    # Within a span, which the user chose, the prior only settles what the data leave open.
-    prior = even / (np.maximum(power - 1, 0.01) if span is None else 10 * power)
+    power = (waves + pull / even) ** 2 * even
+    if span is None:
+        prior = even / np.maximum(_smooth_spectrum(power) - 1, 0.01)
+    else:  # The user chose the span, so the prior only settles what the data leave open.
+        prior = even / (10 * (1 + ndimage.correlate1d(power, _KERNEL, axis=1)))
     empty = np.einsum("tjj->t", equations.precisions) == 0
     prior *= _against_aliases(empty)
     variances = 1 / (even + prior)
