@@ -1,5 +1,6 @@
 import io
 import os
+import re
 import subprocess
 import sys
 import threading
@@ -9,11 +10,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.datasets import make_blobs
+from sklearn.cluster import AgglomerativeClustering
+from sklearn.metrics import adjusted_rand_score
 
 import trendmf
-from trendmf._cli import clustering, console, main
-from trendmf.metrics import correct_classification_rate
+from trendmf._cli import console, main
+from trendmf._core import progress
+from trendmf._tables import writing
 
 T = np.arange(132)
 UNITS = np.array([1e-3, 1, 1, 10, 1e3, 1e6])[:, None]
@@ -74,7 +77,7 @@ def test_impute_changes_the_gaps_alone(data, method):
     assert_allclose(filled[40:46, 1], TRUTH[1, 40:46], atol=0.4)
 
 
-@pytest.mark.parametrize("method", ["trmf", "ssa"])
+@pytest.mark.parametrize("method", ["panel", "trmf", "ssa"])
 def test_forecast_continues_the_dates(method):
     future = result_of("forecast", "--horizon", "12", "--method", method, "--plot", "out.svg")
     assert list(future.index) == list(MONTHS[120:].astype(str))
@@ -93,12 +96,68 @@ def test_cluster_finds_the_groups():
     assert result_of("cluster", "--groups", "3")["group"].nunique() == 3
 
 
-@pytest.mark.parametrize("count", [2, 3, 5, 8])
-def test_the_vote_finds_separate_groups_also_from_a_sample(count, monkeypatch):
-    points, truth = make_blobs(300, centers=10 * np.eye(8)[:count], random_state=0)
-    monkeypatch.setattr(clustering, "_MOST_POINTS", 200)
-    assert correct_classification_rate(truth, clustering.cluster(points, None)[0]) == 1
-    assert clustering.cluster(np.ones((5, 2)), None)[0].tolist() == [1] * 5
+def test_cluster_flags_keep_their_meaning(data):
+    scores = trendmf.RankTauSelector(ranks=[2], taus=[30], bases=["cosine"], scaling="standard")
+    ward = AgglomerativeClustering(3).fit_predict(scores.fit_transform(data.T))
+    groups = result_of("cluster", "--groups", "3", "--rank", "2", "--tau", "30")["group"]
+    assert adjusted_rand_score(ward, groups) == 1
+    by_size = result_of("cluster", "--groups", "2", "--scaling", "none")["group"]
+    assert by_size["f"] != by_size["b"]
+
+
+def test_outliers_are_listed(data, capsys):
+    assert main(["outliers", "in.csv"]) == 0
+    assert "Found no outlier" in capsys.readouterr().out
+    data.loc["2015-03-01", "d"] = 900
+    data.to_csv("in.csv")
+    assert main(["outliers", "in.csv", "-o", "out.csv", "--plot", "out.png", "--show", "d"]) == 0
+    (row,) = pd.read_csv("out.csv").to_dict("records")
+    expected = pytest.approx(TRUTH[3, 62], abs=4)
+    assert row == {"series": "d", "time": "2015-03-01", "value": 900, "expected": expected}
+    assert_array_equal(np.argwhere(trendmf.outliers(data)), [[62, 3]])
+
+
+def test_forecast_gives_an_interval_and_a_backtest(capsys):
+    future = result_of("forecast", "--horizon", "6", "--coverage", "90%", "--period", "12")
+    assert list(future.columns[3:6]) == ["b", "b lower", "b upper"]
+    assert (future["b lower"] < future["b"]).all()
+    assert (future["b"] < future["b upper"]).all()
+    report = capsys.readouterr().out
+    assert "Backtest on the last 18 timestamps" in report
+    assert "this forecast is better" in report
+
+
+@pytest.mark.parametrize("command", ["trend", "impute"])
+def test_a_given_period_is_used(command, capsys):
+    result_of(command, "--period", "24")
+    assert re.search(r"(period|lags|tau).*\b24\b", capsys.readouterr().out)
+
+
+def test_the_warning_on_convergence_names_its_flag(capsys):
+    result_of("impute", "--max-iter", "1")
+    assert "--max-iter" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("message", "spelt"),
+    [
+        ("`date_order='dmy'` or `drop`.", "--date-order dmy or --drop."),
+        ("`series=['a b', 'c']`", "--series 'a b' --series c"),
+        ("`ignore_text=True`, `missing=-1e+30`", "--ignore-text, --missing -1e+30"),
+    ],
+)
+def test_arguments_are_spelt_as_flags(message, spelt):
+    assert console.with_flags(message) == spelt
+
+
+def test_an_interrupted_write_leaves_no_file(monkeypatch):
+    def interrupt(file, result):
+        yield ["month"]
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(writing, "_rows", interrupt)
+    assert main(["trend", "in.csv", "-o", "out.csv"]) == 130
+    assert os.listdir() == ["in.csv"]
 
 
 def test_pipes_and_preview(monkeypatch, capsys):
@@ -131,6 +190,10 @@ def test_pipes_and_preview(monkeypatch, capsys):
         ("cluster in.csv --groups 7", "too few"),
         ("forecast in.csv --horizon 0", "at least 1"),
         ("forecast in.csv --horizon 999999999 --method ssa", "limit"),
+        ("forecast in.csv --coverage 80", "such as 0.8 or 80%"),
+        ("trend in.csv --period 1000000000", "need two cycles"),
+        ("trend in.csv --show z --plot out.png", "--show z matches no series"),
+        ("trend in.csv --value z", "--value z matches nothing"),
         ("smooth in.csv", "invalid choice"),
     ],
 )
@@ -172,11 +235,14 @@ def test_long_work_shows_progress(monkeypatch):
 
     class Screen(io.StringIO):
         def flush(self):
-            shown.set()
+            if "[TRMF] sweep 3" in self.getvalue():
+                shown.set()
 
     monkeypatch.setattr(console, "_FIRST_SIGN_SECONDS", 0)
     monkeypatch.setattr(sys, "stderr", Screen())
+    monkeypatch.setattr(console, "_LOG_SECONDS", 0.01)
     with console.Console(False).working("Fitting"):
+        progress.report("TRMF", "sweep 3")
         assert shown.wait(30)
     assert sys.stderr.getvalue().startswith("Fitting... ")
 
@@ -184,7 +250,10 @@ def test_long_work_shows_progress(monkeypatch):
 def test_demo_saves_a_new_picture(capsys):
     Path("trendmf-demo.png").write_text("mine")
     assert main(["demo"]) == 0
-    assert "tau=25, n_components=3" in capsys.readouterr().out
+    report = capsys.readouterr().out
+    assert "tau=25, n_components=3" in report
+    assert all(f"{job}. " in report for job in ("Fill", "Forecast", "Cluster"))
+    assert "Found 3 groups" in report
     assert Path("trendmf-demo.png").read_text() == "mine"
     assert Path("trendmf-demo-2.png").stat().st_size > 10_000
 

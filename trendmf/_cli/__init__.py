@@ -46,7 +46,7 @@ def _explain(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}."
     if isinstance(error, MemoryError):
-        return f"Out of memory. Try fewer series or timestamps. {error}"
+        return f"Out of memory. {str(error) or 'Try fewer series or timestamps.'}"
     if isinstance(error, ValueError | OSError | ImportError):
         return str(error)
     return f"Unexpected {type(error).__name__}: {error}. Set TRENDMF_DEBUG=1 to see where."

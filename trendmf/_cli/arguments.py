@@ -6,16 +6,26 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from trendmf import __version__
-from trendmf._cli.options import MAX_BYTES, MAX_VALUES
+from trendmf._tables.options import CHOICES, MAX_BYTES, MAX_VALUES, SYNONYMS
 
 _COMMANDS = {
     "trend": "find the common trends and write the denoised series",
     "impute": "fill the gaps and keep the observed values",
+    "outliers": "list the readings that are out of line, with the values expected",
     "forecast": "continue every series",
     "decompose": "split each series into trend, oscillations and rest",
     "cluster": "group the series that move alike",
 }
-_METHODS = {"impute": ("trmf", "trend", "ssa"), "forecast": ("trmf", "ssa")}
+_METHODS = {
+    "impute": ("trmf", "trend", "ssa"),
+    "outliers": ("trmf", "trend", "ssa"),
+    "forecast": ("panel", "trmf", "ssa"),
+}
+# What a command has for the flags that it does not take.
+_ABSENT: dict[str, Any] = dict.fromkeys(("rank", "basis", "tau", "window", "max_iter")) | {
+    "period": [],
+    "show": [],
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -35,7 +45,7 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     )
     parser.add_argument("--version", action="version", version=f"trendmf {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    text = "denoise simulated series and save a picture"
+    text = "denoise, fill, forecast and cluster simulated series, and save a picture"
     demo = commands.add_parser("demo", help=text, description=text)
     demo.add_argument(
         "--plot", type=Path, metavar="PICTURE", help="default: a new trendmf-demo.png"
@@ -48,20 +58,25 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
             description=text,
             usage=f"trendmf {name} FILE [-o OUT.csv] [--plot OUT.png] [options]",
             prog=f"trendmf {name}",
-            epilog=f"FILE may hold up to {MAX_BYTES // 10**6} MB and {MAX_VALUES:,} values.",
+            epilog=f"Text and xlsx may hold {MAX_BYTES // 10**6} MB and {MAX_VALUES:,} values.",
         )
         command.add_argument(
-            "file", type=Path, metavar="FILE", help="CSV, TSV, xlsx or npy; - for standard input"
+            "file",
+            type=Path,
+            metavar="FILE",
+            help="CSV, TSV, xlsx, Parquet or npy; - for standard input",
         )
         command.add_argument(
             "-o",
             "--output",
             type=Path,
             metavar="OUT",
-            help="csv, tsv, xlsx or npy; - for standard output",
+            help="csv, tsv, xlsx, parquet or npy; - for standard output",
         )
         command.add_argument("--plot", type=Path, metavar="PICTURE", help="png, svg, pdf or jpg")
-        command.set_defaults(method="ssa" if name == "decompose" else "trend")
+        command.set_defaults(method="ssa" if name == "decompose" else "trend", **_ABSENT)
+        if name != "cluster":
+            command.add_argument("--show", **_repeatable("NAME", "a series to draw"))
         _add_model_flags(name, command.add_argument_group("the model").add_argument)
         _add_reading_flags(command.add_argument_group("reading the file").add_argument)
     return parser.parse_args(_join_missing(argv) or ["--help"])
@@ -82,6 +97,16 @@ def _add_model_flags(command: str, add: Any) -> None:
             metavar="N",
             help="steps ahead; default: a tenth of the length, at most 24",
         )
+        add(
+            "--coverage",
+            type=_share,
+            metavar="SHARE",
+            help="add an interval that holds this share of the future, such as 0.8 or 80%%",
+        )
+    if command in ("trend", *_METHODS):
+        add("--period", type=_period, **_repeatable("STEPS", "a known cycle, such as 24 or 52.18"))
+    if command in _METHODS:
+        add("--max-iter", type=_positive, metavar="N", help="the most iterations of the fit")
     if command == "cluster":
         add("--groups", type=_positive, metavar="N", help="default: chosen from the data")
     if command in ("trend", "cluster", "decompose"):
@@ -103,49 +128,43 @@ def _add_model_flags(command: str, add: Any) -> None:
     add(
         "--scaling",
         choices=("standard", "robust", "range", "none"),
-        default="none" if command == "decompose" else "standard",
-        help="put the series on one scale for the fit; default: %(default)s",
+        help="put the series on one scale for the fit; default: "
+        + ("standard" if command in ("trend", "cluster") else "left to the method"),
     )
 
 
 def _add_reading_flags(add: Any) -> None:
     add(
         "--series-in",
-        choices=("columns", "rows"),
+        choices=CHOICES["series_in"],
         help="default: rows under a header of times, else columns",
     )
-    add(
-        "--missing",
-        action="append",
-        default=[],
-        metavar="VALUE",
-        help="a number or text that marks a gap; repeatable",
-    )
+    add("--time", metavar="COLUMN", help="the column of times, by name or number, or none")
+    add("--series", **_repeatable("COLUMN", "what names the series of a long table, or none"))
+    add("--value", **_repeatable("COLUMN", "a column of numbers to fit"))
+    add("--missing", **_repeatable("VALUE", "a number or text that marks a gap"))
     add("--ignore-text", action="store_true", help="take any text among numbers for a gap")
-    add(
-        "--drop",
-        action="append",
-        default=[],
-        metavar="COLUMN",
-        help="leave out a column, by name or number; repeatable",
-    )
-    add("--time", metavar="COLUMN", help="the column of times, or none")
+    add("--drop", **_repeatable("NAME", "a column or a series to leave out"))
     add("--header", type=_line, metavar="LINE", help="the line of the header, or none")
-    add("--date-order", choices=("dmy", "mdy", "ymd"), help="the order of day, month and year")
+    add("--date-order", choices=CHOICES["date_order"], help="the order of day, month and year")
     add(
         "--duplicates",
-        choices=("mean", "first", "last"),
+        choices=CHOICES["duplicates"],
         help="what to keep of a repeated timestamp",
     )
     add(
         "--uneven",
-        choices=("snap", "keep"),
+        choices=CHOICES["uneven"],
         help="round uneven timestamps to a grid, or take each row as one step, repeated or not",
     )
     add("--decimal", type=_decimal, metavar="{point,comma}", help="the decimal mark")
     add("--separator", type=_separator, metavar="CHARACTER", help="such as ';', tab or space")
     add("--encoding", metavar="NAME", help="such as cp1251")
     add("--sheet", metavar="SHEET", help="the sheet of a workbook, by name or number")
+
+
+def _repeatable(metavar: str, text: str) -> dict[str, Any]:
+    return {"action": "append", "default": [], "metavar": metavar, "help": f"{text}; repeatable"}
 
 
 def _join_missing(argv: Sequence[str]) -> list[str]:
@@ -165,19 +184,39 @@ def _positive(text: str) -> int:
     return int(text)
 
 
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return float("nan")
+
+
+def _period(text: str) -> float:
+    if not 2 <= _number(text) < float("inf"):
+        raise argparse.ArgumentTypeError(f"expected a number of steps of at least 2, got {text!r}")
+    return int(float(text)) if float(text).is_integer() else float(text)
+
+
+def _share(text: str) -> float:
+    share = _number(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    if not 0 < share < 1:
+        raise argparse.ArgumentTypeError(f"expected a share such as 0.8 or 80%, got {text!r}")
+    return share
+
+
 def _line(text: str) -> int:
     return 0 if text == "none" else _positive(text)
 
 
 def _decimal(text: str) -> str:
-    mark = {"point": ".", "comma": ","}.get(text, text)
+    mark = SYNONYMS["decimal"].get(text, text)
     if mark not in (".", ","):
         raise argparse.ArgumentTypeError(f"expected point or comma, got {text!r}")
     return mark
 
 
 def _separator(text: str) -> str:
-    separator = {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
+    separator = SYNONYMS["separator"].get(text, text)
     if len(separator) != 1:
         raise argparse.ArgumentTypeError(f"expected one character, tab or space, got {text!r}")
     return separator

@@ -1,127 +1,126 @@
-"""The commands that read a file: each fits one estimator and shapes its result."""
+"""The commands that read a file: each runs one job of `_tables`, and reports on it."""
 
 import textwrap
 from argparse import Namespace
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, fields, replace
-from functools import partial
+from dataclasses import fields
 from itertools import islice
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from trendmf._cli.clustering import cluster
+from trendmf._cli.backtest import describe_backtest
 from trendmf._cli.console import Console
-from trendmf._cli.models import fit_model
-from trendmf._cli.options import ReadOptions, check_size
-from trendmf._cli.pictures import save_picture
-from trendmf._cli.reading import read_table
-from trendmf._cli.table import Table
-from trendmf._cli.writing import Row, numbers_of, rows_of, rows_of_groups, write_rows
-from trendmf._core.types import Array
-from trendmf.plotting import DecompositionDisplay, ScoresDisplay, TrendDisplay
+from trendmf._cli.models import explaining_errors, make_estimator
+from trendmf._tables import jobs
+from trendmf._tables.files import TableFile, open_file
+from trendmf._tables.options import ReadOptions, check_size
+from trendmf._tables.pictures import find_series
+from trendmf._tables.writing import Output, Row, list_output, series_labels, series_output
 
-_PARTS = ["trend", "oscillations", "rest"]
 _PREVIEW = (12, 7)
 
-
-@dataclass(frozen=True)
-class Result:
-    rows: Iterable[Row]
-    numbers: Array
-    note: str
-    draw: Callable[[], Any]
-
-    @classmethod
-    def of(cls, table: Table, note: str, draw: Callable[[], Any]) -> "Result":
-        return cls(rows_of(table), numbers_of(table), note, draw)
+# The answer, its layout in a file, and what to tell the user of it.
+_Outcome = tuple[jobs.Answer, Output, str]
 
 
 def run(arguments: Namespace, console: Console) -> None:
-    options = ReadOptions(**{f.name: getattr(arguments, f.name) for f in fields(ReadOptions)})
+    options = ReadOptions.checked(
+        **{f.name: getattr(arguments, f.name) for f in fields(ReadOptions)}
+    )
     with console.working("Reading"):
-        table = read_table(arguments.file, options, console.say)
+        file = open_file(arguments.file, options, console.say)
+    table = file.table
     console.say(f"Read {table.describe()}.")
-    console.say(f"Series: {textwrap.shorten(', '.join(table.names[:50]), 200, placeholder=' ...')}")
-    if table.values.shape[1] < 2:
-        other = "columns" if table.transposed else "rows"
+    names = textwrap.shorten(", ".join(table.text_names[:50]), 200, placeholder=" ...")
+    console.say(f"Series: {names}")
+    if table.axis.length < 2:
+        other = "columns" if file.transposed else "rows"
         raise ValueError(
             f"A series needs more than one timestamp. Did you mean --series-in {other}?"
         )
 
-    with console.working("Fitting"):
-        model = fit_model(arguments, table.values)
-        result = _COMMANDS[arguments.command](model, table, arguments)
-    console.say(f"\n{model.summary()}\n\n{result.note}")
+    shown = find_series(table, arguments.show)
+    estimator = make_estimator(arguments, *table.values.shape)
+    with console.working("Fitting"), explaining_errors():
+        answer, output, note = _COMMANDS[arguments.command](file, estimator, arguments)
+    console.say(f"\n{answer.model.summary()}\n\n{note}")
     if arguments.output:
         with console.working("Writing"):
-            write_rows(result.rows, result.numbers, table.dialect, arguments.output)
+            output.write(arguments.output)
         if str(arguments.output) != "-":
             console.say(f"Wrote {arguments.output}.")
     else:
-        console.say(f"\n{_preview(result.rows)}\n\nTo save the whole result, add -o OUT.csv.")
+        console.say(f"\n{_preview(output.rows())}\n\nTo save the whole result, add -o OUT.csv.")
     if arguments.plot:
-        save_picture(result.draw, arguments.file.name, arguments.plot, console)
+        console.save_picture(lambda: answer.draw(shown), arguments.file.name, arguments.plot)
 
 
-def _show(table: Table, trend: Array, **more: Any) -> Any:
-    return TrendDisplay(
-        table.values, trend, **{"names": table.names, "times": table.times, **more}
-    ).plot()
-
-
-def _trend(model: Any, table: Table, arguments: Namespace) -> Result:
-    trend = model.denoise(table.values)
+def _trend(file: TableFile, estimator: Any, arguments: Namespace) -> _Outcome:
+    answer, length = jobs.denoise(file.table, estimator), file.table.axis.length
     note = "The result is the trend of each series, in its own units."
-    if not arguments.tau and (model.tau_ is None or 2 * model.tau_ > trend.shape[1]):
-        tau = min(50, trend.shape[1] // 10 + 2)
+    if not arguments.tau and (answer.model.tau_ is None or 2 * answer.model.tau_ > length):
+        tau = min(50, length // 10 + 2)
         note += f" It follows fast changes too; for slow ones alone, add --tau {tau}."
-    return Result.of(replace(table, values=trend), note, partial(_show, table, trend))
+    return answer, series_output(file, file.table.at_all_rows(answer.parts)), note
 
 
-def _impute(model: Any, table: Table, arguments: Namespace) -> Result:
-    filled, gaps = model.impute(table.values), np.isnan(table.values)
-    note = f"Filled {gaps.sum():,} gaps." if gaps.any() else "There was no gap to fill."
-    return Result.of(
-        replace(table, values=filled),
-        note,
-        lambda: _show(table, np.where(gaps, filled, model.denoise(table.values))),
+def _impute(file: TableFile, estimator: Any, arguments: Namespace) -> _Outcome:
+    table = file.table
+    answer = jobs.impute(table, estimator)
+    count = int(table.at_all_rows({"": np.isnan(table.values)}).numbers().sum())
+    note = f"Filled {count:,} gaps." if count else "There was no gap to fill."
+    return answer, series_output(file, table.at_all_rows(answer.parts)), note
+
+
+def _outliers(file: TableFile, estimator: Any, arguments: Namespace) -> _Outcome:
+    table = file.table
+    answer = jobs.outliers(table, estimator)
+    flagged = answer.parts[""]
+    rows, slots = np.nonzero(flagged)
+    times = [cells.reset_index(drop=True) for cells in table.time_cells(slots).values()]
+    if len(times) > 1:
+        times = [pd.Series(table.axis.index_at(np.arange(table.axis.length))[slots])]
+    listing = pd.DataFrame(
+        {
+            "series": np.array(table.text_names, dtype=object)[rows],
+            "time": times[0] if times else slots + 1,
+            "value": table.values[flagged],
+            "expected": jobs.expected_values(table, answer.model, flagged)[flagged],
+        }
     )
+    note = f"Outliers: {len(rows):,}, in {len(set(rows)):,} of {len(flagged):,} series."
+    mask = series_output(file, table.at_all_rows(answer.parts)).numbers()
+    return answer, list_output(file, listing, mask), note if len(rows) else "Found no outlier."
 
 
-def _forecast(model: Any, table: Table, arguments: Namespace) -> Result:
-    d, n = table.values.shape
-    horizon = arguments.horizon or int(np.clip(n // 10, 1, 24))
-    check_size(d * horizon, "The forecast")
-    future = table.continued(model.forecast(horizon))
-    times = np.concatenate([table.times, future.times])
-    return Result.of(
-        future,
-        f"Forecast to a horizon of {horizon:,}"
-        + ("." if arguments.horizon else "; --horizon changes it."),
-        lambda: _show(table, model.denoise(table.values), forecast=future.values, times=times),
-    )
+def _forecast(file: TableFile, estimator: Any, arguments: Namespace) -> _Outcome:
+    table = file.table
+    check_size(len(table.values) * (arguments.horizon or 0), "The forecast")
+    answer = jobs.forecast(table, arguments.horizon, arguments.coverage, estimator)
+    horizon = answer.parts[""].shape[1]
+    note = f"Forecast to a horizon of {horizon:,}"
+    note += "." if arguments.horizon else "; --horizon changes it."
+    result = table.at_next_rows(answer.parts, blanks=not table.key_columns)
+    tested = describe_backtest(answer.model, table, horizon, arguments.coverage)
+    return answer, series_output(file, result), f"{tested}\n\n{note}"
 
 
-def _decompose(model: Any, table: Table, arguments: Namespace) -> Result:
-    parts = model.decompose(table.values, "auto")
-    display = DecompositionDisplay(
-        table.values, parts, _PARTS, names=table.names, times=table.times
-    )
+def _decompose(file: TableFile, estimator: Any, arguments: Namespace) -> _Outcome:
+    answer = jobs.decompose(file.table, estimator)
     note = "Each series is the sum of its trend, oscillations and rest."
-    return Result.of(table.split(parts, _PARTS), note, display.plot)
+    return answer, series_output(file, file.table.at_all_rows(answer.parts)), note
 
 
-def _cluster(model: Any, table: Table, arguments: Namespace) -> Result:
-    scores = model.transform(table.values)
-    groups, reason = cluster(scores, arguments.groups)
+def _cluster(file: TableFile, estimator: Any, arguments: Namespace) -> _Outcome:
+    answer = jobs.cluster(file.table, arguments.groups or "auto", estimator)
+    groups, listing = answer.parts[""], series_labels(file)
+    listing.insert(listing.shape[1], "group", groups, allow_duplicates=True)
     sizes = ", ".join(f"{size:,}" for size in np.bincount(groups)[1:])
-    return Result(
-        rows_of_groups(table, groups),
-        groups,
-        f"Groups: {groups.max()}, {reason}. Their sizes: {sizes}.",
-        ScoresDisplay(scores, labels=[f"group {g}" for g in groups], names=table.names).plot,
-    )
+    reason = "as asked" if arguments.groups else "chosen from the data"
+    note = f"Groups: {groups.max()}, {reason}. Their sizes: {sizes}."
+    return answer, list_output(file, listing, groups), note
 
 
 def _preview(rows: Iterable[Row]) -> str:
@@ -144,9 +143,10 @@ def _shorten(cell: str | float) -> str:
     return cell if len(cell) <= 32 else f"{cell[:21]}..."
 
 
-_COMMANDS = {
+_COMMANDS: dict[str, Callable[[TableFile, Any, Namespace], _Outcome]] = {
     "trend": _trend,
     "impute": _impute,
+    "outliers": _outliers,
     "forecast": _forecast,
     "decompose": _decompose,
     "cluster": _cluster,

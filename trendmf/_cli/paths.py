@@ -4,8 +4,7 @@ import os
 import sys
 from pathlib import Path
 
-TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".npy")
-PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+from trendmf._tables.options import PICTURES, TABLES
 
 
 def check_outputs(source: Path | None, output: Path | None, plot: Path | None) -> None:

@@ -1,0 +1,71 @@
+"""Warnings of numbers and names that are not what they seem."""
+
+import re
+import unicodedata
+
+import numpy as np
+
+from trendmf._core.caller import warn
+from trendmf._core.types import Array
+from trendmf._tables.parsing.notes import TOTAL
+
+_NINES = re.compile(r"-?999+(\.9+|\.0)|-99\.[09]+")
+_SAMPLE = 200
+
+
+def warn_of_missing_codes(values: Array) -> None:
+    """Point out a value such as -200 or 9999 that lies far from the rest of its series."""
+    suspects = set()
+    for extremes in (np.nanmin(values, axis=1), np.nanmax(values, axis=1)):
+        possible = (np.abs(extremes) >= 99) | ((extremes < 0) & (extremes == np.rint(extremes)))
+        for row, code in zip(np.flatnonzero(possible), extremes[possible].tolist(), strict=True):
+            nines = _NINES.fullmatch(str(code))
+            if code in suspects or not (nines or (code < 0 and code == round(code))):
+                continue
+            observed = values[row, ~np.isnan(values[row])]
+            rest = observed[observed != code]
+            if (not nines and len(observed) - len(rest) < 2) or len(np.unique(rest)) < 4:
+                continue
+            if np.abs(rest - code).min() > 2 * rest.std():
+                suspects.add(code)
+    for code in sorted(suspects)[:3]:
+        warn(
+            f"{code:.12g} looks like a code for missing values: it fills "
+            f"{(values == code).sum():,} cells and lies far from the other values. "
+            f"If it is one, add `missing={code:.12g}`."
+        )
+
+
+def warn_of_totals(values: Array, names: list[str]) -> None:
+    """Point out a series that is called a total, or that is the sum of three or more others."""
+    if len(names) < 3:
+        return
+    title = re.compile(rf"(?i){TOTAL}:?")
+    totals = np.array([bool(title.fullmatch(name)) for name in names])
+    sample = np.nan_to_num(values[:, :: -(-values.shape[1] // _SAMPLE)])
+    sums = sample.sum(axis=0)
+    if len(names) > 3 and len(np.unique(sums)) > 10:
+        # A thousandth allows for the rounding of published figures.
+        agrees = np.abs(2 * sample - sums) < 1e-3 * np.abs(sample)
+        totals |= agrees[:, sums != 0].mean(axis=1) > 0.8
+    for row in np.flatnonzero(totals)[:3]:
+        warn(
+            f"{names[row]!r} looks like a total of the other series, and is fitted as one of them. "
+            f"To leave it out, add `drop={names[row]!r}`."
+        )
+
+
+def warn_of_misspelt_names(values: Array, names: list[str]) -> None:
+    """Point out what may be one series of a long table under two names."""
+    observed, remedy = ~np.isnan(values), "If they are one series, spell its name in one way."
+    seen: dict[str, int] = {}
+    for row, name in enumerate(names):
+        words = unicodedata.normalize("NFKC", name).casefold().rstrip(".").split()
+        other = seen.setdefault(" ".join(words), row)
+        if other != row and not (observed[row] & observed[other]).any():
+            warn(f"{names[other]!r} and {name!r} were taken for two series. {remedy}")
+            return
+    counts = observed.sum(axis=1)
+    if counts.min() == 1 and np.median(counts) > 10:
+        name = names[counts.argmin()]
+        warn(f"The series {name!r} has one value alone. Check the spelling of its name.")

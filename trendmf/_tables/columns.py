@@ -1,0 +1,240 @@
+"""Which columns of a long table name the series, and which holds their values."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from trendmf._core.types import Array
+from trendmf._tables.options import ReadOptions
+from trendmf._tables.parsing.kinds import COUNTER_NAME, SERIES_NAME, TIME_NAME
+from trendmf._tables.time_axis import Times
+
+# Up to this share of the rows, repeated timestamps are faults rather than further series.
+FEW_REPEATS = 0.1
+# Among more columns of numbers than this, none is tried as a name: the search is quadratic.
+_MOST_NUMERIC = 30
+_VALUE_NAME = re.compile(r"(?i)y|(obs[ _])?values?")
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The cells of a table under their positions, and which columns hold numbers or labels."""
+
+    cells: pd.DataFrame
+    titles: Sequence[Any]
+    numeric: list[int]
+    labels: list[int]
+
+    def find(self, wanted: Any, argument: str) -> int:
+        """The position of the column with this title."""
+        for titles in (list(self.titles), list(map(str, self.titles))):
+            if wanted in titles:
+                return titles.index(wanted)
+        known = self.name(range(len(self.titles)))
+        raise ValueError(f"`{argument}={wanted!r}` matches no column. Give one of {known}.")
+
+    def name(self, columns: Sequence[int]) -> str:
+        shown = ", ".join(repr(self.titles[column]) for column in columns[:8])
+        return shown + (f" and {len(columns) - 8:,} more" if len(columns) > 8 else "")
+
+    def is_titled(self, column: int, pattern: re.Pattern[str]) -> bool:
+        return bool(pattern.fullmatch(str(self.titles[column])))
+
+
+@dataclass(frozen=True)
+class Keys:
+    """The columns that name the series, and the series of each row. A wide table has none."""
+
+    columns: list[int]
+    groups: Array
+    # Advice on another column that might name the series.
+    hint: str = ""
+
+
+def codes_of(column: pd.Series) -> Array:
+    """Number the different cells from 0, in order of appearance."""
+    try:
+        return pd.factorize(column, use_na_sentinel=False)[0]
+    except TypeError:  # Cells such as lists.
+        return pd.factorize(column.astype(str), use_na_sentinel=False)[0]
+
+
+def combine(codes: Sequence[Array]) -> Array:
+    """Number the different combinations of codes from 0, in order of appearance."""
+    joint = codes[0]
+    for more in codes[1:]:
+        joint = pd.factorize(joint * (more.max() + 1) + more)[0]
+    return joint
+
+
+def first_rows(codes: Array, count: int) -> Array:
+    """The first row that has each code, or -1."""
+    rows = np.full(count, -1)
+    rows[codes[::-1]] = np.arange(len(codes))[::-1]
+    return rows
+
+
+def is_constant(column: pd.Series, groups: Array) -> bool:
+    """Whether the rows of each series have one cell in common."""
+    codes = codes_of(column)
+    return bool((codes == codes[first_rows(groups, groups.max() + 1)][groups]).all())
+
+
+def find_keys(columns: Columns, times: Times | None, options: ReadOptions) -> Keys:
+    """Find the fewest columns that tell apart the rows of one time."""
+    n_rows = len(columns.cells)
+    wide = np.zeros(n_rows, dtype=np.intp)
+    if list(options.series) == ["none"]:
+        return Keys([], wide)
+    if options.series:
+        keys = [columns.find(wanted, "series") for wanted in options.series]
+        if times and set(keys) & set(times.columns):
+            raise ValueError("`series` names the column of times. Name another, or give `time`.")
+        return Keys(keys, combine([codes_of(columns.cells[key]) for key in keys]))
+
+    instants = times.instants if times else np.arange(n_rows)
+    repeated = n_rows - instants.max() - 1 > FEW_REPEATS * n_rows
+    candidates = _candidates(columns, instants, repeated, options)
+    if not repeated and not (times and times.stamps.local.dtype.kind == "M"):
+        _check_not_long(columns, candidates)
+    one_value = len(options.value or set(columns.numeric) - set(candidates)) == 1
+    named = [c for c in candidates if columns.is_titled(c, SERIES_NAME)]
+    if repeated:
+        keys = _fewest_keys(columns, candidates, named, instants)
+    else:
+        keys = [c for c in named if one_value and _is_id(columns, c)]
+    others = [c for c in (*named, *candidates) if c not in keys and candidates[c].any()]
+    hint = ""
+    if others and (repeated or one_value):
+        titles = [columns.titles[c] for c in sorted([*keys, others[0]])]
+        hint = (
+            f"If {columns.titles[others[0]]!r} tells different series apart, "
+            f"give `series={titles if keys else titles[0]!r}`."
+        )
+    return Keys(keys, combine([candidates[key] for key in keys]) if keys else wide, hint)
+
+
+def _is_id(columns: Columns, column: int) -> bool:
+    """Tell a sure name of series from a "weekday name", or from the readings of a "gas meter"."""
+    title = str(columns.titles[column]).lower()
+    return title.endswith("id") or (column in columns.labels and not re.search(".[ _]name$", title))
+
+
+def _candidates(
+    columns: Columns, instants: Array, repeated: bool, options: ReadOptions
+) -> dict[int, Array]:
+    """The codes of the columns whose cells recur as names do."""
+    values = [columns.find(wanted, "value") for wanted in options.value]
+    numeric = [c for c in columns.numeric if c not in values] if len(columns.numeric) > 1 else []
+    if len(numeric) > _MOST_NUMERIC:
+        numeric = []
+    most_at_once = np.bincount(instants).max()
+    found = {}
+    for column in sorted([*columns.labels, *numeric]):
+        named, most = columns.is_titled(column, SERIES_NAME), len(instants) / 2
+        if columns.is_titled(column, TIME_NAME):
+            continue
+        if column not in columns.labels:
+            if not (named or repeated) or not _is_whole(columns.cells[column].iloc[:1000]):
+                continue
+            most = most if named else min(most, 2 * most_at_once)
+        codes = codes_of(columns.cells[column])
+        most = len(codes) - 1 if named and repeated else most
+        if codes.max() < most and (named or codes.any()):
+            found[column] = codes
+    if not values and len(set(columns.numeric) - set(found)) == 0 and columns.numeric:
+        # The values are counts, which recur too.
+        del found[max(columns.numeric, key=lambda c: (not columns.is_titled(c, SERIES_NAME), c))]
+    return found
+
+
+def _is_whole(cells: pd.Series) -> bool:
+    numbers = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+    return bool((numbers == np.rint(numbers)).all())
+
+
+def _fewest_keys(
+    columns: Columns, candidates: dict[int, Array], named: list[int], instants: Array
+) -> list[int]:
+    def repeats(keys: list[int]) -> int:
+        return _count_repeats(instants, [candidates[key] for key in keys])
+
+    few = FEW_REPEATS * len(instants)
+    # The least likely are dropped first: numbers, then columns with no telling title.
+    keys = sorted(
+        candidates, key=lambda c: (c in named, c in columns.labels, candidates[c].max(), -c)
+    )
+    if (least := repeats(keys)) > few:
+        return named  # Several rows for each time and series, as in a list of sales.
+    for key in list(keys):
+        others = [other for other in keys if other != key]
+        if others and repeats(others) - least <= (0 if key in named else few):
+            keys = others
+    if any(key not in named and key not in columns.labels for key in keys):
+        # Counts may tell the rows apart by chance, but then leave the table mostly empty.
+        n_series = combine([candidates[key] for key in keys]).max() + 1
+        if n_series * (instants.max() + 1) > 2 * len(instants):
+            return []
+    return sorted(keys)
+
+
+def _count_repeats(instants: Array, keys: list[Array]) -> int:
+    positions = instants + (combine(keys) * (instants.max() + 1) if keys else 0)
+    if positions.max() > 20 * len(positions):
+        return len(positions) - len(pd.unique(positions))
+    # Marking is several times faster than hashing.
+    seen = np.zeros(positions.max() + 1, dtype=bool)
+    seen[positions] = True
+    return len(positions) - int(np.count_nonzero(seen))
+
+
+def _check_not_long(columns: Columns, candidates: dict[int, Array]) -> None:
+    """Refuse a table that has each name once for each cell of a column not known as the time."""
+    if len(columns.numeric) > 3:
+        return
+    for key, names in candidates.items():
+        for other in (*columns.labels, *columns.numeric):
+            if other == key or not names.any() or len(set(columns.numeric) - {key, other}) != 1:
+                continue
+            codes = codes_of(columns.cells[other])
+            size = (names.max() + 1) * (codes.max() + 1)
+            if codes.max() > 2 and 3 * len(codes) > 2 * size and not _count_repeats(codes, [names]):
+                raise ValueError(
+                    f"This looks like a long table, with a row for each {columns.titles[key]!r} "
+                    f"and {columns.titles[other]!r}, but neither was found to hold times. Name the "
+                    "column of dates or numbers with `time`. If the rows are the steps of one "
+                    "series, give `series='none'`."
+                )
+
+
+def find_values(columns: Columns, keys: Keys, options: ReadOptions) -> list[int]:
+    """The columns to fit: all the numbers of a wide table, and one column of a long table."""
+    if options.value:
+        values = sorted({columns.find(wanted, "value") for wanted in options.value})
+        if faulty := [c for c in values if c not in columns.numeric or c in keys.columns]:
+            raise ValueError(
+                f"`value` must name columns of numbers, unlike {columns.name(faulty)}."
+            )
+        return values
+    values = [column for column in columns.numeric if column not in keys.columns]
+    if not keys.columns or len(values) < 2:
+        return values
+    # Row numbers are no values, nor are properties of a series, such as its latitude.
+    varying = [
+        column
+        for column in values
+        if not columns.is_titled(column, COUNTER_NAME)
+        and not is_constant(columns.cells[column], keys.groups)
+    ]
+    for found in (varying, [c for c in values if columns.is_titled(c, _VALUE_NAME)]):
+        if len(found) == 1:
+            return found
+    values = varying or values
+    raise ValueError(
+        f"This is a long table of the series in {columns.name(keys.columns)}, with numbers in "
+        f"{columns.name(values)}. Choose among those, as in `value={columns.titles[values[-1]]!r}`."
+    )

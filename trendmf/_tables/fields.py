@@ -1,0 +1,75 @@
+"""An xarray DataArray of any number of dimensions, with a series at each of its points."""
+
+import sys
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from trendmf._tables.frame_times import is_typed_time
+from trendmf._tables.frames import PandasSource
+from trendmf._tables.options import ReadOptions, Report
+from trendmf._tables.parsing.time_columns import is_time_name
+from trendmf._tables.table import Result
+
+
+class FieldSource:
+    """The other dimensions are flattened for the fit, and come back in the result."""
+
+    def __init__(self, field: Any, options: ReadOptions, report: Report) -> None:
+        if options.series or options.value or options.drop or options.series_in:
+            raise ValueError(
+                "Every point of a DataArray is a series. Give only `time`, and select with .sel()."
+            )
+        self.field, self.time = field, _time_dimension(field, options.time)
+        self.others = [dim for dim in field.dims if dim != self.time]
+        indexes = [field.get_index(dim).to_flat_index() for dim in self.others]
+        names = indexes[0] if indexes else pd.Index([field.name or "value"])
+        if len(indexes) > 1:
+            names = pd.MultiIndex.from_product(indexes)
+        values = field.transpose(self.time, ...).to_numpy().reshape(field.sizes[self.time], -1)
+        frame = pd.DataFrame(values, field.get_index(self.time).rename(None))
+        self.source = PandasSource(frame, replace(options, time=None, series=["none"]), report)
+        self.table = replace(self.source.table, all_names=names)
+
+    def wrap(self, result: Result) -> Any:
+        """The first part is the array. Others, such as `lower`, are coordinates of it."""
+        parts = list(dict.fromkeys(np.array(result.parts)[result.is_value].tolist()))
+        numbers = result.numbers().reshape(len(result.slots), *self._shape, len(parts))
+        if numbers.dtype.kind == "f" and self.field.dtype == np.float32:
+            numbers = numbers.astype(np.float32)
+        dims = [self.time, *self.others]
+        coords = self._coords(with_time=result.same_rows)
+        if not result.same_rows:
+            coords[self.time] = (self.time, pd.Index(result.cells[0]).rename(None))
+        coords |= {part: (dims, numbers[..., at]) for at, part in enumerate(parts) if at}
+        attrs = self.field.attrs if numbers.dtype.kind == "f" else None
+        array = sys.modules["xarray"].DataArray(
+            numbers[..., 0], coords, dims, self.field.name, attrs
+        )
+        return array.transpose(*self.field.dims)
+
+    def wrap_groups(self, groups: pd.Series) -> Any:
+        values, coords = groups.to_numpy().reshape(self._shape), self._coords(with_time=False)
+        return sys.modules["xarray"].DataArray(values, coords, self.others, "group")
+
+    @property
+    def _shape(self) -> list[int]:
+        return [self.field.sizes[dim] for dim in self.others]
+
+    def _coords(self, *, with_time: bool) -> dict[Any, Any]:
+        coords = self.field.coords.items()
+        return {name: c.variable for name, c in coords if with_time or self.time not in c.dims}
+
+
+def _time_dimension(field: Any, given: Any) -> Any:
+    dims = list(field.dims)
+    if given is not None and given not in dims:
+        raise ValueError(f"`time={given!r}` matches no dimension. Give one of {dims}.")
+    dated = [dim for dim in dims if is_typed_time(field.get_index(dim).to_flat_index())]
+    named = [dim for dim in dims if is_time_name(str(dim))]
+    for found in ([dim for dim in dims if dim == given], dims, dated, named):
+        if len(found) == 1:
+            return found[0]
+    raise ValueError(f"Name the dimension of time, one of {dims}, with `time`.")

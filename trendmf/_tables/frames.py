@@ -1,0 +1,286 @@
+"""Tables from pandas, polars and pyarrow, and results as the same kind of object."""
+
+import re
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import infer_dtype
+
+from trendmf._core.caller import warn
+from trendmf._core.extras import require
+from trendmf._tables.columns import Columns, find_keys, find_values
+from trendmf._tables.frame_times import find_frame_times, is_typed_time, regular_axis, typed_times
+from trendmf._tables.options import ReadOptions, Report
+from trendmf._tables.parsing.kinds import COUNTER_NAME, YEAR, Kind, kind_of
+from trendmf._tables.parsing.labels import is_period, name_series
+from trendmf._tables.parsing.numbers import to_number
+from trendmf._tables.parsing.time_columns import is_time_name
+from trendmf._tables.reshaping import make_axis, make_table
+from trendmf._tables.seasons import may_be_seasonal, unfold_seasons
+from trendmf._tables.table import Result, Table, with_part
+
+_NUMBERS = ("floating", "integer", "mixed-integer-float", "decimal")
+
+
+class PandasSource:
+    """A frame with its times down the rows. The levels of its index count as columns."""
+
+    def __init__(self, frame: pd.DataFrame, options: ReadOptions, report: Report) -> None:
+        if frame.empty:
+            raise ValueError("The table is empty. It needs a row for each time.")
+        self.frame = frame = _without_dropped(frame, options)
+        # A nameless index of numbers tells the time only if nothing else does.
+        counts_rows = frame.index.names == [None] and frame.index.dtype.kind in "iuf"
+        columns = self._columns(with_index=not counts_rows)
+        times = find_frame_times(columns, self.n_levels, options)
+        if times:
+            numeric = [column for column in columns.numeric if column not in times.columns]
+            labels = [column for column in columns.labels if column not in times.columns]
+            columns = replace(columns, numeric=numeric, labels=labels)
+        keys = find_keys(columns, times, options)
+        if not times and not keys.columns and frame.index.dtype.kind in "iuf":
+            columns = self._columns(with_index=True)
+            times = None if options.time == "none" else typed_times(columns.cells[0], 0)
+        values = find_values(columns, keys, options)
+        _check_numbers(columns, values, [*range(self.n_levels), *keys.columns], options)
+
+        stated = times and times.columns == [0] and self.n_levels == 1 and not keys.columns
+        axis = regular_axis(frame.index) if stated else None
+        axis = axis or make_axis(columns, keys, times, options)
+        numbers = columns.cells[values].to_numpy(float, na_value=np.nan)
+        if codes := [float(c) if _is_float(c) else to_number(str(c), ",") for c in options.missing]:
+            # A code such as -99.9 is another number in single precision.
+            numbers = np.where(
+                np.isin(numbers, [*codes, *np.array(codes, np.float32)]), np.nan, numbers
+            )
+        quote = times.quote if times else lambda row: f"(row {row})"
+        self.table = make_table(columns, keys, values, numbers, axis, quote, options, report)
+        if not keys.columns:
+            names = frame.columns[np.array(values) - self.n_levels]
+            self.table = replace(self.table, all_names=names)
+
+    def _columns(self, *, with_index: bool) -> Columns:
+        index, cells = self.frame.index, self.frame.reset_index(drop=True)
+        self.n_levels = index.nlevels if with_index else 0
+        levels = [pd.Series(index.get_level_values(level)) for level in range(self.n_levels)]
+        cells = pd.concat([*levels, cells], axis=1, ignore_index=True)
+        titles = [*index.names[: self.n_levels], *self.frame.columns]
+        numeric: list[int] = []
+        labels: list[int] = []
+        for column, dtype in enumerate(cells.dtypes):
+            if isinstance(dtype, pd.CategoricalDtype) and is_typed_time(dtype.categories):
+                cells[column] = cells[column].astype(dtype.categories.dtype)
+            is_number = dtype.kind in "iuf" or (
+                dtype.kind == "O" and infer_dtype(cells[column], skipna=True) in _NUMBERS
+            )
+            is_number = is_number and column >= self.n_levels
+            counter = (
+                is_number and dtype.kind in "iu" and _counts_rows(titles[column], cells, column)
+            )
+            (numeric if is_number and not counter else labels).append(column)
+        return Columns(cells, titles, numeric, labels)
+
+    def wrap(self, result: Result) -> Any:
+        in_index = result.columns < self.n_levels
+        frame = result.cells.loc[:, ~in_index]
+        titles = self.frame.columns[result.columns[~in_index] - self.n_levels]
+        if result.cells.dtypes[result.is_value].iloc[0].kind == "f" and _is_single(self.table):
+            frame = frame.astype(dict.fromkeys(np.flatnonzero(result.is_value), np.float32))
+        if any(result.parts):
+            parts = np.array(result.parts)[~in_index]
+            titles = pd.Index(list(map(with_part, titles, parts.tolist()))).set_names(titles.names)
+        frame = frame.set_axis(titles, axis=1)
+        if result.same_rows:
+            return frame.set_axis(self.frame.index)
+        if not in_index.any():
+            return frame
+        names = [self.frame.index.names[level] for level in result.columns[in_index]]
+        index = pd.MultiIndex.from_frame(result.cells.loc[:, in_index], names=names)
+        index = index if len(names) > 1 else index.get_level_values(0)
+        if isinstance(index, pd.DatetimeIndex) and getattr(self.frame.index, "freq", None):
+            with suppress(ValueError):
+                index.freq = self.frame.index.freq
+        return frame.set_axis(index)
+
+    def wrap_groups(self, groups: pd.Series) -> Any:
+        return groups
+
+
+class SeriesSource(PandasSource):
+    """A pandas Series: one series, or many if its index has their names."""
+
+    def __init__(self, series: pd.Series, options: ReadOptions, report: Report) -> None:
+        self.name = series.name
+        title = "value" if series.name is None else series.name
+        super().__init__(series.to_frame(title), replace(options, value=[title]), report)
+
+    def wrap(self, result: Result) -> Any:
+        frame = super().wrap(result)
+        return frame if any(result.parts) else frame.iloc[:, 0].rename(self.name)
+
+
+class RowsSource(PandasSource):
+    """A frame with a series in each row, and its times across the columns."""
+
+    def __init__(self, frame: pd.DataFrame, options: ReadOptions, report: Report) -> None:
+        timed = _timed_columns(frame)
+        if not timed.any():
+            timed = np.array([dtype.kind in "iuf" for dtype in frame.dtypes])
+        self.labels, self.n_leading = frame.loc[:, ~timed], int(timed.argmax())
+        names = frame.index
+        if not timed.all() and names.names == [None] and names.dtype.kind in "iu":
+            text = self.labels.astype(object).fillna("").map(str).to_numpy()
+            names = pd.Index(name_series(text.T))
+        self.labels = self.labels[~names.isin(options.drop)]
+        wide = frame.loc[:, timed].set_axis(names).T
+        wide.index = wide.index.infer_objects()
+        super().__init__(wide, replace(options, series=["none"]), report)
+
+    def wrap(self, result: Result) -> Any:
+        frame = super().wrap(result).T
+        labels = self.labels.iloc[result.columns[result.is_value] - self.n_levels]
+        if labels.shape[1] == 0:
+            return frame
+        if any(result.parts):
+            labels = labels.assign(part=np.array(result.parts)[result.is_value])
+        frame, lead = frame.set_axis(labels.index), self.n_leading
+        return pd.concat([labels.iloc[:, :lead], frame, labels.iloc[:, lead:]], axis=1)
+
+
+class ArrowSource:
+    """A polars frame or Series, or a pyarrow Table."""
+
+    def __init__(self, data: Any, options: ReadOptions, report: Report) -> None:
+        self.arrow = require("pyarrow", extra="cli")
+        self.is_polars = type(data).__module__.startswith("polars")
+        self.is_series = self.is_polars and not hasattr(data, "columns")
+        self.data = data.to_frame() if self.is_series else data
+        self.source = open_pandas(self.data.to_pandas(), options, report)
+        self.table = self.source.table
+
+    def wrap(self, result: Result) -> Any:
+        frame = self.source.wrap(result)
+        if isinstance(self.source, RowsSource):
+            return self._convert(frame.rename(columns=str), [])
+        labels = [self.table.titles[column] for column in result.columns[~result.is_value]]
+        converted = self._convert(frame, labels)
+        return converted.to_series() if self.is_series and frame.shape[1] == 1 else converted
+
+    def wrap_groups(self, groups: pd.Series) -> Any:
+        groups = groups.rename_axis([name or "series" for name in groups.index.names])
+        return self._convert(groups.reset_index(), groups.index.names)
+
+    def _convert(self, frame: pd.DataFrame, labels: list[Any]) -> Any:
+        """Give the columns of labels the types that they had, such as dates without a time."""
+        has_index = not self.is_polars and any(frame.index.names)
+        table = self.arrow.Table.from_pandas(frame, preserve_index=has_index)
+        if self.is_polars:
+            types = {name: kind for name, kind in self.data.schema.items() if name in labels}
+            return require("polars", extra="test").from_arrow(table).cast(types)
+        types = {field.name: field for field in self.data.schema if field.name in labels}
+        fields = [types.get(field.name, field) for field in table.schema]
+        return table.cast(self.arrow.schema(fields, table.schema.metadata))
+
+
+def open_pandas(frame: pd.DataFrame, options: ReadOptions, report: Report) -> PandasSource:
+    """Find how a frame is laid out."""
+    if not frame.empty:
+        plain = isinstance(frame.index, pd.RangeIndex) and frame.index.start == 0
+        titles = [*([] if plain else frame.index.names), *frame.columns]
+        if may_be_seasonal(titles, frame.iloc[:, 0] if plain else frame.index, options):
+            cells = frame if plain else frame.reset_index(allow_duplicates=True)
+            if (unfolded := unfold_seasons(cells, titles, report)) is not None:
+                return PandasSource(unfolded, options, report)
+    if options.series_in == "rows" or (not options.series_in and _has_times_across(frame, options)):
+        report("The header holds times, so each row is a series.")
+        return RowsSource(frame, options, report)
+    return PandasSource(frame, options, report)
+
+
+def _timed_columns(frame: pd.DataFrame) -> np.ndarray:
+    if is_typed_time(frame.columns.to_flat_index()):
+        return np.ones(frame.shape[1], dtype=bool)
+    titles = list(map(str, frame.columns))
+    dates = np.array([kind_of(title) is Kind.TIME for title in titles], dtype=bool)
+    years = np.array([bool(re.fullmatch(YEAR, title)) for title in titles], dtype=bool)
+    # Columns that are numbered from 0 pass through the years too.
+    numbers = np.array([title.isdecimal() for title in titles], dtype=bool)
+    return dates if dates.any() or (numbers != years).any() else years
+
+
+def _has_times_across(frame: pd.DataFrame, options: ReadOptions) -> bool:
+    timed = _timed_columns(frame)
+    if options.time is not None or timed.sum() < 3 or timed.mean() < 0.5:
+        return False
+    levels = [pd.Series(frame.index.get_level_values(at)) for at in range(frame.index.nlevels)]
+    labels = [*levels, *(frame.iloc[:, column] for column in np.flatnonzero(~timed))]
+    # Days by years have times both ways. Then the rows are the steps.
+    if any(cells.nunique() > len(frame) / 2 and _tells_time(cells) for cells in labels):
+        return False
+    # Numbers near 2000 may name the series, unless something else does.
+    are_numbers = all(str(title).isdecimal() for title in frame.columns[timed])
+    return not are_numbers or any(c.name or c.dtype.kind not in "iuf" for c in labels)
+
+
+def _tells_time(cells: pd.Series) -> bool:
+    first = str(cells.iloc[0])
+    named = is_time_name(str(cells.name)) and not COUNTER_NAME.fullmatch(str(cells.name))
+    return named or is_typed_time(cells) or kind_of(first) is Kind.TIME or is_period(first)
+
+
+def _without_dropped(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
+    """Leave out columns, or the rows of a series in a long table."""
+    for wanted in options.drop:
+        columns = np.array([wanted in (title, str(title)) for title in frame.columns])
+        if columns.any():
+            frame = frame.loc[:, ~columns]
+            continue
+        rows = frame.select_dtypes(exclude="number").isin([wanted]).any(axis=1).to_numpy()
+        rows = rows | frame.index.to_frame(index=False).isin([wanted]).any(axis=1).to_numpy()
+        if not rows.any():
+            raise ValueError(f"`drop={wanted!r}` matches no column and no series.")
+        frame = frame[~rows]
+    if frame.empty:
+        raise ValueError("No series is left. Check `drop`.")
+    return frame
+
+
+def _counts_rows(title: Any, cells: pd.DataFrame, column: int) -> bool:
+    if not isinstance(title, str) or not COUNTER_NAME.fullmatch(title) or cells.shape[1] < 3:
+        return False
+    return bool((cells[column].diff().abs() == 1).mean() > 0.8 and cells[column].is_unique)
+
+
+def _check_numbers(
+    columns: Columns, values: list[int], used: list[int], options: ReadOptions
+) -> None:
+    """Point out columns of text that were meant as numbers."""
+    faulty = [
+        column
+        for column in columns.labels
+        if column not in used
+        and columns.cells[column].dtype.kind == "O"
+        and 2 * sum(kind_of(str(c)) is Kind.NUMBER for c in columns.cells[column].iloc[:50])
+        > min(50, len(columns.cells)) / 2
+    ]
+    advice = "Convert them with pandas.to_numeric, or read the file with trendmf.read_table."
+    if not values:
+        cause = f" The numbers in {columns.name(faulty)} are text. {advice}" if faulty else ""
+        raise ValueError(f"The table has no column of numbers to fit.{cause}")
+    if faulty and not options.value:
+        warn(f"The numbers in {columns.name(faulty)} are text, and were not fitted. {advice}")
+
+
+def _is_float(code: Any) -> bool:
+    try:
+        float(code)
+    except ValueError:
+        return False
+    return True
+
+
+def _is_single(table: Table) -> bool:
+    return bool((table.cells.dtypes[table.value_columns] == np.float32).all())

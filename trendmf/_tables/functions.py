@@ -1,0 +1,360 @@
+"""The one-call functions. They import pandas only when they are called."""
+
+import os
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar
+
+from trendmf._core.extras import require
+from trendmf._tables.options import ReadOptions
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+# Not that of `_core.types`, which would make `trendmf --help` wait for NumPy.
+Data: TypeAlias = Any
+_Plot: TypeAlias = bool | str | os.PathLike[str]
+
+_TABLE = """table : DataFrame, Series or DataArray
+        A pandas or polars frame, a pandas Series, a pyarrow Table or an xarray DataArray. A frame
+        is wide, with a row for each time and a column for each series, or long, with a row for
+        each time and series."""
+_COLUMNS = """time : label, default=None
+        The column, index level or dimension of time, or "none" to take the rows as they come.
+        By default it is found from the table, as are `series` and `value`.
+    series : label or list of labels, default=None
+        The columns that name the series of a long table, or "none" for a wide table.
+    value : label or list of labels, default=None
+        The columns of numbers to fit."""
+_REST = """plot : bool or path, default=False
+        True draws the result in a new matplotlib figure. A path saves the picture instead.
+    show : label or list of labels, default=None
+        The series to draw. By default they are all drawn, or a few if there are many.
+    **options
+        `missing`, `drop`, `series_in`, `duplicates`, `uneven` and `date_order`, as in
+        :func:`read_table`."""
+
+
+def _documented(function: _Function) -> _Function:
+    for mark, text in (("{table}", _TABLE), ("{columns}", _COLUMNS), ("{rest}", _REST)):
+        function.__doc__ = (function.__doc__ or "").replace(mark, _indent_like(function, text))
+    return function
+
+
+def _indent_like(function: Callable[..., Any], text: str) -> str:
+    # Python strips the indentation of docstrings from version 3.13 on.
+    return text if "\n    Parameters" in (function.__doc__ or "") else text.replace("\n    ", "\n")
+
+
+def _module(name: str) -> Any:
+    require("pandas", extra="cli")
+    return import_module(f"trendmf._tables.{name}")
+
+
+def _answer(job: str, table: Data, options: dict[str, Any], **arguments: Any) -> Data:
+    return _module("sources").answer(job, table, options, **arguments)
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    *,
+    time: Any = None,
+    series: Any = None,
+    value: Any = None,
+    series_in: str | None = None,
+    missing: Any = None,
+    drop: Any = None,
+    duplicates: str | None = None,
+    uneven: str | None = None,
+    date_order: str | None = None,
+    header: int | str | None = None,
+    decimal: str | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    ignore_text: bool = False,
+) -> Data:
+    """Read the series in a CSV, TSV, xlsx, Parquet or npy file, as the command line does.
+
+    The separator, decimal mark, header, dates and layout are found from the file. Where it can be
+    read in two ways, the error names the argument that settles it.
+
+    Parameters
+    ----------
+    path : str or path
+    time : str or int, default=None
+        The column of times, by name or by number from 1, or "none".
+    series : str, int or list of them, default=None
+        The columns that name the series of a long table, or "none" for a wide table.
+    value : str, int or list of them, default=None
+        The columns of numbers to read.
+    series_in : {"columns", "rows"}, default=None
+        By default the series are in rows if the header holds times.
+    missing : number, str or list of them, default=None
+        What marks a gap, besides empty cells and words such as NA.
+    drop : str, int or list of them, default=None
+        Columns or series to leave out.
+    duplicates : {"mean", "sum", "first", "last"}, default=None
+        How to merge the rows of a repeated timestamp.
+    uneven : {"snap", "keep"}, default=None
+        Round uneven timestamps to their usual step, or take each as one step.
+    date_order : {"dmy", "mdy", "ymd"}, default=None
+        The order of day, month and year.
+    header : int or "none", default=None
+        The line of the header, from 1.
+    decimal : {"point", "comma"}, default=None
+        The decimal mark.
+    separator : str, default=None
+        One character, "tab" or "space".
+    encoding : str, default=None
+        Such as "cp1251".
+    sheet : str or int, default=None
+        The sheet of a workbook, by name or by number from 1. By default it is the largest.
+    ignore_text : bool, default=False
+        Take any text among the numbers for a gap.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A column of floats for each series and a row for each timestamp, oldest first, whatever
+        the layout of the file. Skipped timestamps are rows of NaN.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     path = Path(folder, "sales.csv")
+    ...     _ = path.write_text("day;sales\\n13.05.2024;1,5\\n14.05.2024;2\\n16.05.2024;4\\n")
+    ...     read_table(path)["sales"].tolist()
+    [1.5, 2.0, nan, 4.0]
+    """
+    arguments = dict(locals())
+    if not isinstance(arguments.pop("path"), str | os.PathLike):
+        raise TypeError(f"path must be the name of a file, got {type(path).__name__}.")
+    options = ReadOptions.checked(**arguments)
+    file = _module("files").open_file(Path(path).expanduser(), options, lambda line: None)
+    frame = file.table.to_wide()
+    # The one-call functions must take these times as they were taken here.
+    frame.attrs |= {"uneven": "keep"} if uneven == "keep" else {}
+    return frame
+
+
+@_documented
+def denoise(
+    table: Data,
+    *,
+    time: Any = None,
+    series: Any = None,
+    value: Any = None,
+    estimator: Any = None,
+    plot: _Plot = False,
+    show: Any = None,
+    **options: Any,
+) -> Data:
+    """Replace each series of a table by its trend, which is found from all of them together.
+
+    Parameters
+    ----------
+    {table}
+    {columns}
+    estimator : estimator with `denoise`, default=None
+        A copy of it is fitted. None is ``RankTauSelector(scaling="standard")``.
+    {rest}
+
+    Returns
+    -------
+    same kind as `table`
+        The same rows and columns, with the trend in place of the values and of the gaps.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> truth = np.outer(np.sin(np.arange(200) / 20), [1, 2, 4])
+    >>> table = pd.DataFrame(truth + np.random.default_rng(0).normal(size=(200, 3)))
+    >>> bool(np.std(denoise(table).to_numpy() - truth) < 0.4)
+    True
+    """
+    options |= {"time": time, "series": series, "value": value}
+    return _answer("denoise", table, options, estimator=estimator, plot=plot, show=show)
+
+
+@_documented
+def impute(
+    table: Data,
+    *,
+    time: Any = None,
+    series: Any = None,
+    value: Any = None,
+    estimator: Any = None,
+    plot: _Plot = False,
+    show: Any = None,
+    **options: Any,
+) -> Data:
+    """Fill the gaps of a table, and leave its observed values as they are.
+
+    Parameters
+    ----------
+    {table}
+    {columns}
+    estimator : estimator with `impute`, default=None
+        A copy of it is fitted. None is ``TRMF()``.
+    {rest}
+
+    Returns
+    -------
+    same kind as `table`
+        The table without gaps. Skipped timestamps get new rows: in a long table, those between
+        the first and the last row of each series.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> days = pd.date_range("2024-01-01", periods=70)
+    >>> table = pd.DataFrame(np.outer(days.day_of_week, [1, 10]), days, ["a", "b"])
+    >>> impute(table.drop(days[30])).loc[days[30]].round().tolist()
+    [2.0, 20.0]
+    """
+    options |= {"time": time, "series": series, "value": value}
+    return _answer("impute", table, options, estimator=estimator, plot=plot, show=show)
+
+
+@_documented
+def outliers(
+    table: Data,
+    *,
+    time: Any = None,
+    series: Any = None,
+    value: Any = None,
+    estimator: Any = None,
+    plot: _Plot = False,
+    show: Any = None,
+    **options: Any,
+) -> Data:
+    """Mark the readings of a table that neither their own series nor the others bear out.
+
+    Parameters
+    ----------
+    {table}
+    {columns}
+    estimator : estimator with `outliers` and `impute`, default=None
+        A copy of it is fitted. None is ``TRMF()``.
+    {rest}
+
+    Returns
+    -------
+    same kind as `table`
+        The same rows and columns, with True in place of each outlier and False for other values.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> table = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 3)), columns=list("abc"))
+    >>> table.loc[50, "b"] = 40
+    >>> outliers(table).sum().to_dict()
+    {'a': 0, 'b': 1, 'c': 0}
+    """
+    options |= {"time": time, "series": series, "value": value}
+    return _answer("outliers", table, options, estimator=estimator, plot=plot, show=show)
+
+
+@_documented
+def forecast(
+    table: Data,
+    horizon: int | None = None,
+    coverage: float | None = None,
+    *,
+    time: Any = None,
+    series: Any = None,
+    value: Any = None,
+    estimator: Any = None,
+    plot: _Plot = False,
+    show: Any = None,
+    **options: Any,
+) -> Data:
+    """Continue every series of a table beyond its last timestamp.
+
+    Parameters
+    ----------
+    {table}
+    horizon : int, default=None
+        The number of steps ahead. None is a tenth of the length, and at most 24.
+    coverage : float, default=None
+        Add an interval that should hold this share of the future values, such as 0.8.
+    {columns}
+    estimator : estimator with `forecast`, default=None
+        A copy of it is fitted. None is ``PanelForecaster()``.
+    {rest}
+
+    Returns
+    -------
+    same kind as `table`
+        The next rows, with their dates. With `coverage`, each column "sales" is followed by
+        "sales lower" and "sales upper". A Series then becomes a frame, and a DataArray gets the
+        coordinates `lower` and `upper`.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> months = pd.period_range("2020-01", periods=48, freq="M")
+    >>> future = forecast(pd.DataFrame({"sales": 100.0 + months.month}, months), 2, coverage=0.8)
+    >>> list(future.columns), str(future.index[0])
+    (['sales', 'sales lower', 'sales upper'], '2024-01')
+    """
+    options |= {"time": time, "series": series, "value": value}
+    return _answer(
+        "forecast",
+        table,
+        options,
+        horizon=horizon,
+        coverage=coverage,
+        estimator=estimator,
+        plot=plot,
+        show=show,
+    )
+
+
+@_documented
+def cluster(
+    table: Data,
+    n_clusters: int | str = "auto",
+    *,
+    time: Any = None,
+    series: Any = None,
+    value: Any = None,
+    estimator: Any = None,
+    plot: _Plot = False,
+    **options: Any,
+) -> Data:
+    """Group the series of a table by their shape, whatever their level and size.
+
+    Parameters
+    ----------
+    {table}
+    n_clusters : int or "auto", default="auto"
+        The number of groups. "auto" leaves it to the estimator.
+    {columns}
+    estimator : estimator with `fit_predict`, default=None
+        A copy of it is fitted. None is
+        ``CurveClustering(embedding=CurveEmbedding(scaling="standard"))``.
+    plot : bool or path, default=False
+        True draws the groups in a new matplotlib figure. A path saves the picture instead.
+    **options
+        As in :func:`denoise`.
+
+    Returns
+    -------
+    Series, frame or DataArray
+        The group of each series, counted from 1 for the largest: a pandas Series under the names
+        of the series, a polars or pyarrow table of names and groups, or a DataArray without the
+        dimension of time.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> t = np.arange(100)
+    >>> table = pd.DataFrame({"a": t, "b": np.sin(t / 5), "c": 2 * t + 5, "d": 3 * np.sin(t / 5)})
+    >>> cluster(table, 2).to_dict()
+    {'a': 1, 'b': 2, 'c': 1, 'd': 2}
+    """
+    options |= {"time": time, "series": series, "value": value}
+    return _answer("cluster", table, options, n_clusters=n_clusters, estimator=estimator, plot=plot)

@@ -1,0 +1,142 @@
+"""Each job on a table: its default estimator, what that finds, and the picture of it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+import trendmf
+from trendmf._core.caller import warn
+from trendmf._core.memory import check_horizon
+from trendmf._core.types import Array
+from trendmf._tables import pictures
+from trendmf._tables.table import Parts, Table
+
+_PARTS = ["trend", "oscillations", "rest"]
+# A forecast, its bounds, and each of them as rows of a table.
+_FORECAST_COPIES = 12
+
+
+@dataclass(frozen=True)
+class Answer:
+    model: Any
+    parts: Parts
+    # Draws the series at these positions, or a choice of its own, and returns the figure.
+    draw: Callable[[list[int]], Any]
+
+
+def default_estimator(job: str) -> Any:
+    """The one default of each job, for Python and the command line alike."""
+    return {
+        "denoise": lambda: trendmf.RankTauSelector(scaling="standard"),
+        "impute": lambda: trendmf.TRMF(),
+        "outliers": lambda: trendmf.TRMF(),
+        "forecast": lambda: trendmf.PanelForecaster(),
+        "decompose": lambda: trendmf.SSA(),
+        "cluster": lambda: trendmf.CurveClustering(
+            embedding=trendmf.CurveEmbedding(scaling="standard")
+        ),
+    }[job]()
+
+
+def denoise(table: Table, estimator: Any = None) -> Answer:
+    model = _prepare(table, estimator, "denoise").fit(table.values)
+    trend = model.denoise(table.values)
+    return Answer(model, {"": trend}, partial(pictures.draw_trends, table, model, trend))
+
+
+def impute(table: Table, estimator: Any = None) -> Answer:
+    model = _prepare(table, estimator, "impute").fit(table.values)
+    filled = model.impute(table.values)
+    return Answer(model, {"": filled}, partial(pictures.draw_fills, table, filled))
+
+
+def outliers(table: Table, estimator: Any = None) -> Answer:
+    model = _prepare(table, estimator, "outliers").fit(table.values)
+    flagged = model.outliers(table.values)
+
+    def draw(shown: list[int]) -> Any:
+        return pictures.draw_outliers(table, flagged, expected_values(table, model, flagged), shown)
+
+    return Answer(model, {"": flagged}, draw)
+
+
+def expected_values(table: Table, model: Any, flagged: Array) -> Array:
+    """The series with each outlier filled as if it were a gap."""
+    return model.impute(np.where(flagged, np.nan, table.values))
+
+
+def forecast(
+    table: Table, horizon: int | None = None, coverage: float | None = None, estimator: Any = None
+) -> Answer:
+    d, n = table.values.shape
+    horizon = int(np.clip(n // 10, 1, 24)) if horizon is None else horizon
+    horizon = check_horizon(horizon, d, _FORECAST_COPIES)
+    if coverage is not None and not (isinstance(coverage, Real) and 0 < coverage < 1):
+        raise ValueError(
+            f"`coverage` must be a share between 0 and 1, such as 0.8. Got {coverage!r}."
+        )
+    model = _prepare(table, estimator, "forecast")
+    if coverage and not hasattr(model, "forecast_interval"):
+        raise TypeError(f"{type(model).__name__} has no forecast_interval. Leave out `coverage`.")
+    _check_dates(table, horizon)
+    parts = {"": model.fit(table.values).forecast(horizon)}
+    if coverage:
+        parts["lower"], parts["upper"] = model.forecast_interval(horizon, coverage)
+    return Answer(model, parts, partial(pictures.draw_forecast, table, model, parts[""], coverage))
+
+
+def decompose(table: Table, estimator: Any = None) -> Answer:
+    model = _prepare(table, estimator, "decompose").fit(table.values)
+    parts = model.decompose(table.values, "auto")
+    named = dict(zip(_PARTS, parts.transpose(1, 0, 2), strict=True))
+    return Answer(model, named, partial(pictures.draw_parts, table, parts, _PARTS))
+
+
+def cluster(table: Table, n_clusters: int | str = "auto", estimator: Any = None) -> Answer:
+    model = _prepare(table, estimator, "cluster", "fit_predict")
+    if n_clusters != "auto":
+        model.set_params(n_clusters=n_clusters)
+    d, wanted = len(table.values), n_clusters if isinstance(n_clusters, int) else None
+    if d < max(wanted or 3, 2):
+        raise ValueError(
+            f"There are too few series ({d}) for {wanted or 'a choice of'} groups. "
+            "If each row is a series, add `series_in='rows'`."
+        )
+    labels = model.fit_predict(table.values)
+    # Groups of equal size are ordered by name, which does not depend on the layout of the table.
+    groups = pd.Series(table.text_names).groupby(labels).agg(["size", "min"])
+    order = groups.sort_values(["size", "min"], ascending=[False, True]).index
+    numbers = order.get_indexer(labels) + 1
+    return Answer(model, {"": numbers}, lambda shown: pictures.draw_groups(table, model, numbers))
+
+
+def _prepare(table: Table, estimator: Any, job: str, method: str | None = None) -> Any:
+    if table.axis.length < 2:
+        raise ValueError(
+            "A series needs more than one timestamp. Check the layout, with `series_in`."
+        )
+    if estimator is None:
+        return default_estimator(job)
+    if isinstance(estimator, type) or not hasattr(estimator, method or job):
+        raise TypeError(
+            f"estimator must be an instance with the method {method or job}, such as "
+            f"{default_estimator(job)!r}. Got {estimator!r}."
+        )
+    return clone(estimator, safe=False)
+
+
+def _check_dates(table: Table, horizon: int) -> None:
+    """Point out series whose forecast starts long after their end."""
+    unseen = (~np.isnan(table.values[:, ::-1])).argmax(axis=1)
+    if (ended := unseen > max(horizon, table.axis.length / 10)).any():
+        more = f", and so do {ended.sum() - 1:,} more" if ended.sum() > 1 else ""
+        warn(
+            f"The series {table.text_names[ended.argmax()]!r} ends {unseen[ended.argmax()]:,} "
+            f"steps before the table{more}. Every forecast starts after the table's last timestamp."
+        )

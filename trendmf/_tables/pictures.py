@@ -1,0 +1,193 @@
+"""The picture of each job, with the names and times of its table."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from trendmf._clustering import CurveClustering
+from trendmf._core.types import Array
+from trendmf._tables.options import PICTURES
+from trendmf._tables.table import Table
+from trendmf.plotting import ClusterDisplay, DecompositionDisplay, ForecastDisplay, TrendDisplay
+from trendmf.plotting._canvas import (
+    BLUE,
+    VERMILION,
+    Axes,
+    matplotlib,
+    name_panel,
+    panels,
+    plain,
+    title_selection,
+)
+from trendmf.plotting._labels import label_time_axis, positions
+from trendmf.plotting._lines import MAX_POINTS, draw_series
+from trendmf.plotting._outliers import MARK, mark_outliers
+
+_MOST_SERIES = 6
+_MOST_TRENDS = 4
+_MOST_LOADINGS = 24
+_CLOSE_UP = 240
+_FAN = [0.5, 0.8, 0.95]
+_DATA = "0.45"
+
+
+def find_series(table: Table, wanted: Sequence[Any]) -> list[int]:
+    """The positions of the series with these names."""
+    rows = {name: row for row, name in reversed(list(enumerate(table.text_names)))}
+    keys = [", ".join(map(str, w)) if isinstance(w, tuple) else str(w) for w in wanted]
+    for name in keys:
+        if name not in rows:
+            known = ", ".join(map(repr, table.text_names[:8])) + ", ..." * (len(rows) > 8)
+            raise ValueError(f"`show={name!r}` matches no series. Give one of {known}.")
+    return [rows[name] for name in keys]
+
+
+def check_picture_path(path: Path) -> None:
+    if path.suffix.lower() not in PICTURES:
+        raise ValueError(f"The picture {path} must end in one of {', '.join(PICTURES)}.")
+    if not path.resolve().parent.is_dir():
+        raise ValueError(f"The folder of {path} does not exist. Create it first.")
+
+
+def draw_trends(table: Table, model: Any, trend: Array, shown: list[int]) -> Any:
+    """The common trends with their loadings, over some series with their own trends."""
+    rows = shown or _choose(np.ones(len(trend)))
+    display = TrendDisplay(table.values, trend, names=table.text_names, times=table.times)
+    shares = getattr(model, "explained_variance_ratio_", [])[:_MOST_TRENDS]
+    if len(shares) == 0 or len(trend) < 2:
+        return display.plot(series=rows).figure_
+    heights = [0.6 + 1.7 * len(shares), 0.8 + 1.15 * len(rows)]
+    figure = matplotlib("pyplot").figure(figsize=(12, sum(heights)), layout="constrained")
+    top, bottom = figure.subfigures(2, 1, height_ratios=heights)
+    total = len(model.components_)
+    count = f"The {len(shares)} strongest of {total:,}" if total > len(shares) else str(total)
+    top.suptitle(f"{count} common trend{'s' * (total > 1)}, and how much of each is in each series")
+    axes = panels(top.subplots(), len(shares), 2, size=(0, 0), width_ratios=[1, 1], sharex="col")
+    loadings = np.asarray(model.transform(table.values))[:, : len(shares)]
+    # With many series, those that load most are named.
+    named = np.sort(np.argsort(-np.linalg.norm(loadings, axis=1))[:_MOST_LOADINGS])
+    for number, (left, right) in enumerate(axes):
+        # The sign of a trend is arbitrary. It is drawn the way that most series follow it.
+        sign = -1 if np.median(loadings[:, number]) < 0 else 1
+        common = sign * model.components_[number]
+        draw_series(left, positions(table.times), common, BLUE, linewidth=1.3)
+        name_panel(left, f"trend {number + 1} ({shares[number]:.1%} of the variance)")
+        label_time_axis(left, table.times)
+        _draw_loadings(right, sign * loadings[:, number], named, table.text_names)
+    bottom.suptitle(
+        f"{len(rows):,} of {len(trend):,} series" if len(rows) < len(trend) else "The series"
+    )
+    display.plot(bottom.subplots(), series=rows)
+    return figure
+
+
+def _draw_loadings(ax: Axes, loadings: Array, named: Array, names: list[str]) -> None:
+    heights = loadings[named] / (np.abs(loadings[named]).max() or 1)
+    ax.bar(range(len(named)), heights, color=np.where(heights < 0, VERMILION, BLUE))
+    ax.axhline(0, color="0.3", linewidth=0.6)
+    labels = [plain(names[row], 16) for row in named]
+    ax.set_xticks(
+        range(len(named)), labels, rotation=55, ha="right", rotation_mode="anchor", fontsize=8
+    )
+    largest = f" of the {len(named)} series that load most" if len(named) < len(names) else ""
+    name_panel(ax, f"relative loadings{largest}")
+
+
+def draw_fills(table: Table, filled: Array, shown: list[int]) -> Any:
+    """The series with most gaps, and their fills."""
+    gaps = np.isnan(table.values)
+    # Each fill is joined to the observed values at its ends.
+    joined = gaps | np.pad(gaps[:, 1:], ((0, 0), (0, 1))) | np.pad(gaps[:, :-1], ((0, 0), (1, 0)))
+
+    def mark(ax: Axes, x: Array, row: int, span: slice) -> None:
+        fills = np.where(joined if len(x[span]) <= MAX_POINTS else gaps, filled, np.nan)[row, span]
+        draw_series(ax, x[span], fills, VERMILION, mean=False, linewidth=1.3, zorder=1.5)
+
+    return _draw_marked(table, gaps, shown, mark, {"filled": {"color": VERMILION}})
+
+
+def draw_outliers(table: Table, flagged: Array, expected: Array, shown: list[int]) -> Any:
+    """The series with most outliers, and the values expected in their place."""
+    styles = {"outlier": MARK, "expected": {"color": BLUE, "marker": ".", "linestyle": "none"}}
+
+    def mark(ax: Axes, x: Array, row: int, span: slice) -> None:
+        flags = flagged[row, span]
+        ax.plot(x[span][flags], expected[row, span][flags], **styles["expected"])
+        mark_outliers(ax, x[span], table.values[row, span], flags)
+
+    return _draw_marked(table, flagged, shown, mark, styles)
+
+
+def _draw_marked(
+    table: Table, marked: Array, shown: list[int], mark: Any, styles: dict[str, Any]
+) -> Any:
+    """A panel for each series and, if they are long, a close-up of some marks."""
+    rows, n = shown or _choose(marked.sum(axis=1)), table.axis.length
+    x, width = positions(table.times), 1 + (n > MAX_POINTS)
+    size = (8 + 2 * width, 1.2 + 1.5 * len(rows))
+    axes = panels(None, len(rows), width, size=size, sharey="row", width_ratios=[5, 2][:width])
+    for row, panels_of_row in zip(rows, axes, strict=True):
+        data = np.where(marked[row], np.nan, table.values[row])
+        # The close-up is the stretch whose share of marks is nearest to a quarter.
+        counts = np.convolve(marked[row], np.ones(_CLOSE_UP), "valid")
+        start = int(np.abs(counts - _CLOSE_UP / 4).argmin()) if width > 1 else 0
+        for ax, span in zip(
+            panels_of_row, (slice(0, n), slice(start, start + _CLOSE_UP)), strict=False
+        ):
+            draw_series(ax, x[span], data[span], _DATA, linewidth=0.9)
+            mark(ax, x, row, span)
+            label_time_axis(ax, table.times, 6 if span.stop < n else 8)
+        name_panel(panels_of_row[0], table.text_names[row])
+        panels_of_row[0].set_xlim(x[0], x[-1])
+        panels_of_row[0].tick_params(labelbottom=width > 1 or row == rows[-1])
+    if width > 1:
+        name_panel(axes[0, 1], "close-up")
+    figure, line = axes[0, 0].figure, matplotlib("lines").Line2D
+    styles = {"data": {"color": _DATA}, **styles}
+    handles = [line([], [], label=label, **style) for label, style in styles.items()]
+    figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
+    title_selection(figure, len(rows), len(marked))
+    return figure
+
+
+def draw_forecast(
+    table: Table, model: Any, future: Array, coverage: float | None, shown: list[int]
+) -> Any:
+    """A fan chart, or the one interval that was asked for."""
+    horizon, shares = future.shape[1], [coverage] if coverage else _FAN
+    intervals = None
+    if hasattr(model, "forecast_interval"):
+        intervals = {share: model.forecast_interval(horizon, share) for share in shares}
+    times = table.axis.times_at(np.arange(table.axis.length + horizon))
+    display = ForecastDisplay(
+        table.values, future, intervals=intervals, names=table.text_names, times=times
+    )
+    return display.plot(series=shown or _choose(np.ones(len(future)))).figure_
+
+
+def draw_parts(table: Table, parts: Array, part_names: list[str], shown: list[int]) -> Any:
+    display = DecompositionDisplay(
+        table.values, parts, part_names, names=table.text_names, times=table.times
+    )
+    return display.plot(series=shown or None).figure_
+
+
+def draw_groups(table: Table, model: Any, groups: Array) -> Any:
+    if not isinstance(model, CurveClustering):
+        raise TypeError("The picture of the groups needs a CurveClustering. Leave out `plot`.")
+    numbers = dict(zip(model.labels_, groups, strict=True))
+    X = pd.DataFrame(table.values, table.text_names, table.times)
+    names = [numbers.get(label) for label in range(model.n_clusters_)]
+    return ClusterDisplay.from_estimator(model, X, group_names=names).figure_
+
+
+def _choose(counts: Array) -> list[int]:
+    """A few series, spread over those that have anything to show."""
+    rows = np.flatnonzero(counts) if counts.any() else np.arange(len(counts))
+    spread = np.linspace(0, len(rows) - 1, min(len(rows), _MOST_SERIES)).round().astype(int)
+    if np.ptp(counts[rows]):
+        return sorted(np.argsort(-counts, kind="stable")[: len(spread)].tolist())
+    return rows[spread].tolist()

@@ -1,0 +1,104 @@
+"""From a user's object, through a job, to an object of the same kind."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from trendmf._core.extras import require
+from trendmf._core.files import save_picture
+from trendmf._core.types import Data
+from trendmf._tables import jobs
+from trendmf._tables.checks import warn_of_missing_codes
+from trendmf._tables.fields import FieldSource
+from trendmf._tables.frames import ArrowSource, SeriesSource, open_pandas
+from trendmf._tables.options import ReadOptions, as_list
+from trendmf._tables.pictures import check_picture_path, find_series
+from trendmf._tables.reshaping import warn_of_faults
+from trendmf._tables.table import Result, Table
+
+_FILE_OPTIONS = ("header", "decimal", "separator", "encoding", "sheet", "ignore_text")
+
+
+class Source(Protocol):
+    """A user's object as a table, and the way back."""
+
+    table: Table
+
+    def wrap(self, result: Result) -> Data: ...
+
+    def wrap_groups(self, groups: pd.Series) -> Data: ...
+
+
+def open_source(data: Data, **given: Any) -> Source:
+    for name in set(given) & set(_FILE_OPTIONS):
+        raise TypeError(f"`{name}` is an argument of read_table: it applies to files.")
+    if isinstance(data, pd.DataFrame | pd.Series) and data.attrs.get("uneven") == "keep":
+        given = {"uneven": "keep", **given}
+    options, report = ReadOptions.checked(**given), lambda line: None
+    source: Source
+    if _is(data, "xarray", "DataArray"):
+        # Empty points, such as the land in a field of the sea, need no warning.
+        source = FieldSource(data, options, report)
+        warn_of_missing_codes(source.table.values)
+        return source
+    if isinstance(data, pd.DataFrame):
+        source = open_pandas(data, options, report)
+    elif isinstance(data, pd.Series):
+        source = SeriesSource(data, options, report)
+    elif _is(data, "polars", "DataFrame", "Series") or _is(data, "pyarrow", "Table"):
+        source = ArrowSource(data, options, report)
+    else:
+        raise TypeError(
+            "table must be a pandas or polars frame, a Series or an xarray DataArray, "
+            f"got {type(data).__name__}. {_advice(data)}"
+        )
+    warn_of_faults(source.table)
+    return source
+
+
+def answer(job: str, data: Data, options: dict[str, Any], **arguments: Any) -> Data:
+    """Run the function of `jobs` with this name."""
+    plot, show = arguments.pop("plot"), arguments.pop("show", None)
+    if plot:
+        require("matplotlib", extra="plot")
+    if isinstance(plot, str | os.PathLike):
+        check_picture_path(Path(plot))
+    source = open_source(data, **options)
+    table = source.table
+    if show is not None:
+        show = [show] if isinstance(show, tuple) and show in table.names else as_list(show)
+    shown = find_series(table, show or [])
+    found = getattr(jobs, job)(table, **arguments)
+    if isinstance(plot, str | os.PathLike):
+        save_picture(found.draw(shown), Path(plot))
+    elif plot:
+        found.draw(shown)
+
+    if job == "cluster":
+        groups = table.with_empty(found.parts[""])
+        return source.wrap_groups(pd.Series(groups, table.all_names, name="group"))
+    if job == "forecast":
+        return source.wrap(table.at_next_rows(found.parts))
+    adds_rows = job == "impute" and not table.has_all_rows()
+    return source.wrap((table.at_all_rows if adds_rows else table.at_own_rows)(found.parts))
+
+
+def _is(data: Data, package: str, *classes: str) -> bool:
+    module = sys.modules.get(package)
+    return any(isinstance(data, getattr(module, name)) for name in classes) if module else False
+
+
+def _advice(data: Data) -> str:
+    if isinstance(data, str | os.PathLike):
+        return "Read the file first, with trendmf.read_table."
+    if _is(data, "xarray", "Dataset"):
+        return "Pick a variable, or join them all with .to_dataarray()."
+    if _is(data, "polars", "LazyFrame"):
+        return "Call .collect() first."
+    if isinstance(data, np.ndarray | list):
+        return "An array with one series a row goes to an estimator, as in TRMF().fit(X)."
+    return "Convert it to one of these."

@@ -1,0 +1,226 @@
+"""The series of a table as a matrix, and results laid out as that table.
+
+A long table has many groups of rows and one column of values. A wide table is the same with one
+group and many such columns. Each group has one series for each column of values.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from trendmf._core.types import Array
+from trendmf._tables.columns import first_rows, is_constant
+from trendmf._tables.time_axis import TimeAxis
+
+# Matrices of shape (n_series, n_timestamps), under the word that is added to their titles.
+Parts = Mapping[str, Array]
+
+
+@dataclass(frozen=True)
+class Result:
+    """New cells, with the slot of each row, and the source and part of each column."""
+
+    cells: pd.DataFrame
+    slots: Array
+    columns: Array
+    parts: list[str]
+    is_value: Array
+    # Whether the rows are those of the table, in its order.
+    same_rows: bool = False
+
+    def numbers(self) -> Array:
+        return self.cells.loc[:, self.is_value].to_numpy()
+
+
+@dataclass(frozen=True)
+class Table:
+    """Series on a regular axis of time, with the cells that they came from."""
+
+    values: Array  # (n_series, n_timestamps), without the empty series
+    all_names: pd.Index
+    is_observed: Array  # which of `all_names` are in `values`
+    axis: TimeAxis
+    cells: pd.DataFrame
+    titles: Sequence[Any]
+    key_columns: list[int]
+    value_columns: list[int]
+    groups: Array  # the group of each row, numbered in the order of the names
+
+    @cached_property
+    def names(self) -> pd.Index:
+        return self.all_names[self.is_observed]
+
+    @cached_property
+    def times(self) -> Array:
+        return self.axis.times_at(np.arange(self.axis.length))
+
+    @cached_property
+    def text_names(self) -> list[str]:
+        return [name_as_text(name) for name in self.names]
+
+    def to_wide(self) -> pd.DataFrame:
+        """A column for each series, and a row for each timestamp."""
+        index = self.axis.index_at(np.arange(self.axis.length))
+        if len(self.axis.columns) == 1:
+            index = index.rename(self.titles[self.axis.columns[0]] or None)
+        return pd.DataFrame(self.with_empty(self.values).T, index, self.all_names)
+
+    def with_empty(self, values: Array) -> Array:
+        """Put the empty series back, as NaN or False."""
+        if self.is_observed.all():
+            return values
+        blank = False if values.dtype == bool else np.nan
+        whole = np.full((len(self.all_names), *values.shape[1:]), blank)
+        whole[self.is_observed] = values
+        return whole
+
+    def at_own_rows(self, parts: Parts) -> Result:
+        """The rows of the table, with other values."""
+        labels = {column: self.cells[column] for column in self._label_columns}
+        return self._result(labels, parts, self.groups, self.axis.slots, same_rows=True)
+
+    def at_all_rows(self, parts: Parts) -> Result:
+        """A row for every timestamp from the first row of each group to its last."""
+        rows = self._row_at
+        present = rows >= 0
+        covered = (
+            np.maximum.accumulate(present, 1) & np.maximum.accumulate(present[:, ::-1], 1)[:, ::-1]
+        )
+        groups, slots = self._in_order(covered)
+        labels = self._labels(groups, slots, rows[groups, slots], blanks=True)
+        return self._result(labels, parts, groups, slots)
+
+    def at_next_rows(self, parts: Parts, *, blanks: bool = False) -> Result:
+        """The rows after the table. Labels that cannot be continued are left out, or blank."""
+        horizon = next(iter(parts.values())).shape[1]
+        groups, steps = self._in_order(np.ones((len(self._row_at), horizon), dtype=bool))
+        slots = self.axis.length + steps
+        labels = self._labels(groups, slots, np.full(len(slots), -1), blanks=blanks)
+        return self._result(labels, parts, groups, slots, first_slot=self.axis.length)
+
+    def has_all_rows(self) -> bool:
+        """Whether `at_all_rows` would only put the rows in order."""
+        present = self._row_at >= 0
+        spans = present.shape[1] - present.argmax(axis=1) - present[:, ::-1].argmax(axis=1)
+        return bool(spans.sum() == present.sum() == len(self.cells) and not self.axis.rounded)
+
+    def is_newest_first(self) -> bool:
+        jumps = np.diff(self.axis.slots)[np.diff(self.groups) == 0]
+        jumps = jumps if len(jumps) else np.diff(self.axis.slots)
+        return bool((jumps < 0).any() and (jumps <= 0).all())
+
+    def describe(self) -> str:
+        n_series, n_timestamps = self.values.shape
+        text = f"{n_series:,} series of {n_timestamps:,} timestamps"
+        if self.axis.step:
+            first, last = map(_spell_time, self.times[[0, -1]])
+            text += f", {first} to {last} in steps of {self.axis.step}"
+        gaps = np.isnan(self.values)
+        return f"{text}; " + (
+            f"{gaps.sum():,} missing ({gaps.mean():.1%})" if gaps.any() else "no gaps"
+        )
+
+    def time_cells(self, slots: Array) -> dict[int, pd.Series]:
+        """The columns of time at these slots: as in the table, or else written alike."""
+        wanted, positions = np.unique(slots, return_inverse=True)
+        rows = first_rows(self.axis.slots, max(self.axis.length, wanted.max(initial=0) + 1))[wanted]
+        new = (rows < 0) | self.axis.rounded
+        written = self.axis.cells_at(wanted[new]) if new.any() else [[]] * len(self.axis.columns)
+        positions = np.argsort(np.argsort(new, kind="stable"))[positions]
+        columns = {}
+        for column, cells in zip(self.axis.columns, written, strict=True):
+            old = self.cells[column].take(rows[~new])
+            if len(cells) and isinstance(old.dtype, pd.CategoricalDtype):
+                old = old.astype(old.dtype.categories.dtype)
+            pieces = [old, pd.Series(cells).astype(old.dtype)] if len(cells) else [old]
+            columns[column] = pd.concat(pieces).take(positions)
+        return columns
+
+    @property
+    def _label_columns(self) -> list[int]:
+        return np.setdiff1d(self.cells.columns, self.value_columns).tolist()
+
+    @cached_property
+    def _row_at(self) -> Array:
+        n_groups, length = len(self.all_names) // len(self.value_columns), self.axis.length
+        positions = self.groups * length + self.axis.slots
+        return first_rows(positions, n_groups * length).reshape(n_groups, length)
+
+    def _in_order(self, wanted: Array) -> tuple[Array, Array]:
+        """The groups and slots of a mask: by time if the table is, and otherwise by group."""
+        order = np.argsort(first_rows(self.groups, len(wanted)))
+        jumps, wanted = np.diff(self.axis.slots), wanted[order]
+        by_time = (jumps >= 0).all() or (jumps <= 0).all()
+        backwards = (jumps < 0).any() and (jumps <= 0).all() if by_time else self.is_newest_first()
+        wanted = wanted[:, ::-1] if backwards else wanted
+        groups, slots = np.nonzero(wanted.T)[::-1] if by_time else np.nonzero(wanted)
+        return order[groups], wanted.shape[1] - 1 - slots if backwards else slots
+
+    def _labels(
+        self, groups: Array, slots: Array, rows: Array, *, blanks: bool
+    ) -> dict[int, pd.Series]:
+        labels = self.time_cells(slots)
+        firsts = first_rows(self.groups, len(self._row_at))
+        for column in set(self._label_columns) - set(labels):
+            cells = self.cells[column]
+            if column in self.key_columns or is_constant(cells, self.groups):
+                labels[column] = cells.take(firsts[groups])
+            elif blanks:
+                labels[column] = cells.reindex(rows)
+        return labels
+
+    def _result(
+        self,
+        labels: dict[int, pd.Series],
+        parts: Parts,
+        groups: Array,
+        slots: Array,
+        *,
+        first_slot: int = 0,
+        same_rows: bool = False,
+    ) -> Result:
+        width = len(self.value_columns)
+        numbers = np.stack(
+            [
+                self.with_empty(part).reshape(-1, width, part.shape[1])[
+                    groups, :, slots - first_slot
+                ]
+                for part in parts.values()
+            ],
+            axis=2,
+        ).reshape(len(slots), -1)
+        blocks = [cells.reset_index(drop=True) for cells in labels.values()]
+        cells = pd.concat([*blocks, pd.DataFrame(numbers)], axis=1, ignore_index=True)
+        columns = np.array([*labels, *np.repeat(self.value_columns, len(parts))])
+        names = [""] * len(labels) + list(parts) * width
+        order = np.argsort(columns, kind="stable")
+        cells = cells.iloc[:, order].set_axis(range(len(order)), axis=1)
+        return Result(
+            cells, slots, columns[order], [names[i] for i in order], order >= len(labels), same_rows
+        )
+
+
+def name_as_text(name: Any) -> str:
+    return ", ".join(map(str, name)) if isinstance(name, tuple) else str(name)
+
+
+def with_part(title: Any, part: str) -> Any:
+    """The title of a part of a series, such as "sales lower"."""
+    if not part:
+        return title
+    if isinstance(title, tuple):
+        return (*title[:-1], with_part(title[-1], part))
+    return part if title in ("", None) else f"{title} {part}"
+
+
+def _spell_time(time: Any) -> str:
+    if isinstance(time, np.datetime64):
+        return str(pd.Timestamp(time)).removesuffix(" 00:00:00")
+    if isinstance(time, np.timedelta64):
+        days = pd.Timedelta(time).days
+        return str((pd.Timestamp(0) + time).time()) + (f" on day {days + 1}" if days else "")
+    return f"{time:.15g}"
