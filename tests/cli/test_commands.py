@@ -1,6 +1,5 @@
 import io
 import os
-import re
 import subprocess
 import sys
 import threading
@@ -15,6 +14,8 @@ from sklearn.metrics import adjusted_rand_score
 
 import trendmf
 from trendmf._cli import console, main
+from trendmf._cli.arguments import parse_arguments
+from trendmf._cli.models import make_estimator
 from trendmf._core import progress
 from trendmf._tables import writing
 
@@ -127,10 +128,11 @@ def test_forecast_gives_an_interval_and_a_backtest(capsys):
     assert "this forecast is better" in report
 
 
-@pytest.mark.parametrize("command", ["trend", "impute"])
-def test_a_given_period_is_used(command, capsys):
-    result_of(command, "--period", "24")
-    assert re.search(r"(period|lags|tau).*\b24\b", capsys.readouterr().out)
+@pytest.mark.parametrize("command", ["trend", "impute", "outliers", "forecast"])
+def test_periods_reach_the_estimator(command):
+    for words, period in (("--period 12", 12), ("--period 12 --period 52.18", [12, 52.18])):
+        arguments = parse_arguments([command, "in.csv", *words.split()])
+        assert make_estimator(arguments, 6, 120).period == period
 
 
 def test_the_warning_on_convergence_names_its_flag(capsys):

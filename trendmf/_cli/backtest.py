@@ -38,8 +38,8 @@ def describe_backtest(model: Any, table: Table, horizon: int, coverage: float | 
     if not scored.any():
         return "No backtest: the series do not change, or have no values at their ends."
     ours, naive = scores["mase"][scored], scores["naive_mase"][scored]
-    verdict = "the same"
-    if not np.isclose(ours.mean(), naive.mean(), rtol=0.005):
+    verdict = "about as good"
+    if not np.isclose(ours.mean(), naive.mean(), rtol=0.03):
         verdict = "better" if ours.mean() < naive.mean() else "worse, so treat it with care"
     lines = {
         "this forecast": f"{ours.mean():.3g}",

@@ -12,6 +12,7 @@ from sklearn.base import clone
 
 import trendmf
 from trendmf._core.caller import warn
+from trendmf._core.inputs import Labels
 from trendmf._core.memory import check_horizon
 from trendmf._core.types import Array
 from trendmf._tables import pictures
@@ -45,19 +46,19 @@ def default_estimator(job: str) -> Any:
 
 
 def denoise(table: Table, estimator: Any = None) -> Answer:
-    model = _prepare(table, estimator, "denoise").fit(table.values)
+    model = _fit(_prepare(table, estimator, "denoise"), table)
     trend = model.denoise(table.values)
     return Answer(model, {"": trend}, partial(pictures.draw_trends, table, model, trend))
 
 
 def impute(table: Table, estimator: Any = None) -> Answer:
-    model = _prepare(table, estimator, "impute").fit(table.values)
+    model = _fit(_prepare(table, estimator, "impute"), table)
     filled = model.impute(table.values)
     return Answer(model, {"": filled}, partial(pictures.draw_fills, table, filled))
 
 
 def outliers(table: Table, estimator: Any = None) -> Answer:
-    model = _prepare(table, estimator, "outliers").fit(table.values)
+    model = _fit(_prepare(table, estimator, "outliers"), table)
     flagged = model.outliers(table.values)
 
     def draw(shown: list[int]) -> Any:
@@ -85,14 +86,14 @@ def forecast(
     if coverage and not hasattr(model, "forecast_interval"):
         raise TypeError(f"{type(model).__name__} has no forecast_interval. Leave out `coverage`.")
     _check_dates(table, horizon)
-    parts = {"": model.fit(table.values).forecast(horizon)}
+    parts = {"": _fit(model, table).forecast(horizon)}
     if coverage:
         parts["lower"], parts["upper"] = model.forecast_interval(horizon, coverage)
     return Answer(model, parts, partial(pictures.draw_forecast, table, model, parts[""], coverage))
 
 
 def decompose(table: Table, estimator: Any = None) -> Answer:
-    model = _prepare(table, estimator, "decompose").fit(table.values)
+    model = _fit(_prepare(table, estimator, "decompose"), table)
     parts = model.decompose(table.values, "auto")
     named = dict(zip(_PARTS, parts.transpose(1, 0, 2), strict=True))
     return Answer(model, named, partial(pictures.draw_parts, table, parts, _PARTS))
@@ -129,6 +130,15 @@ def _prepare(table: Table, estimator: Any, job: str, method: str | None = None) 
             f"{default_estimator(job)!r}. Got {estimator!r}."
         )
     return clone(estimator, safe=False)
+
+
+def _fit(model: Any, table: Table) -> Any:
+    """Our own estimators get the names too, for their summaries and warnings."""
+    named = pd.DataFrame(table.values, table.text_names, copy=False)
+    # Series that are named by dates, such as days of hours, would look transposed.
+    is_clear = not Labels.of(named, "X").sign_of_transpose(named.shape)
+    model.fit(named if is_clear and type(model).__module__.startswith("trendmf.") else table.values)
+    return model
 
 
 def _check_dates(table: Table, horizon: int) -> None:
