@@ -11,7 +11,7 @@ from scipy.linalg import toeplitz
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from trendmf import SSA
-from trendmf._ssa.fourier import FoldedFourier
+from trendmf._ssa.paper.fourier import FoldedFourier
 
 METHODS = ["basic", "correlation", "toeplitz"]
 SOLVERS = ["dense", "lanczos"]
@@ -146,9 +146,10 @@ def test_shared_filters_apply_to_new_series():
     assert_allclose(ssa.denoise([known + other])[0], known, atol=1e-10)
 
 
-def test_workers_do_not_change_the_result():
+@pytest.mark.parametrize("backend", ["threading", "multiprocessing"])
+def test_workers_do_not_change_the_result(backend):
     X = noisy(300, 40)
-    with parallel_config("threading"):
+    with parallel_config(backend):
         assert_array_equal(SSA(10, 3, n_jobs=2).fit_transform(X), SSA(10, 3).fit_transform(X))
 
 

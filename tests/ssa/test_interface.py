@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.model_selection import GridSearchCV
 
 from trendmf import SSA
 
@@ -24,6 +25,9 @@ def X():
         ({"method": "pca"}, "method must be one of 'basic'"),
         ({"solver": "svd"}, "solver must be one of"),
         ({"shared": "yes"}, "shared must be one of"),
+        ({"robust": "yes"}, "robust must be one of"),
+        ({"bounds": (1, 0)}, "bounds must be"),
+        ({"period": 61}, "period must be"),
         ({"tol": -1}, "tol must be"),
     ],
 )
@@ -74,7 +78,7 @@ def test_too_large_for_memory(X):
         SSA(1_000_000, 500_000).fit(long)
     with pytest.raises(MemoryError, match="GB"):
         SSA(1_000_000, 2, solver="dense").fit(long)
-    with pytest.raises(MemoryError, match=r"shape \(3, 1000000000000\)"):
+    with pytest.raises(MemoryError, match="horizon of 1,000,000,000,000"):
         SSA(20, 3).fit(X).forecast(10**12)
 
 
@@ -134,3 +138,37 @@ def test_summary(X):
     assert (rows["window"], rows["n_components"]) == ("20", "3")
     assert float(rows["noise"].split()[2]) == pytest.approx(0.1, abs=0.03)
     assert rows["gaps"].startswith("5.0%")
+
+
+def test_progress_of_one_long_fit(X, capsys):
+    X[0, 20:30] = np.nan
+    SSA(shared=True, period=None, verbose=1).fit(X)
+    lines = capsys.readouterr().out
+    assert "[SSA] trying window 31" in lines
+    assert "[SSA] sweep 2" in lines
+
+
+def test_score_lets_a_grid_search_find_the_number_of_components():
+    X = 3 + np.sin(np.arange(150) / 2) + np.random.default_rng(0).normal(0, 0.4, (6, 150))
+    search = GridSearchCV(SSA(40), {"n_components": [1, 2, 3, 6, 15]}, cv=2).fit(X)
+    assert search.best_params_ == {"n_components": 3}
+    # The signal has variance 0.5 and the noise 0.16.
+    assert search.best_score_ == pytest.approx(0.5 / 0.66, abs=0.07)
+
+
+def test_score_of_exact_series():
+    X = [np.full(60, 7.0), np.arange(60.0), np.sin(np.arange(60.0))]
+    assert SSA().fit(X).score(X) == pytest.approx(1, abs=1e-4)
+
+
+@pytest.mark.parametrize(("n_series", "options"), [(20, {}), (200, {}), (6, {"n_components": 3})])
+def test_shared_filters_do_not_depend_on_the_order_of_the_series(n_series, options):
+    rng = np.random.default_rng(2)
+    X = rng.normal(size=(n_series, 1)) * np.sin(np.arange(80) / 4)
+    X += rng.normal(size=X.shape).cumsum(axis=1) * 0.4 * rng.random((n_series, 1))
+    X[rng.random(X.shape) < 0.15] = X[1, :15] = np.nan
+    order = rng.permutation(n_series)
+    ssa, other = (SSA(shared=True, **options).fit(Y) for Y in (X, X[order]))
+    expected = ssa.impute(X)[order]
+    assert_allclose(other.impute(X[order]), expected, atol=1e-6)
+    assert_allclose(ssa.impute(X[order]), expected, atol=1e-6)

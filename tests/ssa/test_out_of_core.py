@@ -30,6 +30,7 @@ READINGS = {
     "principal_components": SSA.principal_components,
     "periods": SSA.periods,
     "forecast": lambda ssa, X: ssa.forecast(7, X=X),
+    "forecast_interval": lambda ssa, X: ssa.forecast_interval(7, X=X)[1],
 }
 
 

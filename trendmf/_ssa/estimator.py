@@ -1,49 +1,43 @@
 """The SSA estimator."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import replace
 from functools import partial
-from math import prod
-from operator import methodcaller
 from typing import Any
 
 import numpy as np
-from sklearn.base import OneToOneFeatureMixin
 from sklearn.utils.validation import check_is_fitted
 
-from trendmf._core.base import SeriesEstimator, format_summary, unchanged_on_error
-from trendmf._core.blocks import BLOCK_ENTRIES, map_series
-from trendmf._core.frames import label_like
+from trendmf._core.base import format_summary, unchanged_on_error
+from trendmf._core.blocks import map_series
+from trendmf._core.inputs import check_series
+from trendmf._core.memory import check_horizon
+from trendmf._core.outliers import OutlierScreen
 from trendmf._core.scaling import SCALINGS
 from trendmf._core.storage import stored
-from trendmf._core.types import Array, Data
+from trendmf._core.types import Data
 from trendmf._core.validation import (
+    check_coverage,
     check_integer,
-    check_layout,
-    check_no_infinity,
     check_number,
     check_option,
-    float_dtype,
-    is_dask,
-    is_out_of_core,
-    report_empty_series,
 )
-from trendmf._ssa.analysis import Analysis
-from trendmf._ssa.arguments import check_group, check_groups, check_size
-from trendmf._ssa.decomposition import Decomposition
-from trendmf._ssa.description import describe
-from trendmf._ssa.limits import check_fits
-from trendmf._ssa.recurrence import FORECASTS
-from trendmf._ssa.selection import Recipe
-from trendmf._ssa.solvers import SOLVERS
-from trendmf._ssa.trajectory import METHODS
-from trendmf._ssa.window import choose_window
+from trendmf._ssa.arguments import check_size
+from trendmf._ssa.automatic.fit import fit_settings
+from trendmf._ssa.automatic.sample import draw_sample
+from trendmf._ssa.base import BaseSSA, is_streamed
+from trendmf._ssa.forecast import interval_forecast, point_forecast
+from trendmf._ssa.paper.decompose import SOLVERS
+from trendmf._ssa.paper.recurrence import FORECASTS
+from trendmf._ssa.pipeline import adopt_filters
+from trendmf._ssa.result import Decomposition
+from trendmf._ssa.score import held_out_r2
+from trendmf._ssa.settings import METHODS, Settings
+from trendmf._ssa.summary import describe
 
-Reading = Callable[[Decomposition], Array]
+_MAX_HORIZON = 10**7  # About a minute of steps.
 
 
 @stored("SSA")
-class SSA(OneToOneFeatureMixin, SeriesEstimator):
+class SSA(BaseSSA):
     """Singular spectrum analysis: split each series into trend, oscillations and noise.
 
     The windows of a series are the columns of its trajectory matrix. The leading left singular
@@ -67,6 +61,14 @@ class SSA(OneToOneFeatureMixin, SeriesEstimator):
         series passed later. By default every series, seen in `fit` or not, gets its own.
     scaling : {None, "standard", "robust", "range"}, default=None
         Centre and scale each series first. Every result in the units of X has this undone.
+    period : "auto", None, float or sequence of float, default="auto"
+        The seasons, in timestamps. The automatic window holds two cycles of them, and the
+        automatic forecast uses them. "auto" finds them, and None says that there are none.
+    robust : "auto" or bool, default="auto"
+        Treat bad readings as gaps; see `outliers`. "auto" does so if `n_components` is "auto".
+    bounds : "auto", None or (low, high), default="auto"
+        Limits on the fills and forecasts; either may be None. If `n_components` is "auto", then
+        "auto" keeps a series at or above 0 where its data show that it is such a quantity.
     solver : {"auto", "dense", "lanczos"}, default="auto"
         "dense" forms a `window` x `window` matrix; "lanczos" uses FFT products alone.
         "auto" takes the faster for the shape.
@@ -77,7 +79,7 @@ class SSA(OneToOneFeatureMixin, SeriesEstimator):
     n_jobs : int, default=None
         How many joblib workers share the series. The result does not depend on it.
     verbose : int, default=0
-        Print how many series are done.
+        Print the progress.
 
     Attributes
     ----------
@@ -119,8 +121,6 @@ class SSA(OneToOneFeatureMixin, SeriesEstimator):
     (1, 12)
     """
 
-    _tied_to_timestamps = False  # Filters slide along any stretch of time.
-
     def __init__(
         self,
         window: int | str = "auto",
@@ -129,6 +129,9 @@ class SSA(OneToOneFeatureMixin, SeriesEstimator):
         method: str = "basic",
         shared: bool = False,
         scaling: str | None = None,
+        period: Any = "auto",
+        robust: bool | str = "auto",
+        bounds: Any = "auto",
         solver: str = "auto",
         max_iter: int = 100,
         tol: float = 0.02,
@@ -140,6 +143,9 @@ class SSA(OneToOneFeatureMixin, SeriesEstimator):
         self.method = method
         self.shared = shared
         self.scaling = scaling
+        self.period = period
+        self.robust = robust
+        self.bounds = bounds
         self.solver = solver
         self.max_iter = max_iter
         self.tol = tol
@@ -160,34 +166,21 @@ class SSA(OneToOneFeatureMixin, SeriesEstimator):
         self : SSA
         """
         with unchanged_on_error(self):
-            values = check_layout(self, X, reset=True)
-            self._analysis = self._plan(values)
-            self.window_ = self._analysis.recipe.window
-            self._fitted = None if _is_streamed(values) else self._decompose(values, X)
+            values, labels = check_series(self, X, reset=True)
+            self._settings = fit_settings(
+                self._check_arguments(values),
+                values,
+                choose=self.window == "auto",
+                period=self.period,
+                robust=self.robust,
+                bounds=self.bounds,
+            )
+            self.window_ = self._settings.window
+            self._fitted = None if is_streamed(values) else self._decompose(values, labels)
             if self._fitted is not None and self.shared:
-                self._analysis = replace(self._analysis, learned=self._fitted.spectrum)
+                self._fitted = adopt_filters(self._fitted, self.n_jobs)
+                self._settings = self._fitted.settings
         return self
-
-    @property
-    def n_components_(self) -> int:
-        check_is_fitted(self)
-        return self._analysis.n_components or self._count(self._kept())
-
-    @property
-    def singular_values_(self) -> Array:
-        return self._per_series(self._kept().values()[0]).astype(self._kept().X.dtype)
-
-    @property
-    def eigenvalues_(self) -> Array:
-        return self._per_series(self._kept().values()[1])
-
-    @property
-    def filters_(self) -> Array:
-        return self._per_series(self._kept().spectrum.filters).astype(self._kept().X.dtype)
-
-    @property
-    def n_iter_(self) -> int:
-        return int(self._kept().filling.n_iter.max())
 
     def transform(self, X: Data) -> Data:
         """Give the signal of each series, like `denoise` but without the labels of a frame.
@@ -200,7 +193,7 @@ class SSA(OneToOneFeatureMixin, SeriesEstimator):
         -------
         signal : ndarray of shape (n_series, n_timestamps)
         """
-        source = self._source(X)
+        source, _ = self._source(X)
         return self._read(source, Decomposition.signal, (self.n_features_in_,))
 
     def denoise(self, X: Data) -> Data:
@@ -214,8 +207,8 @@ class SSA(OneToOneFeatureMixin, SeriesEstimator):
         -------
         signal : ndarray or data frame of shape (n_series, n_timestamps)
         """
-        source = self._source(X)
-        return label_like(self._read(source, Decomposition.signal, (self.n_features_in_,)), X)
+        source, labels = self._source(X)
+        return labels.attach(self._read(source, Decomposition.signal, (self.n_features_in_,)))
 
     def impute(self, X: Data) -> Data:
         """Fill the gaps with the signal, plus what the residuals beside a gap add to it.
@@ -229,92 +222,31 @@ class SSA(OneToOneFeatureMixin, SeriesEstimator):
         filled : ndarray or data frame of shape (n_series, n_timestamps)
             The observed values are untouched.
         """
-        source = self._source(X)
-        return label_like(self._read(source, Decomposition.filled, (self.n_features_in_,)), X)
+        source, labels = self._source(X)
+        return labels.attach(self._read(source, Decomposition.filled, (self.n_features_in_,)))
 
-    def decompose(self, X: Data, groups: Iterable[Iterable[int]] | str | None = None) -> Data:
-        """Split each series into the sums of groups of components.
+    def outliers(self, X: Data) -> Data:
+        """Mark the bad readings: spikes, short runs of them, and codes such as -9999.
 
-        Parameters
-        ----------
-        X : array-like of shape (n_series, n_timestamps)
-        groups : lists of int, "auto" or None, default=None
-            Components are numbered from 0. None gives the elementary series, which sum to
-            `denoise(X)`. "auto" gives trend, oscillations and rest, which sum to `impute(X)`.
-
-        Returns
-        -------
-        parts : ndarray of shape (n_series, n_groups, n_timestamps)
-            A mean removed by `scaling` or by the correlation method goes with the slowest
-            component.
-        """
-        source = self._source(X)
-        n = self.n_features_in_
-        if isinstance(groups, str) and groups == "auto":
-            return self._read(source, Decomposition.trend_oscillations_rest, (3, n))
-        lists = check_groups(groups, self._count(source))
-        return self._read(source, methodcaller("grouped", lists), (len(lists), n))
-
-    def principal_components(self, X: Data, *, normalize: bool = False) -> Data:
-        """Pass each series through its filters.
+        A robust model treats them as gaps.
 
         Parameters
         ----------
         X : array-like of shape (n_series, n_timestamps)
-        normalize : bool, default=False
-            Scale each component to length 1.
 
         Returns
         -------
-        components : ndarray of shape (n_series, k, n_timestamps - `window_` + 1)
+        mask : boolean ndarray or data frame of shape (n_series, n_timestamps)
         """
-        source = self._source(X)
-        k = self._count(source)
-        reading = methodcaller("principal_components", k, normalize)
-        return self._read(source, reading, (k, self.n_features_in_ - self.window_ + 1))
-
-    def w_correlation(self, X: Data, groups: Iterable[Iterable[int]] | None = None) -> Data:
-        """Give the weighted correlations of the elementary series, or of groups of them.
-
-        Components that correlate strongly belong in one group.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_series, n_timestamps)
-        groups : lists of int, default=None
-
-        Returns
-        -------
-        correlation : ndarray of shape (n_series, n_groups, n_groups)
-        """
-        source = self._source(X)
-        lists = check_groups(groups, self._count(source))
-        return self._read(source, methodcaller("w_correlation", lists), (len(lists), len(lists)))
-
-    def periods(self, X: Data, group: Iterable[int] | None = None) -> Data:
-        """Estimate by ESPRIT the periods that a group of components holds.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_series, n_timestamps)
-        group : list of int, default=None
-            All the components by default.
-
-        Returns
-        -------
-        periods : ndarray of shape (n_series, len(group))
-            In timestamps, longest first. A cycle appears twice, a trend as infinity or a very
-            long period, and a component that a series lacks as NaN.
-        """
-        source = self._source(X)
-        k = self._count(source)
-        members = check_group(range(k) if group is None else group, k)
-        return self._read(source, methodcaller("periods", members), (len(members),))
+        values, labels = check_series(self, X, reset=False)
+        screen = self._settings.screen or OutlierScreen.fit(draw_sample(values))
+        return labels.attach(map_series(screen.flag, values, values.shape[1:]).astype(bool))
 
     def forecast(self, horizon: int, method: str = "recurrent", *, X: Data = None) -> Data:
         """Continue the signal of each series.
 
-        With `n_components="auto"`, a trend that is a random walk continues from its last value.
+        An integer `n_components` gives the plain recurrence. With "auto", the forecast starts
+        from where the series now is, and follows the recurrence as far as a backtest supports it.
 
         Parameters
         ----------
@@ -330,16 +262,53 @@ class SSA(OneToOneFeatureMixin, SeriesEstimator):
         -------
         future : ndarray of shape (n_series, horizon)
         """
-        check_is_fitted(self)
-        horizon = check_integer(horizon, "horizon")
-        check_option(method, "method", FORECASTS)
-        if X is None and self._fitted is None:
+        source, horizon = self._to_forecast(X, horizon, method)
+        return self._read(source, partial(point_forecast, horizon, method), (horizon,))
+
+    def forecast_interval(
+        self, horizon: int, coverage: float = 0.8, *, method: str = "recurrent", X: Data = None
+    ) -> tuple[Data, Data]:
+        """Give an interval around `forecast`, from the errors of a backtest on each series.
+
+        Parameters
+        ----------
+        horizon : int
+            How many timestamps to add.
+        coverage : float, default=0.8
+            The share of the future values that should fall inside.
+        method, X
+            As in `forecast`.
+
+        Returns
+        -------
+        lower, upper : ndarray of shape (n_series, horizon)
+        """
+        source, horizon = self._to_forecast(X, horizon, method)
+        reading = partial(interval_forecast, horizon, check_coverage(coverage), method)
+        ends = self._read(source, reading, (2, horizon))
+        return ends[:, 0], ends[:, 1]
+
+    def score(self, X: Data, y: Any = None) -> float:
+        """Give the R² with which the signal predicts hidden entries, as a mean over the series.
+
+        A tenth of the timestamps are hidden, so components of noise lower the score.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_series, n_timestamps)
+        y : ignored
+
+        Returns
+        -------
+        score : float
+        """
+        values, _ = check_series(self, X, reset=False)
+        scores = np.asarray(map_series(partial(held_out_r2, self._settings), values, (1,)))
+        if np.isnan(scores).all():
             raise ValueError(
-                "SSA keeps no series of a Dask array or a large memory map. "
-                "Call forecast(horizon, X=X)."
+                "X has no observed value among the hidden timestamps. Score longer series."
             )
-        source = self._fitted if X is None else self._source(X)
-        return self._read(source, methodcaller("forecast", horizon, method), (horizon,))
+        return float(np.nanmean(scores))
 
     def summary(self) -> str:
         """Describe what was chosen and found.
@@ -357,8 +326,23 @@ class SSA(OneToOneFeatureMixin, SeriesEstimator):
             return format_summary(self, None, rows)
         return format_summary(self, len(self._fitted), rows | describe(self._fitted))
 
-    def _plan(self, X: Data) -> Analysis:
-        """Check the parameters and settle the window."""
+    def _to_forecast(self, X: Data, horizon: int, method: str) -> tuple[Data, int]:
+        """The series to continue, and the checked horizon."""
+        check_is_fitted(self)
+        check_option(method, "method", FORECASTS)
+        if X is None and self._fitted is None:
+            raise ValueError(
+                "SSA keeps no series of a Dask array or a large memory map. "
+                "Call forecast(horizon, X=X)."
+            )
+        if check_horizon(horizon, 1) > _MAX_HORIZON:
+            raise ValueError(
+                f"horizon={horizon:,} is too long: the recurrence advances one step at a time. "
+                f"Use a shorter horizon, of at most {_MAX_HORIZON:,}."
+            )
+        return self._fitted if X is None else self._source(X)[0], int(horizon)
+
+    def _check_arguments(self, X: Data) -> Settings:
         check_option(self.method, "method", METHODS)
         check_option(self.shared, "shared", (False, True))
         check_option(self.scaling, "scaling", SCALINGS)
@@ -369,68 +353,20 @@ class SSA(OneToOneFeatureMixin, SeriesEstimator):
         window = check_size(self.window, "window", n, length)
         bound = length if window is None else "the window"
         k = check_size(self.n_components, "n_components", window or n, bound)
-        if self.shared and _is_streamed(X):
+        if self.shared and is_streamed(X):
             raise ValueError(
                 "shared=True reads all the series many times, so it needs them in memory, but X "
                 "is a Dask array or a large memory map. Fit on some of the series, as in "
                 "fit(np.array(X[::100])); the other methods then take all of X."
             )
-        recipe = Recipe(self.method, window or n, k, bool(self.shared), self.solver)
-        analysis = Analysis(recipe, self.scaling, max_iter, tol, bool(self.verbose))
-        if window is None:
-            return replace(analysis, recipe=replace(recipe, window=choose_window(X, analysis)))
-        return analysis
-
-    def _kept(self) -> Decomposition:
-        """The decomposition of the series given to `fit`."""
-        check_is_fitted(self)
-        if self._fitted is None:
-            raise AttributeError(
-                "SSA keeps only the window of a Dask array or a large memory map. Fit on series "
-                "in memory to inspect them."
-            )
-        return self._fitted
-
-    def _per_series(self, values: Array) -> Array:
-        return values[0] if self._analysis.recipe.pooled else values
-
-    def _source(self, X: Data) -> Data:
-        """The decomposition of X, or X itself if it must be read block by block."""
-        values = check_layout(self, X, reset=False)
-        if _is_streamed(values):
-            return values
-        if self._fitted is not None and self._fitted.is_of(values):
-            return self._fitted
-        return self._decompose(values, X)
-
-    def _decompose(self, values: Array, X: Data) -> Decomposition:
-        check_no_infinity(values)
-        report_empty_series(np.flatnonzero(np.isnan(values).all(axis=1)), len(values), X)
-        return self._analysis(np.array(values, float_dtype(values), order="C"), self.n_jobs)
-
-    def _count(self, source: Data) -> int:
-        """How many components the series of `source` have."""
-        if isinstance(source, Decomposition):
-            return source.spectrum.filters.shape[1]
-        if self._analysis.n_components is None:
-            raise ValueError(
-                "With n_components='auto' the number of components is unknown until every block "
-                "of X has been read. Set n_components to an integer."
-            )
-        return self._analysis.n_components
-
-    def _read(self, source: Data, reading: Reading, shape: tuple[int, ...]) -> Data:
-        """Apply `reading`, which gives an array of `shape` for each series."""
-        if not is_dask(source):
-            size = (len(source), *shape)
-            remedy = "Ask for fewer series, groups or timestamps at a time."
-            check_fits(prod(size), f"A result of shape {size}", remedy)
-        if isinstance(source, Decomposition):
-            return source.read(reading, shape)
-        n_jobs = 1 if is_dask(source) else self.n_jobs
-        return map_series(partial(self._analysis.read, reading, shape, n_jobs), source, shape)
-
-
-def _is_streamed(X: Data) -> bool:
-    # A memory map of one block, such as joblib hands to its workers, is read like an array.
-    return is_dask(X) or (is_out_of_core(X) and X.size > BLOCK_ENTRIES)
+        return Settings(
+            method=self.method,
+            window=window or n,
+            n_components=k,
+            pooled=bool(self.shared),
+            solver=self.solver,
+            scaling=self.scaling,
+            max_iter=max_iter,
+            tol=tol,
+            verbose=bool(self.verbose),
+        )

@@ -9,15 +9,20 @@ _METHODS = {
 }
 
 
-def _settings(state: State) -> State:
-    named = {**state, "method": _METHODS[state["method"].__name__]}
-    return as_class("ssa.settings", method="method_name")(named)
+def _estimator(state: State) -> State:
+    """The "analysis" and its "recipe" are now one object, which the decomposition holds too."""
+    if "_analysis" not in state:
+        return state
+    state = dict(state)
+    analysis, fitted = state.pop("_analysis"), state["_fitted"]
+    settings = as_class("ssa.settings", drop=("recipe",))({**analysis, **analysis["recipe"]})
+    return {**state, "_settings": settings, "_fitted": fitted and {**fitted, "settings": settings}}
 
 
 MIGRATIONS = {
-    "Analysis": as_class("ssa.analysis"),
-    "Recipe": _settings,
-    "Decomposition": as_class("ssa.decomposition"),
+    "SSA": _estimator,
+    "Recipe": lambda state: {**state, "method": _METHODS[state["method"].__name__]},
+    "Decomposition": as_class("ssa.decomposition", drop=("recipe",)),
     "Filling": as_class("ssa.filling"),
     "Spectrum": as_class("ssa.spectrum"),
 }

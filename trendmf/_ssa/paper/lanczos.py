@@ -4,16 +4,22 @@ ARPACK makes at least twenty products whatever the spectrum, and misses one of t
 eigenvalues that a sine has. This solver stops as soon as it can, and works on pairs of vectors.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import numpy as np
 
+from trendmf._core.threads import limit_blas_threads
 from trendmf._core.types import Array
+from trendmf._ssa.paper.fourier import BEYOND_CACHE
+
+Product = Callable[[Array], Array]
 
 _BLOCK = 2
-_TOLERANCE = 1e-9
-_ROUNDING = 1e-15
-_RELIABLE = 1e-8
+_TOLERANCE = 1e-9  # Of a residual, relative to its eigenvalue.
+_ROUNDING = 1e-15  # A few machine epsilons.
+_RELIABLE = 1e-8  # Half the digits of a float.
 _MAX_RESTARTS = 500
 
 
@@ -22,13 +28,13 @@ def basis_size(k: int) -> int:
     return 2 * k + 20
 
 
-def is_blurred(values: Array) -> Array:
+def is_inaccurate(values: Array) -> Array:
     """Mark the eigenvalues that are too far below the first to be clear of its rounding errors."""
     return np.abs(values) < _RELIABLE * abs(values[0])
 
 
 def lanczos(
-    product: Callable[[Array], Array], k: int, known: Array, dominant: float, resolution: float
+    product: Product, k: int, known: Array, dominant: float, resolution: float
 ) -> tuple[Array, Array]:
     """The k largest eigenvalues and their vectors (k, size), orthogonal to the rows of `known`.
 
@@ -75,8 +81,8 @@ def lanczos(
         rounding = _ROUNDING * np.sqrt(abs(values[0]) * max(abs(values[0]), dominant))
         # Errors that restarts do not bring down are rounding errors after all.
         rounding *= (2 + restarts) ** 2
-        # The caller computes the blurred components again; the rest can reach their tolerance.
-        rounding = rounding * np.where(is_blurred(values[:k]), 1e3, 1e-3)
+        # The caller computes the inaccurate components again; the rest can reach their tolerance.
+        rounding = rounding * np.where(is_inaccurate(values[:k]), 1e3, 1e-3)
         allowed = _tolerances(np.abs(values[:k]), size) + rounding + resolution * dominant
         if (errors <= allowed).all():
             return values[:k], rotation[:k] @ basis[:done]
@@ -91,6 +97,21 @@ def lanczos(
             recent, done, end = 0, kept, kept + added
         # A check costs an eigenproblem, which outweighs a product unless the vectors are long.
         next_check = done + min(done**2 * 4 // size, capacity)
+
+
+@contextmanager
+def threaded(product: Product, size: int) -> Iterator[Product]:
+    """Take the threads from BLAS, and give them to the rows of a long product.
+
+    Lanczos makes hundreds of short BLAS calls. Threads gain them little, and on a busy machine
+    each call waits for a core, which can make the whole twenty times slower.
+    """
+    with limit_blas_threads(1) as n_threads, ThreadPoolExecutor(_BLOCK) as pool:
+
+        def by_rows(rows: Array) -> Array:
+            return np.vstack(list(pool.map(product, rows[:, None])))
+
+        yield by_rows if n_threads > 1 and size >= BEYOND_CACHE else product
 
 
 def _tolerances(values: Array, size: int) -> Array:

@@ -1,4 +1,4 @@
-"""From trajectory matrices to their leading filters."""
+"""Step 2, decomposition: the leading eigenvectors of each trajectory matrix, or *filters*."""
 
 from dataclasses import dataclass
 
@@ -8,12 +8,12 @@ from scipy import linalg
 from trendmf._core.linalg import peak_signs
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
-from trendmf._ssa.lanczos import basis_size, is_blurred, lanczos
-from trendmf._ssa.threads import threads_for
-from trendmf._ssa.trajectory import Trajectory
+from trendmf._ssa.paper.embed import Trajectory
+from trendmf._ssa.paper.lanczos import basis_size, is_inaccurate, lanczos, threaded
 
 SOLVERS = ("auto", "dense", "lanczos")
 
+# Up to this size the unblocked LAPACK routine, called directly, saves a fifth of the time.
 _SMALL = 320
 
 
@@ -73,7 +73,7 @@ def working_entries(solver: str, n_entries: int, window: int, k: int) -> int:
     return 2 * basis_size(k) * window + 12 * n_entries
 
 
-def leading(trajectory: Trajectory, k: int, pooled: bool, solver: str) -> Spectrum:
+def leading_components(trajectory: Trajectory, k: int, pooled: bool, solver: str) -> Spectrum:
     """The k leading components of each series, or of them all if `pooled`."""
     n_problems = 1 if pooled else len(trajectory)
     dense = is_dense(solver, trajectory.series.size // n_problems, trajectory.window, k)
@@ -104,7 +104,6 @@ def _dense(grams: Array, k: int) -> tuple[Array, Array]:
 
 def _largest(gram: Array, k: int) -> tuple[Array, Array]:
     window = len(gram)
-    # On a small matrix the unblocked routine, called directly, saves a fifth of the time.
     if window <= _SMALL:
         values, vectors, found, _, failed = linalg.lapack.dsyevx(
             gram, range="I", il=window - k + 1, iu=window, lower=1
@@ -119,8 +118,8 @@ def _largest(gram: Array, k: int) -> tuple[Array, Array]:
 
 
 def _count_reliable(values: Array) -> int:
-    blurred = is_blurred(values)
-    return int(blurred.argmax()) if blurred.any() else len(values)
+    inaccurate = is_inaccurate(values)
+    return int(inaccurate.argmax()) if inaccurate.any() else len(values)
 
 
 def _complete(trajectory: Trajectory, values: Array, filters: Array, found: int) -> None:
@@ -131,7 +130,7 @@ def _complete(trajectory: Trajectory, values: Array, filters: Array, found: int)
     """
     while found < len(values):
         k, resolution = len(values) - found, trajectory.resolution
-        with threads_for(trajectory.gram_product, trajectory.window) as product:
+        with threaded(trajectory.gram_product, trajectory.window) as product:
             rest = lanczos(product, k, filters[:found], values[0], resolution)
         values[found:], filters[found:] = rest
         if values[found] <= resolution * values[0]:

@@ -9,7 +9,7 @@ from scipy import fft
 from trendmf._core.types import Array
 
 # From here on, one transform no longer fits in the cache.
-_LONG = 2**17
+BEYOND_CACHE = 2**17
 
 
 class Fourier:
@@ -58,4 +58,4 @@ class FoldedFourier(Fourier):
 @lru_cache(maxsize=2)
 def fourier_for(length: int) -> Fourier:
     """The faster transform for this length."""
-    return FoldedFourier(length) if length >= _LONG else Fourier(length)
+    return FoldedFourier(length) if length >= BEYOND_CACHE else Fourier(length)

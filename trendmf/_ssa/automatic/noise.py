@@ -8,9 +8,9 @@ from scipy import fft, special
 
 from trendmf._core.types import Array
 
-# The accounts of a spectrum: autoregression, moving average, the variance of the steps of a
-# random walk beneath the noise, and by how much it must fit better than white noise.
-_AR, _MA, _WALK, _PRICE = np.array(
+# The candidate models: autoregression, moving average, the variance of the steps of a random walk
+# beneath the noise, and the penalty in units of the misfit. The penalties were set on simulations.
+_AR, _MA, _WALK, _PENALTY = np.array(
     [(0, 0, 0, 0)]
     # What is more persistent than this is a trend.
     + [(ar, 0, 0, 6) for ar in (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.67, 0.73, 0.78, 0.82, 0.86, 0.9)]
@@ -21,12 +21,11 @@ _AR, _MA, _WALK, _PRICE = np.array(
     + [(0, 0, 0.05 * 2**power, 11) for power in (*range(8), 9, 12)]
     + [(0.7, 0, walk, 11) for walk in (0.1, 0.25, 0.6, 1.5, 4)]
 ).T
-_MEMORIES = 25
-_N_BANDS = 32
-_BAND_SIZE = 6
+# The periodogram is averaged in this many bands, of at least this many frequencies.
+_N_BANDS, _BAND_SIZE = 32, 6
+# A band this many standard deviations above a model holds signal. One in 160 does by chance.
 _OUTLIER = 2.5
-_DISGUISE = 10
-_JUMPY = 20
+# The share of the series of pure noise in which a component is found.
 _FALSE_ALARMS = 0.02
 
 
@@ -37,7 +36,7 @@ class Noise:
     innovation: Array
     ar: Array
     ma: Array
-    wanders: Array
+    has_walk: Array
 
     def along(self, filters: Array) -> Array:
         """The variance of the noise after each filter: (rows, k)."""
@@ -71,11 +70,12 @@ def fit_noise(series: Array, pooled: bool) -> Noise:
     """
     power = periodogram(series)[:, min(1, series.shape[1] - 1) :]
     n_bands = max(1, power.shape[1] // max(_BAND_SIZE, power.shape[1] // _N_BANDS))
+    # The factor makes up for the ordinates of noise that are dropped as peaks.
     levels = 1.05 * _levels(power, n_bands)
     if pooled:
         levels = levels.sum(axis=0, keepdims=True)
 
-    # The spread of a band's logarithm, with an allowance for noise that fits no account.
+    # The spread of a band's logarithm, with an allowance for noise that fits no model.
     variance = 1.6 * n_bands / power.shape[1]
     spread = np.sqrt(variance + 0.01)
     excess = np.log(np.maximum(levels, 1e-100))[:, None] - _log_shapes(series.shape[1], n_bands)
@@ -83,15 +83,15 @@ def fit_noise(series: Array, pooled: bool) -> Noise:
     for _ in range(4):
         near = excess <= floor + _OUTLIER * spread
         floor = np.sum(excess * near, axis=2, keepdims=True) / near.sum(axis=2, keepdims=True)
-    # What is remembered for a good part of the series is a trend too.
-    too_slow = max(1, series.shape[1] / _MEMORIES) < (1 + _AR) / (1 - _AR)
+    # Noise must fit its correlation time into the series many times over, or it is a trend too.
+    too_slow = max(1, series.shape[1] / 25) < (1 + _AR) / (1 - _AR)
     misfit = np.sum(np.minimum((excess - floor) / spread, _OUTLIER) ** 2, axis=2)
     misfit[:, too_slow] = np.inf
-    # Red noise is a walk in disguise if the slowest band is still above it, or if it is all jumps.
+    # A walk is likelier than red noise if the slowest band is still above it, or if it has jumps.
     rising = (excess - floor)[..., 0] > _OUTLIER * spread
-    misfit += _DISGUISE * (rising & (_AR > 0.6) & (_WALK == 0))
+    misfit += 10 * (rising & (_AR > 0.6) & (_WALK == 0))
     misfit[has_jumps(series, pooled)[:, None] & ((_AR > 0) | (_MA > 0))] = np.inf
-    best = np.argmin(misfit + _PRICE, axis=1)
+    best = np.argmin(misfit + _PENALTY, axis=1)
     innovation = np.exp(floor[np.arange(len(best)), best, 0] + min(variance, 0.3) / 2)
     return Noise(innovation, _AR[best], _MA[best], _WALK[best] > 0)
 
@@ -113,7 +113,8 @@ def has_jumps(series: Array, pooled: bool) -> Array:
     steps = np.diff(series, prepend=series[:, :1]) ** 2
     if pooled:
         steps = steps.sum(axis=0, keepdims=True)
-    return steps.mean(axis=1) > _JUMPY * np.median(steps, axis=1)
+    # The ratio is 2.2 for Gaussian steps.
+    return steps.mean(axis=1) > 20 * np.median(steps, axis=1)
 
 
 def _shape(ar: Array, ma: Array, frequencies: Array) -> Array:
@@ -123,7 +124,7 @@ def _shape(ar: Array, ma: Array, frequencies: Array) -> Array:
 
 @lru_cache(maxsize=16)
 def _log_shapes(n_timestamps: int, n_bands: int) -> Array:
-    """What `_levels` would measure under each account."""
+    """What `_levels` would measure under each candidate model."""
     frequencies = fft.rfftfreq(max(n_timestamps, 2))[1:]
     steps = 1 / (2 * np.sin(np.pi * frequencies)) ** 2
     shapes = (
@@ -137,5 +138,6 @@ def _levels(power: Array, n_bands: int) -> Array:
     width, extra = divmod(power.shape[1], n_bands)
     # The highest frequencies that do not fill a band are left out.
     bands = power[:, : power.shape[1] - extra].reshape(len(power), n_bands, width)
+    # An ordinate of noise is exponential, and exceeds 7 medians once in 128 times.
     ordinary = bands <= 7 * np.median(bands, axis=2, keepdims=True)
     return np.sum(bands * ordinary, axis=2) / ordinary.sum(axis=2)

@@ -4,13 +4,15 @@ import numpy as np
 from scipy import fft
 
 from trendmf._core.types import Array
-from trendmf._ssa.noise import periodogram
+from trendmf._ssa.automatic.noise import periodogram
 
+# What repeats fewer times than this cannot be told from a trend.
 _MIN_CYCLES = 2.5
+# An ordinate of noise exceeds this many medians once in 4,000 times.
 _PEAK = 12.0
 
 
-def frequencies(filters: Array) -> Array:
+def _frequencies(filters: Array) -> Array:
     """The frequency, in cycles a timestamp, that each filter passes best: (rows, k)."""
     size = fft.next_fast_len(max(4 * filters.shape[2], 256), real=True)
     peaks = [np.abs(fft.rfft(column, size)).argmax(axis=1) for column in filters.swapaxes(0, 1)]
@@ -21,10 +23,10 @@ def find_trend(series: Array, filters: Array) -> Array:
     """Mark the slow components of each series: (n_series, k).
 
     They fill the frequencies from zero upwards without a break, and are no peak of the
-    periodogram. So a wandering trend may have many, and a slow cycle is not among them.
+    periodogram. So a random walk may have many, and a slow cycle is not among them.
     """
     n, window = series.shape[1], filters.shape[2]
-    rates = np.broadcast_to(frequencies(filters), (len(series), filters.shape[1]))
+    rates = np.broadcast_to(_frequencies(filters), (len(series), filters.shape[1]))
     used = np.broadcast_to(filters.any(axis=2), rates.shape)
     trend = np.zeros(rates.shape, dtype=bool)
     for row, power in enumerate(periodogram(series)):
@@ -39,7 +41,7 @@ def find_trend(series: Array, filters: Array) -> Array:
 def find_peaks(series: Array, filters: Array) -> Array:
     """Mark the components that are peaks of the periodogram: (n_series, k)."""
     n, window = series.shape[1], filters.shape[2]
-    rates = np.broadcast_to(frequencies(filters), (len(series), filters.shape[1]))
+    rates = np.broadcast_to(_frequencies(filters), (len(series), filters.shape[1]))
     pairs = zip(periodogram(series), rates, strict=True)
     return np.array([[_is_peak(power, rate, n, window) for rate in row] for power, row in pairs])
 
@@ -49,7 +51,7 @@ def _is_peak(power: Array, rate: float, n: int, window: int) -> bool:
     cycles = rate * n
     if cycles < _MIN_CYCLES:
         return False
-    blur = min(0.25 * n / window, 0.2 * cycles)
-    near = power[int(cycles - blur) : int(cycles + blur) + 2]
-    slower = power[int(cycles / 2) : max(int(cycles - blur), int(cycles / 2) + 1)]
+    width = min(0.25 * n / window, 0.2 * cycles)
+    near = power[int(cycles - width) : int(cycles + width) + 2]
+    slower = power[int(cycles / 2) : max(int(cycles - width), int(cycles / 2) + 1)]
     return bool(near.max() > _PEAK * np.median(slower))

@@ -4,57 +4,57 @@ import numpy as np
 from scipy import ndimage
 
 from trendmf._core.types import Array
-from trendmf._ssa.gaps import extents
-from trendmf._ssa.grouping import find_peaks
-from trendmf._ssa.noise import fit_noise
-from trendmf._ssa.recurrence import has_recurrence, is_exact, recurrent_forecast
-from trendmf._ssa.selection import Recipe
-from trendmf._ssa.solvers import resize
-from trendmf._ssa.trajectory import Trajectory
+from trendmf._ssa.automatic.grouping import find_peaks
+from trendmf._ssa.automatic.n_components import find_components, is_exact
+from trendmf._ssa.automatic.noise import fit_noise
+from trendmf._ssa.paper.decompose import resize
+from trendmf._ssa.paper.embed import Trajectory
+from trendmf._ssa.paper.reconstruct import reconstruct, reconstruct_signal
+from trendmf._ssa.paper.recurrence import has_recurrence, recurrent_forecast
+from trendmf._ssa.settings import Settings
 
 # A trend of fewer components, or of a smaller share of them all, is a smooth curve.
-_MIN_COMPONENTS = 3
-_MIN_SHARE = 0.04
+_MIN_COMPONENTS, _MIN_SHARE = 3, 0.04
 # The length of a trial forecast, and the factor by which the recurrence must fail it.
-_MIN_TRIAL, _MAX_TRIAL = 4, 1024
+MIN_TRIAL, _MAX_TRIAL = 4, 1024
 _MARGIN = 1.5
 
 
 def find_walks(trajectory: Trajectory, filters: Array, signal: Array) -> Array:
     """Mark the series whose trend has the spectrum of a random walk."""
-    wanders = fit_noise(trajectory.standardised, pooled=False).wanders
-    if not wanders.any():
-        return wanders
+    is_walk = fit_noise(trajectory.standardised, pooled=False).has_walk
+    if not is_walk.any():
+        return is_walk
     count = _count_slow(trajectory.series, filters)
     simple = count < max(_MIN_COMPONENTS, _MIN_SHARE * trajectory.window)
     low_rank = is_exact(trajectory.series, signal) & (2 * count < trajectory.rank)
-    return wanders & (~(simple | low_rank) | ~has_recurrence(trajectory.span(filters)))
+    return is_walk & (~(simple | low_rank) | ~has_recurrence(trajectory.span(filters)))
 
 
-def find_misleading(
-    recipe: Recipe, series: Array, filters: Array, signal: Array, among: Array
+def find_failing_trends(
+    settings: Settings, series: Array, filters: Array, signal: Array, among: Array
 ) -> Array:
     """Mark the series whose trend is better held level than continued by its recurrence.
 
     A few sines and exponentials can follow any smooth curve, and then leave it at once.
     """
     n = series.shape[1]
-    horizon = min(n // 10, recipe.window, _MAX_TRIAL)
-    if recipe.pooled or horizon < _MIN_TRIAL or n - 2 * horizon <= recipe.window:
+    horizon = min(n // 10, settings.window, _MAX_TRIAL)
+    if settings.pooled or horizon < MIN_TRIAL or n - 2 * horizon <= settings.window:
         return np.zeros(len(series), dtype=bool)
     counts = _count_slow(series, filters) * (among & ~is_exact(series, signal))
     held = counts > 1
     if held.any():
-        held &= _takes_off(recipe.method(series, recipe.window), filters, signal)
-    doubted = (counts >= _MIN_COMPONENTS) & ~held
-    if doubted.any():
-        trials = [_trial(recipe, series[doubted, :stop], horizon) for stop in (n, n - horizon)]
+        held &= _accelerates(settings.embed(series), filters, signal)
+    tested = (counts >= _MIN_COMPONENTS) & ~held
+    if tested.any():
+        trials = [_trial(settings, series[tested, :stop], horizon) for stop in (n, n - horizon)]
         continued, level = np.sum(trials, axis=0)
-        held[doubted] = ~(continued <= _MARGIN * level)
+        held[tested] = ~(continued <= _MARGIN * level)
     return held
 
 
-def _takes_off(trajectory: Trajectory, filters: Array, signal: Array) -> Array:
+def _accelerates(trajectory: Trajectory, filters: Array, signal: Array) -> Array:
     """Whether a trend that has slowed down would go on to move further than it ever did."""
     horizon = min(signal.shape[1] // 3, _MAX_TRIAL)
     _, trend = split_walks(trajectory, filters, signal, np.ones(len(signal), dtype=bool))
@@ -67,12 +67,12 @@ def _takes_off(trajectory: Trajectory, filters: Array, signal: Array) -> Array:
     return slowed & ~(np.abs(future - trend[:, -1:]).max(axis=1) <= _MARGIN * moves.max(axis=1))
 
 
-def _trial(recipe: Recipe, series: Array, horizon: int) -> Array:
+def _trial(settings: Settings, series: Array, horizon: int) -> Array:
     """The squared errors on the last values, with the trend continued and held: (2, n_series)."""
     past, future = series[:, :-horizon], series[:, -horizon:]
-    filters = recipe(past, np.full(len(past), past.shape[1])).filters
-    trajectory = recipe.method(past, recipe.window)
-    signal = trajectory.signal(filters)
+    filters = find_components(settings, past).filters
+    trajectory = settings.embed(past)
+    signal = reconstruct_signal(trajectory, filters)
     errors = []
     for hold in (False, True):
         span, walks = split_walks(trajectory, filters, signal, np.full(len(past), hold))
@@ -87,15 +87,15 @@ def _count_slow(series: Array, filters: Array) -> Array:
 
 
 def split_walks(
-    trajectory: Trajectory, filters: Array, signal: Array, wanders: Array
+    trajectory: Trajectory, filters: Array, signal: Array, is_walk: Array
 ) -> tuple[Array, Array]:
-    """The span of what a recurrence is to continue, and the trend of each series that `wanders`."""
+    """The span of what a recurrence is to continue, and the trend of each series that `is_walk`."""
     span = trajectory.span(filters)
-    if not wanders.any():
+    if not is_walk.any():
         return span, np.zeros_like(signal)
     cycles = filters * find_peaks(trajectory.series, filters)[..., None]
-    walks = (signal - trajectory.reconstruct(cycles)) * wanders[:, None]
-    return np.where(wanders[:, None, None], resize(cycles, span.shape[1]), span), walks
+    walks = (signal - reconstruct(trajectory, cycles)) * is_walk[:, None]
+    return np.where(is_walk[:, None, None], resize(cycles, span.shape[1]), span), walks
 
 
 def continue_walks(walks: Array, horizon: int, drifts: Array) -> Array:
@@ -105,26 +105,5 @@ def continue_walks(walks: Array, horizon: int, drifts: Array) -> Array:
     # Over a long lag, neither noise nor smoothing hides the size of the steps.
     lag = max(1, n_steps // 10)
     chance = np.var(walks[:, lag:] - walks[:, :-lag], axis=1, keepdims=True) / (lag * n_steps)
-    trust = np.maximum(1 - 4 * chance / np.maximum(drift**2, 1e-200), 0)
-    return walks[:, -1:] + drifts[:, None] * trust * drift * np.arange(1, horizon + 1)
-
-
-def hold_ends(recipe: Recipe, series: Array, filters: Array, gaps: Array) -> Array:
-    """The filled series, with each walk continued into the gaps at its ends as in a forecast."""
-    trajectory = recipe.method(series, recipe.window)
-    signal = trajectory.signal(filters)
-    wanders = find_walks(trajectory, filters, signal)
-    _, walks = split_walks(trajectory, filters, signal, np.ones_like(wanders))
-    filters = np.broadcast_to(filters, (len(series), *filters.shape[1:]))
-    held = series.copy()
-    # A gap at the start is a forecast of the reversed series.
-    for time in (np.s_[:, :], np.s_[:, ::-1]):
-        for row, (start, stop) in enumerate(extents(gaps[time])):
-            horizon, known = gaps.shape[1] - stop, np.s_[row : row + 1, start:stop]
-            if not horizon or stop - start < 2:
-                continue
-            seen = series[time][known], filters[[row]], signal[time][known], ~wanders[[row]]
-            if wanders[row] or (horizon >= _MIN_TRIAL and find_misleading(recipe, *seen)[0]):
-                walk = continue_walks(walks[time][known], horizon, wanders[[row]])[0]
-                held[time][row, stop:] += walk - walks[time][row, stop:]
-    return held
+    shrinkage = np.maximum(1 - 4 * chance / np.maximum(drift**2, 1e-200), 0)
+    return walks[:, -1:] + drifts[:, None] * shrinkage * drift * np.arange(1, horizon + 1)

@@ -1,4 +1,4 @@
-"""What follows from the span of the filters: periods and forecasts.
+"""The linear recurrence that holds in the span of the filters: its periods and its forecasts.
 
 A span has shape (rows, k, window), and its rows are orthonormal or zero.
 """
@@ -8,14 +8,23 @@ from collections.abc import Callable
 import numpy as np
 
 from trendmf._core.types import Array
-from trendmf._ssa.trajectory import Trajectory
-
-_RUNAWAY = 2.0
+from trendmf._ssa.paper.embed import Trajectory
 
 
 def has_recurrence(span: Array) -> Array:
     """Whether the last value of a window in the span follows from the others."""
     return np.sum(span[..., -1] ** 2, axis=1) < 1 - 1e-9
+
+
+def check_recurrence(span: Array) -> Array:
+    """Return the span, if a recurrence holds in each row of it."""
+    if not has_recurrence(span).all():
+        raise ValueError(
+            "No linear recurrence exists: within these components, the last value of a "
+            f"window of {span.shape[2]} does not follow from the others. "
+            "Use fewer components or a longer window."
+        )
+    return span
 
 
 def shift_matrix(span: Array) -> Array:
@@ -42,13 +51,7 @@ def recurrent_forecast(series: Array, signal: Array, span: Array, horizon: int) 
     """Continue the reconstruction by the linear recurrence that holds in the span."""
     last, order = span[..., -1:], span.shape[2] - 1
     weights = np.sum(last * span[..., :-1], axis=1) / (1 - np.sum(last**2, axis=1))
-    return continue_recurrence(signal[:, signal.shape[1] - order :], weights, horizon)
-
-
-def continue_recurrence(past: Array, weights: Array, horizon: int) -> Array:
-    """The next values of each row, each the product of `weights` with those before it."""
-    order = past.shape[1]
-    values = np.hstack([past, np.empty((len(past), horizon))])
+    values = np.hstack([signal[:, signal.shape[1] - order :], np.empty((len(signal), horizon))])
     for step in range(horizon):
         values[:, order + step] = np.einsum("...j,...j", weights, values[:, step : order + step])
     return values[:, order:]
@@ -70,20 +73,14 @@ def vector_forecast(series: Array, signal: Array, span: Array, horizon: int) -> 
     return parts.reshape(len(series), -1, horizon).sum(axis=1) / window
 
 
-def runs_away(series: Array, signal: Array, future: Array) -> Array:
-    """Whether a forecast of inexact data goes much further than a line across its range would."""
-    reach = np.ptp(series, axis=1) * (1 + future.shape[1] / series.shape[1])
-    far = np.abs(future - signal[:, -1:]).max(axis=1) > _RUNAWAY * reach
-    return far & ~is_exact(series, signal)
-
-
-def is_exact(series: Array, signal: Array) -> Array:
-    """Whether the signal is the whole series, but for rounding."""
-    rounding = 1e-6 * series.std(axis=1) + 1e-13 * np.abs(series).max(axis=1)
-    return np.std(series - signal, axis=1) <= rounding
-
-
 FORECASTS: dict[str, Callable[[Array, Array, Array, int], Array]] = {
     "recurrent": recurrent_forecast,
     "vector": vector_forecast,
 }
+
+
+def continue_signal(series: Array, signal: Array, span: Array, horizon: int, method: str) -> Array:
+    """The forecast by one of the `FORECASTS`: NaN for the rows that have no recurrence."""
+    exists = has_recurrence(span)
+    future = FORECASTS[method](series, signal, span * exists[:, None, None], horizon)
+    return np.where(exists[:, None], future, np.nan)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from trendmf._core.types import Array
-from trendmf._ssa.decomposition import Decomposition
+from trendmf._ssa.result import Decomposition
 
 
 def describe(fitted: Decomposition) -> dict[str, object]:
@@ -16,12 +16,15 @@ def describe(fitted: Decomposition) -> dict[str, object]:
     }
     if share := np.isnan(fitted.X).mean():
         rows["gaps"] = f"{share:.1%} of the entries, filled in {fitted.filling.n_iter.max()} sweeps"
+    if fitted.settings.screen:
+        count = 0 if fitted.flagged is None else fitted.flagged.sum()
+        rows["outliers"] = f"{count:,}, treated as gaps" if count else "none"
     return rows
 
 
 def _quality(part: Decomposition) -> Array:
     """The size of the residuals and the share of the variance outside them, for each series."""
-    series, observed = part.filling.series, ~np.isnan(part.X)
+    series, observed = part.filling.series, ~np.isnan(part.cleaned())
     observed[~observed.any(axis=1)] = True
     residual = np.mean((series - part.scaler.apply(part.signal())) ** 2, axis=1, where=observed)
     variance = np.maximum(series.var(axis=1, where=observed), 1e-24)

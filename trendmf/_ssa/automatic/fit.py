@@ -1,0 +1,42 @@
+"""What `fit` learns from all the series together."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from trendmf._core.bounds import Bounds
+from trendmf._core.interpolation import interpolate_gaps
+from trendmf._core.outliers import OutlierScreen, is_robust
+from trendmf._core.periods import check_period, find_periods
+from trendmf._core.types import Array, Data
+from trendmf._ssa.automatic.noise import fit_noise, has_jumps
+from trendmf._ssa.automatic.sample import draw_sample
+from trendmf._ssa.automatic.window import choose_window
+from trendmf._ssa.settings import Settings
+
+
+def fit_settings(
+    settings: Settings, X: Data, *, choose: bool, period: Any, robust: Any, bounds: Any
+) -> Settings:
+    """Add the outlier screen, the bounds, the periods, and the window if it is to `choose`."""
+    automatic = settings.automatic
+    robust, periods = is_robust(robust, automatic=automatic), check_period(period, X.shape[1])
+    needed = automatic or choose or robust
+    sample = draw_sample(X, in_any_order=settings.pooled) if needed else np.empty((0, 0))
+    screen = OutlierScreen.fit(sample) if robust else None
+    sample = screen.as_gaps(sample) if screen else sample
+    if periods is None:
+        periods = _seasons(sample, settings) if automatic or choose else ()
+    limits = Bounds.fit(sample, bounds, automatic=automatic)
+    settings = replace(settings, screen=screen, bounds=limits, periods=periods)
+    return replace(settings, window=choose_window(sample, settings)) if choose else settings
+
+
+def _seasons(sample: Array, settings: Settings) -> tuple[float, ...]:
+    periods = tuple(find_periods(sample))
+    series = interpolate_gaps(settings.scaler(sample)[0].apply(sample))
+    # A few jumps can pass for a slow cycle, but a real one leaves no walk between its peaks.
+    if periods and has_jumps(series, False).all() and fit_noise(series, False).has_walk.all():
+        return ()
+    return periods

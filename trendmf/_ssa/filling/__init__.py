@@ -1,0 +1,1 @@
+"""Gap filling: a `first_guess` from the neighbours, then `sweeps` with the filters."""
