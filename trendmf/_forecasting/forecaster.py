@@ -73,7 +73,8 @@ class PanelForecaster(Storable, BaseEstimator):
     member_names_ : list of str
         The members, in the order of the columns of `weights_`.
     weights_ : ndarray of shape (n_series, n_members)
-        The share of each member in the forecast of each series. Each row sums to 1.
+        The share of each member in the forecast of each series, as a mean over near and far
+        steps. Each row sums to 1.
     periods_ : tuple of floats
         The periods in use, shortest first.
     coef_ : ndarray of shape (n_series, n_regressors)
@@ -279,7 +280,7 @@ class PanelForecaster(Storable, BaseEstimator):
             pooled=True,
             n_origins=max(n_origins, _FEWEST_ORIGINS),
         )
-        self.weights_ = self._backtest.weights
+        self.weights_ = self._backtest.weights.mean(axis=2)
 
     def _forecast_parts(self, horizon: int, common: Data, own: Data) -> tuple[Array, Array]:
         """The forecast of the series less the effect of the regressors, and that effect."""

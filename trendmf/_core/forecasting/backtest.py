@@ -20,6 +20,8 @@ ForecastFrom: TypeAlias = Callable[[Array, int], Array]
 _POWER = 10
 # The power is halved when the backtest holds this many forecasts that do not overlap.
 _FEW_FORECASTS = 3
+# The steps ahead that have weights of their own. Those between are interpolated.
+_STEPS = np.array([1, 4, 16, 64])
 
 
 def backtest_plan(history: History, n_origins: int, share: float) -> tuple[Array, int]:
@@ -37,8 +39,8 @@ def backtest_plan(history: History, n_origins: int, share: float) -> tuple[Array
 class Backtest:
     """What forecasts from earlier origins showed.
 
-    `weights` is (n_series, n_members). `errors` is (n_series, n_members + 1): the mean absolute
-    errors, in units of `History.scale`, of the members and of their combination.
+    `weights` is (n_series, n_members, n_steps), for a few steps ahead. `errors` is
+    (n_series, n_members + 1): the mean absolute errors, in units of `History.scale`, of the members and of their combination.
     """
 
     n_origins: int
@@ -79,10 +81,13 @@ class Backtest:
 
 
 def _combine(weights: Array, forecasts: Array) -> Array:
+    steps = np.log(np.arange(1, forecasts.shape[-1] + 1))
+    shares = np.array([np.interp(steps, np.log(_STEPS), row) for row in np.eye(len(_STEPS))])
     total, mass = np.zeros(forecasts.shape[1:]), np.zeros(forecasts.shape[1:])
-    # A weight may have underflowed, and yet belong to the only member that has a forecast.
-    for weight, forecast in zip(np.maximum(weights.T, 1e-30)[..., None], forecasts, strict=True):
+    for member, forecast in enumerate(forecasts):
         given = np.isfinite(forecast)
+        # A weight may have underflowed, and yet belong to the only member that has a forecast.
+        weight = np.maximum(weights[:, member] @ shares, 1e-30)
         total += weight * np.where(given, forecast, 0)
         mass += weight * given
     return total / np.where(mass > 0, mass, np.nan)
@@ -96,9 +101,9 @@ def _mean_error(history: History, forecast: Array, actual: Array) -> Array:
 
 def _weights(history: History, forecasts: Array, actual: Array, span: int, pooled: bool) -> Array:
     """Weights that fall as a power of each member's error, on the series and on the panel."""
-    errors = np.log(_weighted_errors(history, forecasts, actual) + 1e-12)
+    errors = np.log(_typical_errors(history, forecasts, actual) + 1e-12)
     errors -= np.median(errors, axis=1, keepdims=True)
-    counts = np.isfinite(actual).any(axis=2).sum(axis=0)[:, None]
+    counts = np.isfinite(actual).any(axis=2).sum(axis=0)[:, None, None]
     if pooled:
         # A few series on which one member is exact, or absurd, must not decide for all.
         panel = np.clip(errors, -1, 1).sum(axis=0) / max(np.count_nonzero(counts), 1)
@@ -107,25 +112,24 @@ def _weights(history: History, forecasts: Array, actual: Array, span: int, poole
     return softmax(-_POWER * n_forecasts / (n_forecasts + _FEW_FORECASTS) * errors, axis=1)
 
 
-def _weighted_errors(history: History, forecasts: Array, actual: Array) -> Array:
-    """The mean error of each member, with equal say for the steps 1, 2 to 3, 4 to 7 and so on."""
-    known = np.isfinite(actual)
+def _typical_errors(history: History, forecasts: Array, actual: Array) -> Array:
+    """The error of each member around each of `_STEPS`: (n_series, n_members, n_steps)."""
     errors = np.abs(forecasts - actual)
     errors /= history.scale
     errors[~np.isfinite(errors)] = np.nan
     # A member that gave no forecast counts as the worst of the others.
     np.copyto(errors, np.nan_to_num(np.fmax.reduce(errors, axis=0)), where=np.isnan(errors))
-    say = known / np.arange(1, actual.shape[2] + 1)
-    # Errors grow with the step, which would give the far ones all the say.
-    typical = np.median(errors, axis=0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
-    say = say / (np.maximum.accumulate(typical, axis=1) + 1e-12)
-    total = np.maximum(say.sum(axis=(0, 2)), 1e-12)
     # Square roots keep an unusual day, which every member misses, from deciding.
-    means = (np.einsum("kodh,odh->dk", np.sqrt(errors), say) / total[:, None]) ** 2
+    roots, counts = np.sqrt(errors).sum(axis=1), np.isfinite(actual).sum(axis=0)
+    # Errors grow with the step, which would give the far ones all the say.
+    sizes = np.maximum.accumulate(np.median(roots, axis=0) / np.maximum(counts, 1), axis=1) + 1e-6
+    steps = np.arange(1, actual.shape[2] + 1)[:, None]
+    say = np.exp(-(np.log(steps / np.minimum(_STEPS, len(steps))) ** 2) / 2) / steps
+    means = (roots / sizes @ say / (counts @ say + 1e-12)).swapaxes(0, 1) ** 2
     # Where 0 has the least absolute error, squares keep the forecast at the mean rate. One more
     # event is counted, so that a quiet spell does not settle the matter.
     rows = history.intermittent
     event = np.abs(history.filled[rows]).max(axis=1, keepdims=True) / history.scale[rows]
     squares = (errors[:, :, rows] ** 2).sum(axis=(1, 3)).T + len(actual) * event**2
-    means[rows] = np.sqrt(squares)
+    means[rows] = np.sqrt(squares)[..., None]
     return means
