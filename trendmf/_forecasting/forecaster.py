@@ -39,8 +39,8 @@ from trendmf._forecasting.regressors import effect, fit_coefficients
 
 # The timestamps that are kept, unless four cycles are longer.
 _LENGTH = 2048
-# The backtest has fewer origins where many series make up for them, or each costs a user's fit.
-_MOST_ORIGINS, _FEWEST_ORIGINS, _FORECASTS = 16, 6, 8000
+# The origins of the backtest, and their number if each one costs the fit of a user's estimator.
+_N_ORIGINS, _N_REFITS = 16, 6
 
 
 @stored("PanelForecaster")
@@ -273,12 +273,11 @@ class PanelForecaster(Storable, BaseEstimator):
                 forecasts -= explained[:, times - length].swapaxes(0, 1)
             return forecasts
 
-        n_origins = 0 if self.estimators_ else min(_FORECASTS // len(X), _MOST_ORIGINS)
         self._backtest = Backtest.run(
             history,
             partial(self._of_all_members, forecast_from),
             pooled=True,
-            n_origins=max(n_origins, _FEWEST_ORIGINS),
+            n_origins=_N_REFITS if self.estimators_ else _N_ORIGINS,
         )
         self.weights_ = self._backtest.weights.mean(axis=2)
 

@@ -1,16 +1,25 @@
 """The verbs that carry the fitted series on in time."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
+from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
+from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
+from trendmf._core import forecasting
 from trendmf._core.inputs import Labels, continue_dates
 from trendmf._core.inputs.regressors import check_regressor_values
 from trendmf._core.memory import check_horizon
 from trendmf._core.types import Array, Data
-from trendmf._trmf.automatic.forecast import forecast_automatic
+from trendmf._core.validation import check_coverage
+from trendmf._trmf.automatic.format1_forecast import format1_forecast
+from trendmf._trmf.backtest import Members
 from trendmf._trmf.fitting import Fit
 from trendmf._trmf.history import REVISED, History
 from trendmf._trmf.inputs import (
@@ -19,6 +28,7 @@ from trendmf._trmf.inputs import (
     check_new_data,
 )
 from trendmf._trmf.paper.panel import Regressors
+from trendmf._trmf.paper.solution import Solution
 from trendmf._trmf.verbs import BaseTRMF
 
 Model = TypeVar("Model", bound="ForecastingTRMF")
@@ -34,11 +44,17 @@ class ForecastingTRMF(BaseTRMF):
     _names: list[str] | None
     _dtype: np.dtype
     _lows: Array | float = -np.inf
+    # The state to which the backtest belongs, if `extend` has moved on from it.
+    _tested: tuple[Solution, History] | None = None
 
     def forecast(
         self, horizon: int, *, regressors: Data = None, series_regressors: Data = None
     ) -> Array:
         """Continue the fitted series, each block by its own dynamics.
+
+        The automatic model also starts from where each series now is, and leans on exponential
+        smoothing and the last cycle as far as those did better in a backtest. The first call
+        runs that backtest, which takes about as long as a fit.
 
         Parameters
         ----------
@@ -54,14 +70,37 @@ class ForecastingTRMF(BaseTRMF):
         ndarray of shape (n_series, horizon)
         """
         effect = self._future_effect(horizon, regressors, series_regressors)
-        fit, history = self._fit, self._history
         with np.errstate(over="ignore", invalid="ignore"):
-            if fit.automatic:
-                series = None if history.outliers is None else history.series(fit.solution)
-                forecast = forecast_automatic(fit.solution, series, fit.periods, horizon)
-            else:
-                forecast = fit.solution.forecast(horizon)
-            return self._in_units(forecast + effect)
+            return self._in_units(self._continue(horizon) + effect)
+
+    def forecast_interval(
+        self,
+        horizon: int,
+        coverage: float = 0.8,
+        *,
+        regressors: Data = None,
+        series_regressors: Data = None,
+    ) -> tuple[Array, Array]:
+        """Give the range within which each future value should fall, judged by a backtest.
+
+        Parameters
+        ----------
+        horizon : int
+            The number of timestamps ahead.
+        coverage : float, default=0.8
+            The share of the values that the intervals are to hold.
+        regressors, series_regressors : array-like, default=None
+            As in `forecast`.
+
+        Returns
+        -------
+        lower, upper : ndarray of shape (n_series, horizon)
+        """
+        effect = self._future_effect(horizon, regressors, series_regressors)
+        coverage, history = check_coverage(coverage), self._members().history
+        with np.errstate(over="ignore", invalid="ignore"):
+            lower, upper = self._backtest.interval(history, self._continue(horizon), coverage)
+            return self._in_units(lower + effect), self._in_units(upper + effect)
 
     def extend(
         self: Model,
@@ -108,7 +147,13 @@ class ForecastingTRMF(BaseTRMF):
 
         latest = history.last(REVISED + n_new)
         trust = np.sqrt(latest.trusted) / np.where(fit.noise > 0, fit.noise, np.inf)[:, None]
-        self._store(replace(fit, solution=fit.solution.extended(latest.rest, trust, n_new)))
+        solution = fit.solution.extended(latest.rest, trust, n_new)
+        # A backtest stands until a quarter as many timestamps as it saw have followed.
+        tested = self._tested or (fit.solution, self._history)
+        age = solution.factors.shape[1] - tested[0].factors.shape[1]
+        self._store(
+            replace(fit, solution=solution), tested if 4 * age < tested[1].rest.shape[1] else None
+        )
         if self._bounds.by_series:
             negative = (known < 0) & (latest.trusted[:, -n_new:] > 0)
             self._lows = np.where(negative.any(axis=1, keepdims=True), -np.inf, self._lows)
@@ -120,11 +165,42 @@ class ForecastingTRMF(BaseTRMF):
             self.feature_names_in_: Array = np.append(names, labels.feature_names)
         return self
 
+    def _continue(self, horizon: int) -> Array:
+        if not self._fit.automatic:
+            return self._fit.solution.forecast(horizon)
+        if self._history.outliers is None:
+            return format1_forecast(self._fit.solution, horizon)
+        return self._backtest.forecast(self._members(), horizon)
+
+    @cached_property
+    def _backtest(self) -> forecasting.Backtest:
+        with warnings.catch_warnings():  # Those of the refit are not about the user's call.
+            warnings.simplefilter("ignore")
+            return self._members(self._tested).backtest()
+
+    def _members(self, state: tuple[Solution, History] | None = None) -> Members:
+        solution, kept = state or (self._fit.solution, self._history)
+        series = kept.series(solution)
+        history = forecasting.History.of(series, self._fit.periods, series.shape[1])
+        safeguard = self._fit.automatic and kept.outliers is not None
+        return Members(solution, history, safeguard, self._refit)
+
+    def _refit(self, series: Array, origins: Array) -> Iterator[Solution]:
+        """Fit before the first origin and extend to the others, if so few timestamps allow it."""
+        periods = [period for period in self._fit.periods if 2 * period <= origins[0]]
+        model = clone(self).set_params(
+            scaling=None, period=periods or None, robust=False, bounds=None, verbose=0
+        )
+        with suppress(ValueError):
+            yield model.fit(series[:, : origins[0]])._fit.solution
+            for start, stop in pairwise(origins):
+                yield model.extend(series[:, start:stop])._fit.solution
+
     def _future_effect(self, horizon: int, common: Data, own: Data) -> Array:
         """That of the regressors. This also checks the arguments of a forecast."""
         check_is_fitted(self)
         d = len(self.loadings_)
-        if check_horizon(horizon, d, copies=4 + 4 * self.n_components_ // d) > _LONGEST_HORIZON:
+        if check_horizon(horizon, d, copies=16 + 4 * self.n_components_ // d) > _LONGEST_HORIZON:
             raise ValueError(f"horizon must be at most {_LONGEST_HORIZON:,}, got {horizon:,}.")
         Labels.of(own, "series_regressors").check_rows(self._names, "fit")
         Labels.of(common, "regressors").check_rows(self._common_names, "fit")
@@ -141,7 +217,10 @@ class ForecastingTRMF(BaseTRMF):
             )
         return forecast
 
-    def _store(self, fit: Fit) -> None:
+    def _store(self, fit: Fit, tested: tuple[Solution, History] | None = None) -> None:
+        self._tested = tested
+        if tested is None:
+            vars(self).pop("_backtest", None)
         self._fit, solution = fit, fit.solution
         self.components_ = solution.components.astype(self._dtype, copy=False)
         self.n_components_ = solution.n_components

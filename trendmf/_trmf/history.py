@@ -11,7 +11,7 @@ from trendmf._trmf.paper.solution import Solution
 
 # `extend` revises the factors this far back, which is as far as new data can matter.
 REVISED = 64
-_LONGEST = 1024
+_LONGEST = 2048
 # In entries: the size that is kept without a thought, and the most.
 _SMALL, _LARGEST = 2**21, 2**23
 # A jump that has lasted for longer is no run of spikes, so an older verdict stands.

@@ -20,6 +20,8 @@ ForecastFrom: TypeAlias = Callable[[Array, int], Array]
 _POWER = 10
 # The power is halved when the backtest holds this many forecasts that do not overlap.
 _FEW_FORECASTS = 3
+# Many series that are pooled make up for origins.
+_ENOUGH_FORECASTS, _FEWEST_ORIGINS = 8000, 6
 # The steps ahead that have weights of their own. Those between are interpolated.
 _STEPS = np.array([1, 4, 16, 64])
 
@@ -40,7 +42,8 @@ class Backtest:
     """What forecasts from earlier origins showed.
 
     `weights` is (n_series, n_members, n_steps), for a few steps ahead. `errors` is
-    (n_series, n_members + 1): the mean absolute errors, in units of `History.scale`, of the members and of their combination.
+    (n_series, n_members + 1): the mean absolute errors of the members and of their combination,
+    in units of `History.scale`.
     """
 
     n_origins: int
@@ -60,7 +63,9 @@ class Backtest:
         share: float = 0.5,
     ) -> "Backtest":
         """Call `forecast_from` once. Unless `pooled`, no series affects the result of another."""
-        n = history.observed.shape[1]
+        d, n = history.observed.shape
+        if pooled:
+            n_origins = min(n_origins, max(_ENOUGH_FORECASTS // d, _FEWEST_ORIGINS))
         origins, horizon = backtest_plan(history, n_origins, share)
         forecasts, actual = forecast_from(n - origins, horizon), history.following(origins, horizon)
         span = max(n - int(origins[0]), 1)

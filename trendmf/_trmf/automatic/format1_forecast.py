@@ -1,4 +1,4 @@
-"""Forecasts of the automatic model."""
+"""Forecasts of an automatic model stored in format 1, which kept too little for a backtest."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from trendmf._core.types import Array
 from trendmf._trmf.paper.solution import Solution
 from trendmf.dynamics._filters import Filter
 
-# At this length the hedge has half its weight, and at five times this it has none.
+# At this length the last cycle has half its weight, and at five times this it has none.
 _SHORT = 200
 # An autoregression's errors on the values that it was fitted to, and smoothed, are too small.
 _OPTIMISM = 8.0
@@ -16,20 +16,14 @@ _OPTIMISM = 8.0
 _DRIFT_SIGNIFICANCE = 2.0
 
 
-def forecast_automatic(
-    solution: Solution, history: Array | None, periods: tuple[float, ...], horizon: int
-) -> Array:
-    """Continue the series, less the effect of their regressors.
-
-    `history` holds their latest values, likewise, with NaN at gaps and outliers. It is None for
-    a model stored in format 1.
-    """
+def format1_forecast(solution: Solution, horizon: int) -> Array:
+    """Continue the series, less the effect of their regressors."""
     forecast = np.tile(solution.level, horizon)
     if solution.blocks:
         block: Any = solution.blocks[0]
         factors = solution.factors
         future = block._forecast(factors, horizon, _drift(block, factors, horizon))
-        future = hedged(future, factors, block._filters(0)[0], block._period)
+        future = _towards_last_cycle(future, factors, block._filters(0)[0], block._period)
         forecast += solution.loadings @ future
     return forecast
 
@@ -43,7 +37,7 @@ def _drift(block: Any, factors: Array, horizon: int) -> Array:
     return np.outer(drift, np.exp(-np.arange(horizon) / factors.shape[1]))
 
 
-def hedged(forecast: Array, factors: Array, law: Filter, period: int) -> Array:
+def _towards_last_cycle(forecast: Array, factors: Array, law: Filter, period: int) -> Array:
     """Draw `forecast` towards the last cycle plus its drift, as far as that did well before."""
     n, horizon = factors.shape[1], forecast.shape[1]
     reach = max(period, 3)
@@ -72,8 +66,8 @@ def _past_errors(
 def _seasonal_walk(factors: Array, period: int, horizon: int) -> Array:
     changes = factors[:, period:] - factors[:, :-period]
     drift = changes.mean(axis=1, keepdims=True)
-    doubt = _DRIFT_SIGNIFICANCE * changes.var(axis=1, keepdims=True) * period / changes.shape[1]
-    drift *= np.maximum(1 - doubt / (drift**2 + 1e-300), 0)
+    chance = _DRIFT_SIGNIFICANCE * changes.var(axis=1, keepdims=True) * period / changes.shape[1]
+    drift *= np.maximum(1 - chance / (drift**2 + 1e-300), 0)
     cycles, phases = np.divmod(np.arange(horizon), period)
     # A drift is trusted for no longer than it was seen.
     return factors[:, phases - period] + drift * np.minimum(cycles + 1, factors.shape[1] / period)
