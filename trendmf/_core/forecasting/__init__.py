@@ -1,7 +1,13 @@
 """What every forecast shares: simple benchmarks, a backtest, and intervals from its errors."""
 
 from trendmf._core.forecasting.backtest import Backtest, ForecastFrom
-from trendmf._core.forecasting.benchmarks import last_cycle, smooth_from, with_benchmarks
+from trendmf._core.forecasting.benchmarks import (
+    Member,
+    last_cycle,
+    on_logarithms,
+    smooth_from,
+    with_benchmarks,
+)
 from trendmf._core.forecasting.history import History, history_length
 from trendmf._core.forecasting.smoothing import exponential_smoothing, shrunk_drift, theta
 
@@ -9,9 +15,11 @@ __all__ = [
     "Backtest",
     "ForecastFrom",
     "History",
+    "Member",
     "exponential_smoothing",
     "history_length",
     "last_cycle",
+    "on_logarithms",
     "shrunk_drift",
     "smooth_from",
     "theta",

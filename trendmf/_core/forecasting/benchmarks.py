@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 
@@ -12,21 +13,27 @@ from trendmf._core.forecasting.smoothing import exponential_smoothing
 from trendmf._core.types import Array
 
 
+# Given a history, origins and a horizon, forecasts of shape (n_origins, n_series, horizon).
+Member: TypeAlias = Callable[[History, Array, int], Array]
+
+
 def with_benchmarks(history: History, forecast_from: ForecastFrom, *, pooled: bool) -> ForecastFrom:
     """Add exponential smoothing and the last cycle to a method's forecasts, after them.
 
     The method is kept within the range of the past on either side of the smoothing, a band that
     widens by as much again over the length of the past. Where it gave NaN, it gets no weight.
     """
-    X = history.filled
+    X, smoothing = history.filled, partial(smooth_from, pooled=pooled)
+    # On logarithms, seasons grow with the level.
+    others = [on_logarithms(smoothing), last_cycle] if history.periods else [last_cycle]
 
     def forecasts(n_dropped: Array, horizon: int) -> Array:
         origins = X.shape[1] - n_dropped
-        smoothed = smooth_from(history, origins, horizon, pooled=pooled)
+        smoothed = smoothing(history, origins, horizon)
         band = np.ptp(X, axis=1, keepdims=True) * (1 + np.arange(horizon) / X.shape[1])
         with np.errstate(over="ignore", invalid="ignore"):
             own = np.clip(forecast_from(n_dropped, horizon), smoothed - band, smoothed + band)
-        return np.stack([*own, smoothed, last_cycle(history, origins, horizon)])
+        return np.stack([*own, smoothed, *(other(history, origins, horizon) for other in others)])
 
     return forecasts
 
@@ -44,6 +51,28 @@ def smooth_from(
     return np.array(
         [by_length(forecast, history.filled[:, :stop], history.starts, horizon) for stop in origins]
     )
+
+
+def on_logarithms(member: Member) -> Member:
+    """Run `member` on the logarithms of the positive series, whose changes are then ratios."""
+
+    def forecasts(history: History, origins: Array, horizon: int) -> Array:
+        X = history.filled
+        low, middle = X.min(axis=1, keepdims=True), np.median(X, axis=1, keepdims=True)
+        rows = (low[:, 0] >= 0) & (middle[:, 0] > 0)
+        # A value near 0 would have a logarithm far below all the others.
+        shift = np.maximum(middle / 10 - 5 * low, 0)[rows]
+        observed = history.observed.copy()
+        observed[rows] = np.log(observed[rows] + shift)
+        logged = History(observed, history.periods)
+        result = member(logged, origins, horizon)
+        # No series grows by more in the forecast than it has over its whole past.
+        ceiling = (logged.filled.max(axis=1) + np.ptp(logged.filled, axis=1))[rows, None]
+        with np.errstate(over="ignore"):
+            result[:, rows] = np.exp(np.minimum(result[:, rows], ceiling)) - shift
+        return result
+
+    return forecasts
 
 
 def last_cycle(history: History, origins: Array, horizon: int) -> Array:
