@@ -8,7 +8,6 @@ from trendmf._core.forecasting import Member, on_logarithms, smooth_from, theta
 from trendmf._forecasting.autoregression import pooled_autoregression
 from trendmf._forecasting.similar_cycles import similar_cycles
 
-
 _smoothing = partial(smooth_from, pooled=True)
 _theta = partial(smooth_from, method=theta, pooled=True)
 

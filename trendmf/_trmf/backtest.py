@@ -1,6 +1,6 @@
 """The forecasts that TRMF would have made from earlier origins."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,10 +9,6 @@ from trendmf._core.forecasting import Backtest, History, smooth_from, with_bench
 from trendmf._core.forecasting.smoothing import WINDOW
 from trendmf._core.types import Array
 from trendmf._trmf.paper.solution import Solution
-
-# The fitted model has seen what followed each origin, and a refitted one has had less to learn
-# from. Efron's .632 rule balances the two.
-_REFITTED = 0.632
 
 
 @dataclass(frozen=True)
@@ -27,7 +23,7 @@ class Members:
     solution: Solution
     history: History
     safeguard: bool
-    refit: Callable[[Array, Array], Iterable[Solution]]
+    refit: Callable[[Array, Array], list[Solution]]
 
     def __call__(self, n_dropped: Array, horizon: int) -> Array:
         if not self.safeguard:
@@ -43,14 +39,14 @@ class Members:
     def _by_factors(self, n_dropped: Array, horizon: int) -> Array:
         series, factors = self.history.observed, self.solution.factors
         origins = series.shape[1] - n_dropped
-        forecasts = [
-            self._continue(replace(self.solution, factors=factors[:, :stop]), origin, horizon)
-            for stop, origin in zip(factors.shape[1] - n_dropped, origins, strict=True)
+        # A model's errors on the data that it was fitted to are far too small, so they serve only
+        # if the earlier part is too short for a refit.
+        solutions = (self.refit(series, origins) if n_dropped[0] else []) or [
+            replace(self.solution, factors=factors[:, : factors.shape[1] - count])
+            for count in n_dropped
         ]
-        for position, solution in enumerate(self.refit(series, origins) if n_dropped[0] else ()):
-            refitted = self._continue(solution, origins[position], horizon)
-            forecasts[position] += _REFITTED * (refitted - forecasts[position])
-        return np.stack(forecasts, axis=1)
+        pairs = zip(solutions, origins, strict=True)
+        return np.stack([self._continue(*pair, horizon) for pair in pairs], axis=1)
 
     def _continue(self, solution: Solution, origin: int, horizon: int) -> Array:
         common = solution.forecast(horizon)

@@ -1,8 +1,6 @@
 """The verbs that carry the fitted series on in time."""
 
 import warnings
-from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
@@ -185,16 +183,17 @@ class ForecastingTRMF(BaseTRMF):
         safeguard = self._fit.automatic and kept.outliers is not None
         return Members(solution, history, safeguard, self._refit)
 
-    def _refit(self, series: Array, origins: Array) -> Iterator[Solution]:
+    def _refit(self, series: Array, origins: Array) -> list[Solution]:
         """Fit before the first origin and extend to the others, if so few timestamps allow it."""
         periods = [period for period in self._fit.periods if 2 * period <= origins[0]]
         model = clone(self).set_params(
             scaling=None, period=periods or None, robust=False, bounds=None, verbose=0
         )
-        with suppress(ValueError):
-            yield model.fit(series[:, : origins[0]])._fit.solution
-            for start, stop in pairwise(origins):
-                yield model.extend(series[:, start:stop])._fit.solution
+        try:
+            first = model.fit(series[:, : origins[0]])._fit.solution
+        except ValueError:
+            return []
+        return [first, *(model.extend(series[:, a:b])._fit.solution for a, b in pairwise(origins))]
 
     def _future_effect(self, horizon: int, common: Data, own: Data) -> Array:
         """That of the regressors. This also checks the arguments of a forecast."""

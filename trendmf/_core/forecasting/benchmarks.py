@@ -12,7 +12,6 @@ from trendmf._core.forecasting.pooling import by_length
 from trendmf._core.forecasting.smoothing import exponential_smoothing
 from trendmf._core.types import Array
 
-
 # Given a history, origins and a horizon, forecasts of shape (n_origins, n_series, horizon).
 Member: TypeAlias = Callable[[History, Array, int], Array]
 
