@@ -79,7 +79,7 @@ def fit_automatic(
 
     grow, trial = varied and not rank_is_known, None
     curve: list[float] = []
-    if validate and stopping.max_iter > 1 and (held := hold_out(sample.precisions == 0)).any():
+    if validate and stopping.max_iter > 1 and (held := _held_out(sample)).any():
         # The first sweeps do without some entries. Hidden later, they would not be forgotten.
         shown = replace(panel, precisions=panel.precisions * ~held[standard.informative])
         sweeps = infer(shown, start, grow, _ROUGHER * stopping.tol)
@@ -96,6 +96,14 @@ def fit_automatic(
     blocks: list[Block] = [state.prior.block(state.factors, periods)] if len(state.factors) else []
     solution = Solution(blocks, state.factors, np.empty((0, 0)), has_level=True)
     return AutomaticFit(solution, rule, curve, converged, periods, state, trial)
+
+
+def _held_out(sample: Panel) -> Array:
+    """Entries in a pattern like the gaps, but with no run so long that the fit would suffer."""
+    held = hold_out(sample.precisions == 0)
+    times = np.arange(held.shape[1])
+    starts = np.maximum.accumulate(np.where(held | (sample.precisions == 0), 0, times), axis=1)
+    return held & (times - starts <= max(len(times) // 10, 1))
 
 
 def blocks_like(fit: AutomaticFit, panel: Panel, constraint: Constraint | None) -> list[Block]:

@@ -22,9 +22,9 @@ from trendmf._trmf.paper.panel import Panel
 _MAX_FACTORS = 50
 _MAX_COVARIANCE_ENTRIES = 2**24
 _FIRST_BATCH = 4
-# The sweeps that new factors get before they are judged. The first get more, since
+# The sweeps that new factors get before they are judged. The first get twice as many, since
 # the noise starts out as a guess.
-_TRIAL_SWEEPS = 2
+_TRIAL_SWEEPS = 3
 
 
 def infer(
@@ -38,18 +38,21 @@ def infer(
     d, n = panel.values.shape
     budget = max(_MAX_COVARIANCE_ENTRIES, 2 * d * n) // max(d, n)
     most = min(_MAX_FACTORS, d, n - 1, int(np.sqrt(budget)))
-    if not len(state.factors):
+    if not (resumed := len(state.factors) > 0):
         state = _with_first_noise(panel, state)
     while grow and (k := len(state.factors)) < most:
         count = min(max(_FIRST_BATCH, 2 * k), most - k)
         state = with_new_factors(panel, state, count)
-        for age in range(_TRIAL_SWEEPS if k else 3 * _TRIAL_SWEEPS):
+        for age in range(_TRIAL_SWEEPS if k else 2 * _TRIAL_SWEEPS):
             state = sweep(panel, rotated(state) if age else state, learn=age > 0)
             yield state, False
         state = without_weakest(state, keep=max(k, _FIRST_BATCH))
         grow = len(state.factors) - k > count // 2
 
-    state = replace(state, objective=np.inf)
+    if resumed:  # The data may have changed, and a rough solve would pass the change off as noise.
+        state = sweep(panel, state, learn=False, effort=FINE)
+    else:
+        state = replace(state, objective=np.inf)
     while True:
         previous, state = state, sweep(panel, rotated(without_weakest(state)))
         if _has_settled(panel, previous, state, tol):
@@ -63,7 +66,7 @@ def _has_settled(panel: Panel, previous: Posterior, state: Posterior, tol: float
     # Dropping the factors that lack support would raise it too.
     gain = max(previous.objective - state.objective, 0) - 2 * np.minimum(state.support, 0).sum()
     # Where some series have no noise, the evidence rises for long after the fit is good.
-    change = np.mean((state.residuals(panel) - previous.residuals(panel)) ** 2)
+    change = np.mean(panel.precisions * (state.residuals(panel) - previous.residuals(panel)) ** 2)
     still = state.supported and change < np.clip(
         np.sqrt(tol) * state.noise.mean(), tol / 100, tol / 2
     )

@@ -7,7 +7,7 @@ exchange rates, and so errs in other ways. It is fitted by stochastic EM, which 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, ndimage
 
 from trendmf._core.residuals import ResidualModel
 from trendmf._core.types import Array
@@ -15,7 +15,13 @@ from trendmf._trmf.paper.conjugate_gradients import Effort, Operator, conjugate_
 from trendmf.dynamics._autoregressive import lagged_moments
 from trendmf.dynamics._filters import Filter, recurrence
 
+# Some series, and the positions among all gaps of the entries that they lack together.
+Shared = list[tuple[Array, Array]]
+
 _EM_STEPS = 2
+_LONG_GAP, _MOST_SHARED = 8, 32
+# The 1% point of the test for a unit root.
+_DICKEY_FULLER = 3.43
 _EFFORT = Effort(0.01, 25)
 
 
@@ -38,13 +44,15 @@ class _Model:
     """`law` turns the series into their innovations, and `whitener` makes those independent."""
 
     law: Filter
+    stationary: Array
     whitener: Array
     precision: Array
     covariance: Array
 
     @classmethod
     def fit(cls, X: Array, lags: Array) -> "_Model":
-        law = recurrence(lags, _least_squares(X, lags))
+        coef, stationary = _least_squares(X, lags)
+        law = recurrence(lags, coef)
         innovations = law.apply(X)[:, lags[-1] :]
         d, n = innovations.shape
         covariance = innovations @ innovations.T / n + 1e-12 * np.eye(d)
@@ -54,14 +62,16 @@ class _Model:
         values += np.median(values) * d / (2 * n) + 1e-6
         whitener = (vectors / np.sqrt(values)).T / sizes
         precision = whitener.T @ whitener
-        return cls(law, whitener, precision, np.linalg.inv(precision))
+        return cls(law, stationary, whitener, precision, np.linalg.inv(precision))
 
     def solve(self, X: Array, missing: Array, normal: Array | None = None) -> Array:
         """X with the conditional mean in its gaps, or with a draw made from `normal` numbers."""
         gaps, scattered = np.flatnonzero(missing), np.zeros(X.shape)
 
         def gradient(X: Array) -> Array:
-            return self._adjoint(self.precision @ self._innovations(X)).take(gaps)
+            result = self._adjoint(self.precision @ self._innovations(X))
+            result[:, 0] += self.stationary * X[:, 0]  # Such a series starts with variance 1.
+            return result.take(gaps)
 
         def system(values: Array) -> Array:
             scattered.put(gaps, values)
@@ -70,7 +80,7 @@ class _Model:
         target = -gradient(np.where(missing, 0.0, X))
         if normal is not None:
             target += self._adjoint(self.whitener.T @ normal).take(gaps)
-        inverse, filled = self._preconditioner(X, missing), X.copy()
+        inverse, filled = self._preconditioner(X, missing, _shared_gaps(missing)), X.copy()
         filled.put(gaps, conjugate_gradients(system, inverse, target, X.take(gaps), _EFFORT))
         return filled
 
@@ -89,10 +99,10 @@ class _Model:
         result[:, : 2 * reach] += self.law.apply(first)
         return result
 
-    def _preconditioner(self, X: Array, missing: Array) -> Operator:
-        """Takes each series for an AR(2), and couples the series only where all are missing."""
+    def _preconditioner(self, X: Array, missing: Array, shared: Shared) -> Operator:
+        """Takes each series for an AR(2), and couples the series only in their `shared` gaps."""
         (d, n), (rows, times) = X.shape, np.nonzero(missing)
-        taps = recurrence(np.array([1, 2]), _least_squares(X, np.array([1, 2]))).taps
+        taps = recurrence(np.array([1, 2]), _least_squares(X, np.array([1, 2]))[0]).taps
         sums = np.array([np.sum(taps[:, lag:] * taps[:, : 3 - lag], axis=1) for lag in range(4)])
         sums *= np.diag(self.precision) * np.sum(self.law.taps**2, axis=1) / sums[0]
         positions = np.append(rows * (n + 3) + times, [2 * d * n] * 2)
@@ -100,18 +110,42 @@ class _Model:
         bands = sums[np.minimum(distances, 3), rows]
         bands[0] *= 1 + 1e-9
         root = linalg.cholesky_banded(bands, lower=True, check_finite=False)
-        in_outage, sizes = missing.all(axis=0)[times], np.sqrt(np.diag(self.precision))
-        coupling = self.covariance * np.outer(sizes, sizes)
+        sizes = np.sqrt(np.diag(self.precision))
+        scaled = self.precision / np.outer(sizes, sizes)
+        couplings = [(at, np.linalg.inv(scaled[np.ix_(series, series)])) for series, at in shared]
 
         def inverse(residual: Array) -> Array:
             half = linalg.lapack.dtbtrs(root, residual, "L")[0]
-            half[in_outage] = (coupling @ half[in_outage].reshape(d, -1)).ravel()
+            for at, coupling in couplings:
+                half[at] = coupling @ half[at]
             return linalg.lapack.dtbtrs(root, half, "L", "T")[0]
 
         return inverse
 
 
-def _least_squares(X: Array, lags: Array) -> Array:
-    moments = lagged_moments(X, lags, np.ones(X.shape[1]))
-    grams = moments[:, 1:, 1:] + 1e-9 * X.shape[1] * np.eye(len(lags))
-    return np.linalg.solve(grams, moments[:, 1:, :1])[:, :, 0]
+def _shared_gaps(missing: Array) -> Shared:
+    """The largest stretches over which the same series are in a long gap, or all are missing."""
+    long = ndimage.grey_opening(missing, size=(1, _LONG_GAP)) | missing.all(axis=0)
+    edges = np.flatnonzero(np.diff(long, prepend=False, append=False).any(axis=0))
+    counts = long[:, edges[:-1]].sum(axis=0)
+    positions, shared = np.cumsum(missing).reshape(missing.shape) - 1, []
+    for index in np.argsort(-np.diff(edges) * counts**2, kind="stable")[:_MOST_SHARED]:
+        if counts[index] > 1:
+            series = np.flatnonzero(long[:, edges[index]])
+            shared.append((series, positions[series, edges[index] : edges[index + 1]]))
+    return shared
+
+
+def _least_squares(X: Array, lags: Array) -> tuple[Array, Array]:
+    """The coefficients, and whether each series is stationary.
+
+    The others get an exact unit root, since over a long gap a root near 1 is far from one.
+    """
+    n = X.shape[1] - lags[-1]
+    moments = lagged_moments(X, lags, np.full(X.shape[1], 1 / n))
+    inverse = np.linalg.inv(moments[:, 1:, 1:] + 1e-9 * np.eye(len(lags)))
+    coef = np.einsum("dij,dj->di", inverse, moments[:, 1:, 0])
+    noise = np.maximum(moments[:, 0, 0] - np.sum(coef * moments[:, 1:, 0], axis=1), 0.0)
+    shortfall, spread = 1 - coef.sum(axis=1), inverse.sum(axis=(1, 2))
+    stationary = shortfall > _DICKEY_FULLER * np.sqrt(noise * spread / n)
+    return coef + inverse.sum(axis=2) * (~stationary * shortfall / spread)[:, None], stationary

@@ -1,6 +1,7 @@
 """Hides some observed entries, to weigh two ways of filling and to calibrate the intervals."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,39 +25,15 @@ _SHORTEST = 24
 _STRETCHES = 24
 # In standard errors. Five outages, each a gain, can reach only 2.2.
 _SIGNIFICANT = 1.5
-# The candidates for how much more the joint fills count than their variances say.
-_ODDS = np.append(0.0, np.geomspace(1 / 16, 256, 13))
+_WEIGHTS = np.linspace(0, 1, 11)
 
 
-class _Fills:
-    """The fills of a panel and their variances, in units of the size of each series."""
+class _Fills(NamedTuple):
+    """The `signal` of a panel, and along a first axis the two fills and their variances."""
 
-    def __init__(self, panel: Panel, fit: Fit, gaps: GapModel, sizes: Array) -> None:
-        solution = replace(fit.solution, slopes=fit.rule.regress(panel, fit.solution.factors))
-        signal = solution.signal(panel.regressors)
-        self.missing = panel.precisions == 0
-        self.signal = signal / sizes
-        self.mean = self.signal + gaps.corrections(panel, signal) / sizes
-        self.variance = (gaps.deviations(panel, fit) / sizes) ** 2
-        self.varied = self.variance.any(axis=1)
-        self.effect = panel.regressors.effect(solution.coef) / sizes
-        self.joint_mean, self.joint_variance = self.mean.copy(), self.variance.copy()
-
-    def add_joint_fills(self, lags: Array) -> None:
-        rows = self.varied
-        if self.missing[rows].any():
-            series = (self.mean - self.effect)[rows]
-            level = series.mean(axis=1, keepdims=True)
-            mean, variance = fill_jointly(series - level, self.missing[rows], lags)
-            self.joint_mean[rows] = mean + level + self.effect[rows]
-            self.joint_variance[rows] = variance
-
-    def combined(self, odds: float, where: Array) -> tuple[Array, Array]:
-        """The two fills, weighted by their precisions and by `odds`; and the variance."""
-        first, second = self.variance[where], self.joint_variance[where]
-        weight = odds * first / (odds * first + second + 1e-300)
-        mean = self.mean[where] + weight * (self.joint_mean[where] - self.mean[where])
-        return mean, first + weight * (second - first)
+    signal: Array
+    means: Array
+    variances: Array
 
 
 def fit_gap_model(batch: Batch, fit: Fit, trial: Trial | None) -> GapModel:
@@ -78,26 +55,46 @@ def _leverage(solution: Solution, sample: Panel) -> float:
 
 
 def _validated(gaps: GapModel, batch: Batch, held: Array, fit: Fit, refit: Fit) -> GapModel:
-    """`gaps` with a calibration, and with joint fills if they do well."""
-    missing = batch.precisions == 0
-    (d, n), values = missing.shape, np.where(missing, np.nan, batch.values)
-    sizes = _spreads(values)
+    """`gaps` with a calibration, and with joint fills if they help. `refit` did not see `held`."""
+    (d, n), missing = held.shape, batch.precisions == 0
+    sizes, lags = _spreads(np.where(missing, np.nan, batch.values)), choose_lags(n, fit.periods)
+    lags = lags[(4 * lags < n) & (d == len(fit.noise) <= _MOST_SERIES) & (n >= _SHORTEST)]
     shown = Panel.of(batch.values, batch.precisions * ~held, batch.regressors)
-    outages = ~shown.precisions.any(axis=0)
-    trial = _Fills(shown, refit, replace(gaps, outages=outages), sizes)
-    truth, odds = (values / sizes)[held], 0.0
+    with_held = replace(gaps, outages=~shown.precisions.any(axis=0))
+    trial = _fill(shown, refit, with_held, sizes, lags)
+    errors = trial.means[:, held] - (batch.values / sizes)[held]
+    weights = _best_weights(errors, held)
+    errors = weights @ errors
+    shares = _best_shares(errors, trial.variances[:, held])
+    gaps = replace(gaps, calibration=Calibration.fit(errors, shares @ trial.variances[:, held]))
+    if not (weights[1] or shares[1]):
+        return gaps
 
-    if d == len(fit.noise) <= _MOST_SERIES and n >= _SHORTEST:
-        lags = choose_lags(n, fit.periods)
-        lags = lags[4 * lags < n]
-        trial.add_joint_fills(lags)
-        odds = _best_odds([trial.combined(odds, held)[0] - truth for odds in _ODDS], held)
-        if odds:
-            fills = _Fills(batch, fit, gaps, sizes)
-            fills.add_joint_fills(lags)
-            gaps = replace(gaps, joint_fills=_by_series(fills, odds, batch, sizes))
-    mean, variance = trial.combined(odds, held)
-    return replace(gaps, calibration=Calibration.fit(mean - truth, variance))
+    fills = _fill(batch, fit, gaps, sizes, lags)
+    corrections = weights @ fills.means[:, missing] - fills.signal[missing]
+    variances, tested = (shares @ each.variances[:, missing] for each in (fills, trial))
+    # Further sweeps shrink the variances faster than the errors, so their level is the trial's.
+    variances *= np.exp(np.mean(np.log(tested + 1e-300) - np.log(variances + 1e-300)))
+    parts = np.array([corrections, np.sqrt(variances)])
+    parts *= np.broadcast_to(sizes * batch.scaler.scale, missing.shape)[missing]
+    by_series = np.split(parts, np.cumsum(missing.sum(axis=1))[:-1], axis=1)
+    joint_fills = dict(zip(map(fingerprint, batch.known), by_series, strict=True))
+    return replace(gaps, joint_fills=joint_fills)
+
+
+def _fill(panel: Panel, fit: Fit, gaps: GapModel, sizes: Array, lags: Array) -> _Fills:
+    """In units of the `sizes` of the series. Without `lags` the second fill repeats the first."""
+    solution = replace(fit.solution, slopes=fit.rule.regress(panel, fit.solution.factors))
+    signal, missing = solution.signal(panel.regressors), panel.precisions == 0
+    means = np.array([(signal + gaps.corrections(panel, signal)) / sizes] * 2)
+    variances = np.array([(gaps.deviations(panel, fit) / sizes) ** 2] * 2)
+    rows = variances[0].any(axis=1)  # Constant and empty series are left out.
+    if len(lags) and missing[rows].any():
+        baseline = (panel.regressors.effect(solution.coef) / sizes)[rows]
+        baseline += np.mean(means[0, rows] - baseline, axis=1, keepdims=True)
+        mean, variances[1, rows] = fill_jointly(means[0, rows] - baseline, missing[rows], lags)
+        means[1, rows] = mean + baseline
+    return _Fills(signal / sizes, means, variances)
 
 
 def _spreads(values: Array) -> Array:
@@ -107,20 +104,27 @@ def _spreads(values: Array) -> Array:
     return np.where(spreads > 1e-13 * root_mean_square(values) + 1e-300, spreads, 1.0)
 
 
-def _best_odds(errors: list[Array], held: Array) -> float:
-    """Those with the least squared `errors`, if their gain over 0 is significant."""
-    best = np.nanargmin(np.square(errors).sum(axis=1))
+def _best_weights(errors: Array, held: Array) -> Array:
+    """Of the two fills: those with the least squared error, if they gain significantly."""
+    candidates = np.column_stack([1 - _WEIGHTS, _WEIGHTS])
+    mixed = candidates @ errors
+    best = np.square(mixed).sum(axis=1).argmin()
     # Errors that are near in time go together, so the gains are added up by stretches. Those in
     # absolute error have light enough tails for a test.
     stretches = np.nonzero(held)[1] * _STRETCHES // held.shape[1]
-    gains = np.bincount(stretches, np.abs(errors[0]) - np.abs(errors[best]))
-    return float(_ODDS[best]) if gains.sum() > _SIGNIFICANT * np.linalg.norm(gains) else 0.0
+    gains = np.bincount(stretches, np.abs(mixed[0]) - np.abs(mixed[best]))
+    return candidates[best if gains.sum() > _SIGNIFICANT * np.linalg.norm(gains) + 1e-9 else 0]
 
 
-def _by_series(fills: _Fills, odds: float, batch: Batch, sizes: Array) -> dict[bytes, Array]:
-    missing = fills.missing
-    mean, variance = fills.combined(odds, missing)
-    units = np.broadcast_to(sizes * batch.scaler.scale, missing.shape)[missing]
-    parts = units * [mean - fills.signal[missing], np.sqrt(variance)]
-    ends = np.cumsum(missing.sum(axis=1))[:-1]
-    return dict(zip(map(fingerprint, batch.known), np.split(parts, ends, axis=1), strict=True))
+def _best_shares(errors: Array, variances: Array) -> Array:
+    """Of the two variances: those under which the errors are most likely, by Laplace's law."""
+    known = variances.min(axis=0) > 0
+    errors, variances = np.abs(errors[known]), variances[:, known]
+    if not errors.any() or np.array_equal(*variances):
+        return np.array([1.0, 0.0])
+    typical = np.median(variances, axis=1)
+    candidates = np.column_stack([1 - _WEIGHTS, _WEIGHTS * typical[0] / typical[1]])
+    scales = np.sqrt(candidates @ variances)
+    return candidates[
+        np.argmin(np.log(np.mean(errors / scales, axis=1)) + np.log(scales).mean(axis=1))
+    ]
