@@ -211,3 +211,10 @@ def test_three_jumps_without_noise_are_no_cycle():
         rng = np.random.default_rng(seed)
         X = rng.normal(size=(1, 3)) @ (np.arange(300) > rng.integers(299, size=(3, 1)))
         assert find_periods(X) == []
+
+
+@pytest.mark.parametrize("start", [42, 69])
+def test_a_shift_in_all_series_does_not_hide_the_season(start):
+    rng, t = np.random.default_rng(0), np.arange(72)
+    X = rng.uniform(2, 6, (10, 1)) * np.sin(t * np.pi / 6) + rng.normal(0, 2, (10, 72))
+    assert find_periods(X + 40 * (t >= start)) == [12]

@@ -5,7 +5,7 @@ neighbours. `search` adds that evidence over the harmonics of every candidate pe
 the best.
 """
 
-from trendmf._core.periods.folding import fold, sum_over_multiples
+from trendmf._core.periods.folding import fold
 from trendmf._core.periods.search import check_period, find_periods
 
-__all__ = ["check_period", "find_periods", "fold", "sum_over_multiples"]
+__all__ = ["check_period", "find_periods", "fold"]

@@ -13,8 +13,8 @@ _MAX_MIXTURES = 32
 
 # Two years of quarters.
 _MIN_CHANGES = 7
-# Eight standard deviations of normal noise, in units of the 90% quantile of its size.
-_EXTREME = 5
+# Five standard deviations of normal noise, in units of the 90% quantile of its size.
+_EXTREME = 3
 # A change this small, relative to the values, is rounding.
 _ROUNDING = 1e-12
 
@@ -50,6 +50,9 @@ def standard_changes(X: Array) -> Array:
 def _without_extremes(values: Array) -> Array:
     values = values - np.median(values)
     limit = _EXTREME * np.quantile(np.abs(values), 0.9)
+    extreme = np.abs(values) > limit
+    if extreme.sum() <= 2:  # One spike or two level shifts, which is too few for a cycle.
+        return np.where(extreme, 0.0, values)
     # Mostly equal values, as in sparse counts, have nothing but extremes.
     return np.clip(values, -limit, limit) if limit > _ROUNDING else values
 
