@@ -62,15 +62,24 @@ class Blocks:
             return local(self.data)
         import dask
 
-        tasks = [dask.delayed(_Call(local))(c) for c in _whole_rows(self.data).to_delayed().flat]
-        while len(tasks) > 1:
-            groups = (tasks[start : start + _FAN_IN] for start in range(0, len(tasks), _FAN_IN))
-            tasks = [dask.delayed(reduce)(add, group) for group in groups]
-        return tasks[0].compute()
+        tasks = [
+            dask.delayed(OpaqueCall(local))(c) for c in whole_rows(self.data).to_delayed().flat
+        ]
+        return reduce_tasks(partial(reduce, add), tasks).compute()
+
+
+def reduce_tasks(combine: Callable[[list[Any]], Any], tasks: list[Any]) -> Any:
+    """One Dask task that combines the results of `tasks` in order, a few at a time."""
+    import dask
+
+    while len(tasks) > 1:
+        groups = (tasks[start : start + _FAN_IN] for start in range(0, len(tasks), _FAN_IN))
+        tasks = [dask.delayed(combine)(group) for group in groups]
+    return tasks[0]
 
 
 @dataclass(frozen=True, eq=False)
-class _Call:
+class OpaqueCall:
     """Hides a function's arguments from Dask, which would search them for collections."""
 
     function: Callable[[Array], Any]
@@ -87,9 +96,9 @@ def map_series(function: Step, X: Data, shape: tuple[int, ...]) -> Data:
     local = partial(_map_blocks, function=function, shape=shape)
     if not is_dask(X):
         return local(X)
-    X = _whole_rows(X)
+    X = whole_rows(X)
     return X.map_blocks(
-        _Call(local),
+        OpaqueCall(local),
         chunks=(X.chunks[0], *((size,) for size in shape)),
         new_axis=list(range(2, len(shape) + 1)) or None,
         meta=np.empty((0,) * (len(shape) + 1), dtype=float_dtype(X)),
@@ -123,7 +132,7 @@ def _map_blocks(X: Array, function: Step, shape: tuple[int, ...]) -> Array:
     return result
 
 
-def _whole_rows(X: Data) -> Data:
+def whole_rows(X: Data) -> Data:
     """Rechunk so that a chunk holds whole series, is not empty, and fits in memory."""
     most = max(1, _TASK_ENTRIES // X.shape[1])
     if len(X.chunks[1]) == 1:

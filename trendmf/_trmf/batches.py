@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from trendmf._core.blocks import _FAN_IN, BLOCK_ENTRIES, _Call, _whole_rows
+from trendmf._core.blocks import BLOCK_ENTRIES, OpaqueCall, reduce_tasks, whole_rows
 from trendmf._core.inputs.regressors import check_regressor_values
 from trendmf._core.types import Array, Data
 from trendmf._core.validation import check_no_infinity, float_dtype, is_dask
@@ -82,16 +82,11 @@ class Inputs:
                 measure(self[rows].load(), *(array[rows] for array in per_series))
                 for rows in self.slices()
             )
-        import dask
-
         tasks = [task for task, _ in self._tasks(partial(_total, measure), *per_series)]
-        while len(tasks) > 1:
-            groups = (tasks[start : start + _FAN_IN] for start in range(0, len(tasks), _FAN_IN))
-            tasks = [dask.delayed(add_up)(group) for group in groups]
         with warnings.catch_warnings():
             # The loadings go to the workers at each pass, and are small beside the series.
             warnings.filterwarnings("ignore", "Sending large graph")
-            return tasks[0].compute()
+            return reduce_tasks(add_up, tasks).compute()
 
     def map(
         self, function: Callable[["Inputs"], Array], shape: tuple[int, ...], dtype: Any = None
@@ -117,8 +112,8 @@ class Inputs:
         """For each chunk, the delayed `job(its inputs, *its rows of per_series)` and its size."""
         import dask
 
-        X, start = _whole_rows(self.X), 0
-        call = dask.delayed(_Call(partial(_on_chunk, job, self.common)))
+        X, start = whole_rows(self.X), 0
+        call = dask.delayed(OpaqueCall(partial(_on_chunk, job, self.common)))
         for chunk, count in zip(X.to_delayed().flat, X.chunks[0], strict=True):
             rows = slice(start, start + count)
             part, others = self[rows], (array[rows] for array in per_series)

@@ -1,6 +1,5 @@
 """Sums over the cycles of a whole period."""
 
-
 from trendmf._core.types import Array
 
 
