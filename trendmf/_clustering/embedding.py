@@ -52,7 +52,7 @@ class CurveEmbedding(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         curves. A group with fewer members is only found if it lies well apart.
     scaling : {None, "standard", "robust", "range"}, default=None
         Centre and scale each curve first, so that its level and size do not count.
-    max_landmarks : int, default=2500
+    max_landmarks : int, default=2000
         The graphs are built on a sample of at most this many curves, the landmarks. All other
         curves are placed by their nearest landmarks. Memory grows with the square of this.
     n_jobs : int, default=None
@@ -99,7 +99,7 @@ class CurveEmbedding(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         max_shift: float | str = "auto",
         n_neighbors: int | str = "auto",
         scaling: str | None = None,
-        max_landmarks: int = 2500,
+        max_landmarks: int = 2000,
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:

@@ -22,7 +22,7 @@ _QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.9)
 _N_SCORES = 50
 _THRESHOLD_CURVES = 100
 # The outputs of one dilation for this many values stay in the processor's cache.
-_BATCH_ENTRIES = 2**14
+_BATCH_ENTRIES = 2**15
 
 
 @stored("clustering.FilterBank")
