@@ -1,4 +1,4 @@
-"""Which kinds to try, and which of them wins."""
+"""Which kinds of basis to try, and which of them wins."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -50,12 +50,8 @@ class Search:
             # Refuses a τ beyond the series, or only even ones for Fourier, before any reading.
             kind.make((self._taus(kind, []) or self.taus)[-1])
         taus = self._taus(kind, []) if self.taus or not kind.cls else None
-        if (
-            len(self.kinds) == 1
-            and not self.add_cycles
-            and taus
-            and (kind.nested or len(taus) == 1)
-        ):
+        alone = len(self.kinds) == 1 and not self.add_cycles
+        if alone and taus and (kind.nested or len(taus) == 1):
             return kind.make(taus[-1])
         return Identity(kind.n)
 
@@ -114,7 +110,7 @@ class Search:
         periods: list[int],
         rivals: Sequence[Choice] = (),
     ) -> list[Choice]:
-        choices = []
+        choices: list[Choice] = []
         for kind in kinds:
             taus = self._taus(kind, periods)
             if taus is not None and not taus:

@@ -7,6 +7,7 @@ would have fitted. That bounds the risk between two sizes, so most sizes need no
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
+from operator import attrgetter
 
 import numpy as np
 
@@ -97,13 +98,15 @@ class TauSearch:
         return risk - (before - risk) * (limit - tau) / (tau / 2) <= min(risk, self.to_beat)
 
     def _may_improve(self, low: int, high: int) -> bool:
-        best, cell = lowest(list(self.cells.values())), self.cells[high]
+        best, cell = min(self.cells.values(), key=attrgetter("risk")), self.cells[high]
         # Each function that is dropped saves one variance for each component, give or take.
         saved = max(cell.rank, best.rank) * (high - low)
         bound = cell.risk - saved - 2 * np.sqrt(2 * saved)
         error = best.rank * (self.grid.projection.statistics.n_noisy + best.curve.size)
         if low >= _EXACT_REACH:
             return bool(bound <= min(best.risk, self.to_beat) - _TOLERANCE * error)
+        if low and not self.grid.kind.nested:
+            bound = cell.risk - saved  # Each size has other functions, so no bound is strict.
         # Small sizes are cheap, so a kind that is not far behind gets a fair runner-up too.
         return bool(bound <= min(best.risk, self.to_beat + error / 2))
 

@@ -62,7 +62,7 @@ class Noise:
         variances = left / self.dof + squares @ (1 / self.squares)
         # A smooth trend that the sample lacked is no noise either: the fast cosines give a cap.
         half = white.shape[1] // 2
-        count = np.count_nonzero(self.gains[half:])
+        count = int(np.count_nonzero(self.gains[half:]))
         if not count:
             return variances
         fast = np.einsum("ij,ij->i", white[:, half:], white[:, half:]) / count

@@ -14,6 +14,7 @@ from trendmf._trend.automatic.shrinkage import noise_edge
 
 # The edge is raised to this power: a false component costs much more than a missed one this weak.
 _SAFETY = 1.2
+_MOST_UNEVEN = 4
 
 
 @stored("trend.variance_profile")
@@ -38,13 +39,13 @@ class VarianceOverTime:
         squares /= squares.mean()
         # Each timestamp has its own sampling variance, so that a lone outlier does not count.
         means, errors = squares.mean(axis=1), squares.var(axis=1) / max(m - GROUP, m // 2)
-        excess = (means - 1) ** 2 - errors
-        # Shrink the means to 1, unless they differ by 3 standard errors together, or one by 5.
-        common = excess.mean() if excess.mean() > 3 * np.sqrt(2 * np.mean(errors**2) / n) else 0.0
-        spreads = np.maximum(common, (means > 1) * (excess - 5**2 * errors))
-        if not spreads.any():
+        spread = np.mean((means - 1) ** 2 - errors)
+        if spread <= 3 * np.sqrt(2 * np.mean(errors**2) / n):
             return cls()
-        profile = 1 + (means - 1) * np.sqrt(spreads / (spreads + errors + 1e-12))
+        profile = 1 + (means - 1) * np.sqrt(spread / (spread + errors))
+        # A few timestamps that stand far out cost a component each, which is cheaper than to
+        # raise the edge for all components.
+        profile = np.minimum(profile, _MOST_UNEVEN)
         return cls(np.sort(profile)[::-1] / profile.mean())
 
     def mean_beyond(self, shares: Array) -> Array:
