@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from scipy import fft
 
-from benchmarks.families import simulate
 from benchmarks.measure import Report, best_time, unit
+from benchmarks.simulations import simulate
 from trendmf import RankTauSelector
 
 SHAPE = 1000, 2000

@@ -22,7 +22,7 @@ def small(report):
     X, _ = make_trends(random_state=0)
     ratio = TRENDTM_UNITS * unit() / seconds(PAPER, X, 50)
     report.add("100 x 600, paper: times faster than TrendTM", ratio, at_least=100)
-    report.add("100 x 600, default: units", seconds(RankTauSelector(), X) / unit(), at_most=1.5)
+    report.add("100 x 600, default: units", seconds(RankTauSelector(), X) / unit(), at_most=0.98)
     X[np.random.default_rng(0).random(X.shape) < 0.3] = np.nan
     units = seconds(RankTauSelector(), X) / unit()
     report.add("100 x 600, default with 30% gaps: units", units, at_most=15)
@@ -41,7 +41,7 @@ def tall(report):
     report.add("  extra memory over X", peak_memory(lambda: PAPER.fit(X)) / X.nbytes, at_most=0.25)
     report.add("  time over a tenth of the series", paper / seconds(PAPER, X[:10_000]), at_most=13)
     default = seconds(RankTauSelector(), X, 2)
-    report.add("100,000 x 1,000, default: time over PCA(3)", default / pca, at_most=3)
+    report.add("100,000 x 1,000, default: time over PCA(3)", default / pca, at_most=2.7)
 
 
 def long(report):

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import ConvergenceWarning
 
-from benchmarks.families import simulate
+from benchmarks.simulations import simulate
 from trendmf import RankTauSelector, TrendFactorizer
 from trendmf._core.interpolation import interpolate_gaps
 from trendmf._trend.gaps import learning
@@ -35,10 +35,10 @@ def test_a_noiseless_trend_is_recovered(kind):
     assert_allclose(TrendFactorizer(3, basis="fourier", tau=15).fit(X).impute(X), trend, atol=1e-4)
 
 
-@pytest.mark.parametrize("family", ["paper", "drift + seasonal"])
+@pytest.mark.parametrize("design", ["paper", "drift + seasonal"])
 @pytest.mark.parametrize("kind", GAPS)
-def test_selection_with_gaps(kind, family):
-    complete, trend = simulate(family, D, N, 1.0)
+def test_selection_with_gaps(kind, design):
+    complete, trend = simulate(design, D, N, 1.0)
     X = hide(complete, GAPS[kind])
     selector = RankTauSelector().fit(X)
     assert selector.n_components_ == 3
@@ -91,9 +91,9 @@ def test_units_do_not_matter(unit):
     assert_allclose(RankTauSelector().fit(unit * X).impute(unit * X) / unit, expected, atol=1e-6)
 
 
-@pytest.mark.parametrize("family", ["paper", "seasonal"])
-def test_one_series_with_gaps(family):
-    X, trend = simulate(family, 1, 1000, 0.5)
+@pytest.mark.parametrize("design", ["paper", "seasonal"])
+def test_one_series_with_gaps(design):
+    X, trend = simulate(design, 1, 1000, 0.5)
     X[:, np.random.default_rng(0).random(1000) < 0.3] = X[:, 500:510] = np.nan
     assert np.mean((RankTauSelector().fit(X).denoise(X) - trend) ** 2) < 0.03
 

@@ -1,4 +1,4 @@
-"""Families of trends, kinds of noise, and the oracle that the default is measured against."""
+"""Designs of trends, kinds of noise, and the oracle that the default is measured against."""
 
 import numpy as np
 from scipy import fft
@@ -49,7 +49,7 @@ def _tones(rng, n):
     return np.sin(2 * np.pi * np.arange(n) / rng.uniform(8, 40, (RANK, 1)) + rng.normal())
 
 
-FAMILIES = {
+TRENDS = {
     "paper": _paper,
     "drift": _drift,
     "seasonal": _seasonal,
@@ -80,10 +80,10 @@ NOISES = {
 }
 
 
-def simulate(family, d, n, sigma, noise="white", seed=0):
+def simulate(design, d, n, sigma, noise="white", seed=0):
     """Data and trend. The trend has a mean square near 3, and the noise one of sigma²."""
     rng = np.random.default_rng(seed)
-    factors = FAMILIES[family](rng, n)
+    factors = TRENDS[design](rng, n)
     factors /= np.sqrt(np.mean(factors**2, axis=1, keepdims=True))
     trend = rng.normal(size=(d, RANK)) @ factors
     return trend + sigma * NOISES[noise](rng, d, n), trend

@@ -7,22 +7,15 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 
-from benchmarks.families import simulate
+from benchmarks import trend_noise
+from benchmarks.simulations import simulate
 from trendmf import RankTauSelector, TrendFactorizer
 from trendmf._core.progress import listen
 from trendmf._trend import NoCandidateError
 
 
 def cycles(periods, d=20, n=1000):
-    """Three mixtures of a drift and of three harmonics of each period, in noise of variance 1."""
-    rng, t = np.random.default_rng(0), np.arange(n)
-    factors = rng.normal(size=(3, 1)) * t / 500 + sum(
-        rng.normal(size=(3, 1)) / h * np.sin(2 * np.pi * h * t / p + rng.uniform(0, 6, (3, 1)))
-        for p in periods
-        for h in (1, 2, 3)
-    )
-    trend = rng.normal(size=(d, 3)) @ factors
-    return trend + rng.normal(size=trend.shape), trend
+    return trend_noise.cycles(np.random.default_rng(0), d, n, periods)
 
 
 @pytest.mark.parametrize("periods", [[52.18], [29.53], [7, 30.44], [24, 168]])
@@ -57,10 +50,10 @@ def test_the_fit_on_harmonics_is_least_squares():
     assert_allclose(model.denoise(X), X @ np.linalg.pinv(rows) @ rows, atol=1e-8)
 
 
-@pytest.mark.parametrize("family", ["paper", "random walks", "steps", "tones"])
+@pytest.mark.parametrize("design", ["paper", "random walks", "steps", "tones"])
 @pytest.mark.parametrize("basis", ["cosine", "fourier"])
-def test_the_search_does_about_as_well_as_trying_every_size(family, basis):
-    X, _ = simulate(family, 20, 200, 1.0)
+def test_the_search_does_about_as_well_as_trying_every_size(design, basis):
+    X, _ = simulate(design, 20, 200, 1.0)
     bounded, full = (
         RankTauSelector(bases=[basis], taus=taus).fit(X) for taus in ("auto", range(1, 201))
     )

@@ -9,7 +9,8 @@ from scipy.signal import lfilter
 from sklearn.cluster import AgglomerativeClustering
 from sklearn.metrics import adjusted_rand_score
 
-from benchmarks.families import NOISES, simulate
+from benchmarks import trend_noise
+from benchmarks.simulations import simulate
 from trendmf import RankTauSelector
 from trendmf._trend.automatic.noise import autocorrelation, estimate_noise
 
@@ -36,11 +37,11 @@ def test_end_effects_give_the_variances_of_the_cosines_of_an_autoregression():
 
 @pytest.mark.parametrize("noise", ["white", "AR(1)"])
 @pytest.mark.parametrize(
-    ("family", "d", "n"),
+    ("design", "d", "n"),
     [("drift + seasonal", 5, 400), ("no structure", 3, 200), ("paper", 1200, 30)],
 )
-def test_the_units_of_each_series_do_not_matter(family, d, n, noise):
-    X = np.vstack([simulate(family, d, n, 0.5, noise)[0] + 5, np.full(n, 3.0)])
+def test_the_units_of_each_series_do_not_matter(design, d, n, noise):
+    X = np.vstack([simulate(design, d, n, 0.5, noise)[0] + 5, np.full(n, 3.0)])
     units = np.random.default_rng(0).permutation(np.geomspace(1e-6, 1e6, d + 1))[:, None]
     units[::2] *= -1
     plain, mixed = RankTauSelector().fit(X), RankTauSelector().fit(X * units)
@@ -59,13 +60,11 @@ def test_noise_with_a_short_memory_is_removed(moving, lagged):
     assert error(trend + noise / noise.std(), trend) < 0.1
 
 
-@pytest.mark.parametrize(("d", "n", "sigma"), [(1, 1000, 2), (10, 500, 2), (50, 300, 3)])
-def test_a_random_walk_of_a_series_own_is_its_trend(d, n, sigma):
-    rng = np.random.default_rng(0)
-    walks = rng.normal(size=(d, n)).cumsum(axis=1)
-    X = walks + sigma * rng.normal(size=(d, n))
-    assert error(X, walks) < 0.5 * sigma**2
-    assert np.sqrt(estimate_noise(X).variance) == pytest.approx(sigma, rel=0.15)
+@pytest.mark.parametrize(("d", "n"), [(1, 1000), (10, 500), (50, 300)])
+def test_a_random_walk_of_a_series_own_is_its_trend(d, n):
+    X, walks = trend_noise.own_walks(np.random.default_rng(0), d, n)
+    assert error(X, walks) < 0.5 * np.var(X - walks)
+    assert np.sqrt(estimate_noise(X).variance) == pytest.approx(2, rel=0.15)
     assert error(walks, walks) < 0.01 * walks.var(axis=1).mean()
 
 
@@ -84,16 +83,12 @@ def test_smooth_differences_between_curves_are_kept():
 
 @pytest.mark.parametrize("shape", [(2000, 50), (600, 24), (40, 104)])
 def test_sparse_counts_do_better_than_the_mean_of_each_series(shape):
-    rng = np.random.default_rng(0)
-    season = 1.1 + np.sin(2 * np.pi * np.arange(shape[1]) / 24)
-    rates = 0.12 * rng.gamma(6, 1 / 6, (shape[0], 1)) * season
-    X = rng.poisson(rates)
+    X, rates = trend_noise.sparse_counts(np.random.default_rng(0), *shape)
     trend = RankTauSelector(robust=False).fit(X).denoise(X)
     assert np.mean((trend - rates) ** 2) < np.mean((X.mean(axis=1, keepdims=True) - rates) ** 2)
 
 
 @pytest.mark.parametrize("n", [12, 16, 24])
 def test_autocorrelated_noise_is_no_trend_in_short_series(n):
-    rng, t = np.random.default_rng(3), np.linspace(0, 1, n)
-    trend = 2 * rng.normal(size=(300, 2)) @ np.array([np.sin(7 * t), t])
-    assert RankTauSelector().fit(trend + 0.7 * NOISES["AR(1)"](rng, 300, n)).n_components_ == 2
+    X, _ = trend_noise.short_autocorrelated(np.random.default_rng(3), 300, n)
+    assert RankTauSelector().fit(X).n_components_ == 2

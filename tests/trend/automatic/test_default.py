@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 
-from benchmarks.families import FAMILIES, oracle_error, simulate, svd_error
+from benchmarks.simulations import TRENDS, oracle_error, simulate, svd_error
 from trendmf import RankTauSelector, TrendFactorizer
 from trendmf._trend.automatic import whitening
 from trendmf.datasets import make_trends
@@ -17,24 +17,24 @@ def error(X, trend, **params):
     return np.mean((RankTauSelector(**params).fit(X).denoise(X) - trend) ** 2)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
-def test_white_noise_is_near_the_oracle(family):
-    X, trend = simulate(family, 50, 240, 1.0)
+@pytest.mark.parametrize("design", TRENDS)
+def test_white_noise_is_near_the_oracle(design):
+    X, trend = simulate(design, 50, 240, 1.0)
     assert error(X, trend) <= min(1.25 * oracle_error(X, trend), 1.05 * svd_error(X, trend))
 
 
 @pytest.mark.parametrize("noise", ["AR(1)", "unequal", "Student"])
 @pytest.mark.parametrize(
-    ("family", "d", "n", "sigma"),
+    ("design", "d", "n", "sigma"),
     [("no structure", 50, 240, 0.3), ("seasonal", 500, 50, 0.3), ("bumps", 30, 200, 1.5)],
 )
-def test_other_noise_is_near_the_oracle(noise, family, d, n, sigma):
-    X, trend = simulate(family, d, n, sigma, noise)
+def test_other_noise_is_near_the_oracle(noise, design, d, n, sigma):
+    X, trend = simulate(design, d, n, sigma, noise)
     assert error(X, trend) <= 1.5 * oracle_error(X, trend)
 
 
 @pytest.mark.parametrize(
-    ("family", "expected"),
+    ("design", "expected"),
     [
         ("paper", {"basis_": "fourier", "tau_": 25, "period_": None}),
         ("seasonal", {"basis_": "periodic", "tau_": 24, "period_": None}),
@@ -42,8 +42,8 @@ def test_other_noise_is_near_the_oracle(noise, family, d, n, sigma):
         ("no structure", {"basis_": None, "tau_": None}),
     ],
 )
-def test_the_structure_is_named_and_the_best_estimator_refits(family, expected):
-    X, _ = simulate(family, 60, 250, 0.5, "AR(1)")
+def test_the_structure_is_named_and_the_best_estimator_refits(design, expected):
+    X, _ = simulate(design, 60, 250, 0.5, "AR(1)")
     selector = RankTauSelector().fit(X)
     assert selector.n_components_ == 3
     assert {name: getattr(selector, name) for name in expected} == expected
@@ -68,10 +68,10 @@ def test_pure_noise_has_no_trend(noise, shape):
     assert RankTauSelector().fit(X).denoise(X).var() < 0.02 * X.var()
 
 
-@pytest.mark.parametrize("family", ["paper", "drift", "seasonal", "drift + seasonal"])
+@pytest.mark.parametrize("design", ["paper", "drift", "seasonal", "drift + seasonal"])
 @pytest.mark.parametrize("d", [1, 2])
-def test_one_or_two_series(family, d):
-    X, trend = simulate(family, d, 1000, 0.5)
+def test_one_or_two_series(design, d):
+    X, trend = simulate(design, d, 1000, 0.5)
     assert error(X, trend) < 0.1 * 0.5**2
 
 
