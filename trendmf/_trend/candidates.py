@@ -34,6 +34,12 @@ def plan_search(selector: Any, template: TrendFactorizer, n: int, partly: bool) 
     smooth = [name for name in names if name is not None and not _is(name, "periodic")]
     if period is not None and smooth:
         names = smooth
+    if periods and (period is not None or not _can_use(periods, names, taus)):
+        raise ValueError(
+            f"period={selector.period!r} cannot be used here. It needs a cosine, Fourier or spline "
+            "basis with some taus, or the periodic basis with whole periods and taus='auto'; and "
+            "the estimator must have no period of its own. Change those, or leave period='auto'."
+        )
     return Search(
         kinds=tuple(BasisKind(n, name, period, template.n_harmonics) for name in names),
         periods=periods,
@@ -47,6 +53,13 @@ def plan_search(selector: Any, template: TrendFactorizer, n: int, partly: bool) 
         verbose=check_verbose(selector.verbose),
         growing=partly,
     )
+
+
+def _can_use(periods: tuple[float, ...], names: list[Any], taus: list[Any] | None) -> bool:
+    named = {name for name in names if isinstance(name, str)}
+    if named - {"periodic"}:
+        return taus != [None]
+    return bool(named) and taus is None and all(period % 1 == 0 for period in periods)
 
 
 def _basis_names(selector: Any, template: TrendFactorizer) -> tuple[list[Any], bool]:

@@ -40,6 +40,20 @@ def test_a_given_period_is_used_as_it_is(estimator, heuristic):
     assert "period 11.5" in selector.summary()
 
 
+@pytest.mark.parametrize(
+    "params",
+    [
+        {"bases": ["periodic"]},
+        {"bases": [None]},
+        {"estimator": TrendFactorizer(), "taus": None},
+        {"estimator": TrendFactorizer(period=7)},
+    ],
+)
+def test_a_period_that_no_basis_can_take_is_refused(params):
+    with pytest.raises(ValueError, match="cannot be used here"):
+        RankTauSelector(period=11.5, **params).fit(np.eye(10, 40))
+
+
 def test_the_fit_on_harmonics_is_least_squares():
     X, _ = cycles([7, 30.44], d=5, n=200)
     model = TrendFactorizer(5, tau=3, period=(7, 30.44), n_harmonics=(None, 2)).fit(X)
