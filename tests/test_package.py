@@ -13,7 +13,8 @@ LAYERS = [
     {"bases", "heuristics", "dynamics", "metrics"},
     {"_trend", "_trmf", "_ssa"},
     {"_clustering", "_forecasting"},
-    {"_tables", "plotting", "datasets"},
+    {"plotting", "datasets"},
+    {"_tables"},
     {"_cli"},
     {"__init__", "__main__"},
 ]

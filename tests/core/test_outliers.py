@@ -76,6 +76,7 @@ def real_events():
         "weekly rush": weekly,
         "rain": wet * rng.gamma(3, 1 / 3, (12, 400)),
         "sparse counts": rng.poisson(0.125, (40, 104)) * 1.0,
+        "rare sales": rng.poisson(0.03, (40, 150)) * 0.1,
         "exponential growth": np.exp(np.outer([0.02, 0.2], t[:200])),
         "square wave": 5.0 + 100 * (t[None] // 7 % 2),
     }
@@ -92,6 +93,12 @@ def test_a_new_level_just_before_the_end_is_no_outlier(length):
     X[0, -length - 1 :] += 30
     X[0, -1] = np.nan
     assert not flags(X).any()
+
+
+def test_small_counts_among_zeros_are_no_outliers():
+    rates = 0.12 * (1.1 + np.sin(np.arange(24) / 4))
+    X = np.random.default_rng(0).poisson(rates, (600, 24)) * 1.0
+    assert not flags(X)[X <= 3].any()
 
 
 def test_a_bad_reading_among_heartbeats():

@@ -34,13 +34,27 @@ def without_patterns(X: Array, patterns: Array, trusted: Array | None = None) ->
     values = X if trusted is None else trusted
     gaps = np.isnan(values)
     if gaps.any():
-        values = interpolate_gaps(values)
-        for _ in range(_REFILLS):
-            np.copyto(values, values @ patterns.T @ patterns, where=gaps)
+        return X - _fit_observed(values, ~gaps, patterns)
     return X - values @ patterns.T @ patterns
 
 
+def _fit_observed(X: Array, observed: Array, patterns: Array) -> Array:
+    """A few steps towards least squares on the observed entries, from the mean of each series."""
+    counts = np.maximum(observed.sum(axis=1, keepdims=True), 1)
+    values = np.where(observed, X, 0.0)
+    fitted = np.broadcast_to(values.sum(axis=1, keepdims=True) / counts, X.shape).copy()
+    # Scattered gaps weaken every step by their share. Past this gain, a long gap would diverge.
+    gains = np.minimum(X.shape[1] / counts, 1.5)
+    for _ in range(_REFILLS):
+        fitted += gains * (((values - fitted) * observed) @ patterns.T) @ patterns
+    return fitted
+
+
 def _loadings(X: Array, count: int) -> Array:
-    vectors = np.linalg.eigh(X @ X.T)[1][:, -count:]
+    squares, vectors = np.linalg.eigh(X @ X.T)
+    # Gavish and Donoho's threshold for unknown noise: a weaker pattern would only fit that noise.
+    gain = np.polyval([0.56, -0.95, 1.82, 1.43], min(X.shape) / max(X.shape))
+    clear = np.count_nonzero(squares > gain**2 * np.median(squares[-min(X.shape) :]))
+    vectors = vectors[:, len(X) - min(count, clear) :]
     # A pattern that is mostly one series would hide the spikes of that series.
-    return vectors[:, (vectors**2).max(axis=0) < 0.5]
+    return vectors[:, (vectors**2).max(axis=0, initial=0) < 0.5]

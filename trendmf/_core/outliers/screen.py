@@ -57,7 +57,7 @@ class OutlierScreen:
         sample = np.asarray(X[np.linspace(0, d - 1, count).astype(int)], np.float64)
         sentinels = find_sentinels(sample)
         sample[np.isin(sample, sentinels)] = np.nan
-        own = Spikes.of(sample, _resolution(sample))
+        own = Spikes.of(sample)
         patterns = learn_patterns(np.where(own.suspect, np.nan, sample))
         return cls(sentinels, patterns, _events(own.strengths))
 
@@ -85,7 +85,7 @@ class OutlierScreen:
         suspects = X[rows]
         codes = flags[rows] | own_sentinels(suspects)
         suspects[codes] = np.nan
-        own = Spikes.of(suspects, _resolution(suspects))
+        own = Spikes.of(suspects)
         sizes, residuals = _measure(suspects, own, self.patterns)
         large = (np.abs(sizes) > 1) & (own.strengths > _UNEVENNESS * self.events)
         # Steps that the patterns explain are no sign of a peak, so less is asked of those.
@@ -100,17 +100,11 @@ def _measure(X: Array, own: Spikes, patterns: Array) -> tuple[Array, Array]:
     if not len(patterns):
         return own.sizes, X
     residuals = without_patterns(X, patterns, np.where(own.suspect, np.nan, X))
-    left = Spikes.of(residuals, _resolution(X))
+    left = Spikes.of(residuals, own.resolution)
     # Where the patterns have a spike of their own, the series only had more or less of an event.
     real = np.abs(left.deviations) / 2 > np.abs(own.deviations - left.deviations)
     clearer = real & (np.abs(left.sizes) > np.abs(own.sizes))
     return np.where(clearer, left.sizes, own.sizes), residuals
-
-
-def _resolution(X: Array) -> Array:
-    """The rounding of each series, if it has passed through float32."""
-    magnitudes = np.sort(np.nan_to_num(np.abs(X)), axis=1)
-    return 1e-6 * magnitudes[:, -1 - X.shape[1] // 20]
 
 
 def _blocks(X: Array) -> Iterator[Array]:

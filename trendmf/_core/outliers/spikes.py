@@ -46,10 +46,12 @@ class Spikes:
     deviations: Array
     usual: Array
     limit: Array
+    resolution: Array
 
     @classmethod
-    def of(cls, X: Array, resolution: Array) -> "Spikes":
+    def of(cls, X: Array, resolution: Array | None = None) -> "Spikes":
         """A deviation below the `resolution` of a series is rounding."""
+        resolution = _resolution(X) if resolution is None else resolution
         packed, counts = _pack(X)
         inside = np.arange(X.shape[1]) < counts[:, None]
         packed_deviations = (packed - _running_median(packed, counts)) * inside
@@ -60,12 +62,13 @@ class Spikes:
         # Quiet and busy spells give the deviations a heavy tail that the values do not have.
         centres = _order_statistic(np.sort(X, axis=1), counts // 2)
         overall = np.nan_to_num(np.abs(packed - centres[:, None])) * inside
-        limit = np.maximum(np.minimum(limit, _tail(overall)[1]), _LEAST_FACTOR * usual)
+        limit = np.minimum(limit, _tail(overall)[1])
         usual[(counts < MIN_OBSERVED) | (usual == 0)] = np.inf
         deviations = np.zeros(X.shape)
         deviations[~np.isnan(X)] = packed_deviations[inside]
         usual = np.maximum(usual, resolution)
-        return cls(deviations, usual[:, None], np.maximum(limit, usual)[:, None])
+        limit = np.maximum(limit, _LEAST_FACTOR * usual)
+        return cls(deviations, usual[:, None], limit[:, None], resolution)
 
     @property
     def sizes(self) -> Array:
@@ -145,6 +148,15 @@ def _on_beat(times: Array, peaks: Array) -> Array:
             if 2 * hits > len(errors) and chance < COINCIDENCE:
                 return alike
     return np.zeros(len(times), dtype=bool)
+
+
+def _resolution(X: Array) -> Array:
+    """The smallest change that each series can show: one count, or the rounding of float32."""
+    ordered = np.sort(X, axis=1)
+    steps = np.diff(ordered)
+    smallest = np.where(steps > 0, steps, np.inf).min(axis=1)
+    magnitudes = np.sort(np.nan_to_num(np.abs(X)), axis=1)
+    return np.maximum(smallest, 1e-6 * magnitudes[:, -1 - X.shape[1] // 20])
 
 
 def _pack(X: Array) -> tuple[Array, Array]:
