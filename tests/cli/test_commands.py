@@ -196,6 +196,7 @@ def test_pipes_and_preview(monkeypatch, capsys):
         ("trend in.csv --period 1000000000", "need two cycles"),
         ("trend in.csv --show z --plot out.png", "--show z matches no series"),
         ("trend in.csv --value z", "--value z matches nothing"),
+        ("forecast in.csv --horizon 1000000", "past the year 9999. Give a shorter --horizon"),
         ("smooth in.csv", "invalid choice"),
     ],
 )

@@ -15,7 +15,7 @@ from trendmf._cli.console import Console
 from trendmf._cli.models import explaining_errors, make_estimator
 from trendmf._tables import jobs
 from trendmf._tables.files import TableFile, open_file
-from trendmf._tables.options import ReadOptions, check_size
+from trendmf._tables.options import MAX_VALUES, ReadOptions
 from trendmf._tables.pictures import find_series
 from trendmf._tables.writing import Output, Row, list_output, series_labels, series_output
 
@@ -97,7 +97,10 @@ def _outliers(file: TableFile, estimator: Any, arguments: Namespace) -> _Outcome
 
 def _forecast(file: TableFile, estimator: Any, arguments: Namespace) -> _Outcome:
     table = file.table
-    check_size(len(table.values) * (arguments.horizon or 0), "The forecast")
+    if len(table.values) * (arguments.horizon or 0) > MAX_VALUES:
+        raise ValueError(
+            f"The forecast would pass the limit of {MAX_VALUES:,} values. Give a shorter --horizon."
+        )
     answer = jobs.forecast(table, arguments.horizon, arguments.coverage, estimator)
     horizon = answer.parts[""].shape[1]
     note = f"Forecast to a horizon of {horizon:,}"

@@ -15,7 +15,7 @@ from trendmf._core.extras import require
 from trendmf._core.memory import check_fits
 from trendmf._core.types import Array
 from trendmf._tables.columns import Columns, Keys, find_keys, find_values
-from trendmf._tables.frames import PandasSource, open_pandas
+from trendmf._tables.frames import PandasSource, from_arrow, open_pandas
 from trendmf._tables.options import MAX_BYTES, ReadOptions, Report, check_size
 from trendmf._tables.parsing.dropping import without_dropped, without_totals
 from trendmf._tables.parsing.grid import Dialect, Grid
@@ -98,7 +98,7 @@ def _read_parquet(content: bytes) -> pd.DataFrame:
         file = require("pyarrow.parquet", extra="cli").ParquetFile(io.BytesIO(content))
         n_values = file.metadata.num_rows * file.metadata.num_columns
         check_fits(2 * n_values, "The Parquet file", "Save fewer rows or columns.")
-        return file.read().to_pandas()
+        return from_arrow(file.read())
     except (arrow.ArrowInvalid, OSError):
         raise ValueError("The Parquet file is damaged or cut short. Save it again.") from None
 

@@ -158,7 +158,8 @@ class ArrowSource:
         self.is_polars = type(data).__module__.startswith("polars")
         self.is_series = self.is_polars and not hasattr(data, "columns")
         self.data = data.to_frame() if self.is_series else data
-        self.source = open_pandas(self.data.to_pandas(), options, report)
+        frame = self.data.to_pandas() if self.is_polars else from_arrow(data)
+        self.source = open_pandas(frame, options, report)
         self.table = self.source.table
 
     def wrap(self, result: Result) -> Any:
@@ -183,6 +184,18 @@ class ArrowSource:
         types = {field.name: field for field in self.data.schema if field.name in labels}
         fields = [types.get(field.name, field) for field in table.schema]
         return table.cast(self.arrow.schema(fields, table.schema.metadata))
+
+
+def from_arrow(table: Any) -> pd.DataFrame:
+    """Older pyarrow cannot convert the unsigned codes that polars gives its categories."""
+    arrow = require("pyarrow", extra="cli")
+    fields = [
+        field.with_type(arrow.dictionary(arrow.int32(), field.type.value_type, field.type.ordered))
+        if arrow.types.is_dictionary(field.type)
+        else field
+        for field in table.schema
+    ]
+    return table.cast(arrow.schema(fields, table.schema.metadata)).to_pandas()
 
 
 def open_pandas(frame: pd.DataFrame, options: ReadOptions, report: Report) -> PandasSource:

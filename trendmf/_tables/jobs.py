@@ -142,7 +142,13 @@ def _fit(model: Any, table: Table) -> Any:
 
 
 def _check_dates(table: Table, horizon: int) -> None:
-    """Point out series whose forecast starts long after their end."""
+    """Refuse dates that cannot be written, and point out series that ended long ago."""
+    if table.times.dtype.kind == "M":
+        step = (table.times[-1] - table.times[0]) / (table.axis.length - 1)
+        if step and horizon > (np.datetime64("9999-12-31") - table.times[-1]) / step:
+            raise ValueError(
+                f"{horizon:,} steps reach past the year 9999. Give a shorter `horizon`."
+            )
     unseen = (~np.isnan(table.values[:, ::-1])).argmax(axis=1)
     if (ended := unseen > max(horizon, table.axis.length / 10)).any():
         more = f", and so do {ended.sum() - 1:,} more" if ended.sum() > 1 else ""
