@@ -128,7 +128,7 @@ def test_forecast_gives_an_interval_and_a_backtest(capsys):
     assert "this forecast is better" in report
 
 
-@pytest.mark.parametrize("command", ["trend", "impute", "outliers", "forecast"])
+@pytest.mark.parametrize("command", ["trend", "impute", "outliers", "forecast", "decompose"])
 def test_periods_reach_the_estimator(command):
     for words, period in (("--period 12", 12), ("--period 12 --period 52.18", [12, 52.18])):
         arguments = parse_arguments([command, "in.csv", *words.split()])

@@ -103,7 +103,7 @@ def _add_model_flags(command: str, add: Any) -> None:
             metavar="SHARE",
             help="add an interval that holds this share of the future, such as 0.8 or 80%%",
         )
-    if command in ("trend", *_METHODS):
+    if command != "cluster":
         add("--period", type=_period, **_repeatable("STEPS", "a known cycle, such as 24 or 52.18"))
     if command in _METHODS:
         add("--max-iter", type=_positive, metavar="N", help="the most iterations of the fit")

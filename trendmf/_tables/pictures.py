@@ -111,7 +111,10 @@ def draw_fills(table: Table, filled: Array, shown: list[int]) -> Any:
 
 def draw_outliers(table: Table, flagged: Array, expected: Array, shown: list[int]) -> Any:
     """The series with most outliers, and the values expected in their place."""
-    styles = {"outlier": MARK, "expected": {"color": BLUE, "marker": ".", "linestyle": "none"}}
+    styles: dict[str, Any] = {
+        "outlier": MARK,
+        "expected": {"color": BLUE, "marker": ".", "linestyle": "none"},
+    }
 
     def mark(ax: Axes, x: Array, row: int, span: slice) -> None:
         flags = flagged[row, span]
