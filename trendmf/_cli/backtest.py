@@ -24,7 +24,7 @@ def describe_backtest(model: Any, table: Table, horizon: int, coverage: float | 
     steps = min(horizon, n // 3)
     origins = min(_ORIGINS, n // 3 // steps)
     rows = np.linspace(0, d - 1, min(d, _MOST_SERIES)).astype(int)
-    period = list(model.periods_) or None if hasattr(model, "periods_") else "auto"
+    period = list(model.periods_) or None if hasattr(model, "periods_") else model.period
     try:
         with warnings.catch_warnings():
             # They would speak of the shortened table, as of a series that starts after an origin.
