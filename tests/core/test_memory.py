@@ -2,11 +2,9 @@ import subprocess
 import sys
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from trendmf._core import memory
-from trendmf._core.memory import check_candidates, check_fits, check_horizon
+from trendmf._core.memory import check_fits, check_horizon
 
 
 def test_over_half_the_memory_is_refused(monkeypatch):
@@ -52,20 +50,3 @@ print(memory_limit())
 """
     left = int(subprocess.check_output([sys.executable, "-c", script]))
     assert left == pytest.approx(1e8, rel=0.1)
-
-
-@given(st.integers(1, 30), st.integers(0, 30), st.integers(-4, 4).filter(bool), st.integers(1, 30))
-def test_a_range_gives_what_its_list_gives(start, stop, step, maximum):
-    values = range(start, stop, step)
-    expected = sorted(v for v in values if v <= maximum) or sorted(values)[:1]
-    assert check_candidates(values, "ranks", maximum=maximum) == expected
-    assert check_candidates([*values, *values], "ranks", maximum=maximum) == expected
-
-
-def test_a_huge_range_is_never_listed():
-    assert check_candidates(range(1, 10**30, 2), "taus", maximum=6) == [1, 3, 5]
-    assert check_candidates(range(10**12, 0, -1), "taus", maximum=2) == [1, 2]
-    assert check_candidates(range(10**9, 10**10), "taus", maximum=6) == [10**9]
-    for values in (range(-(10**12), 5), [1, 2.5], [True]):
-        with pytest.raises(ValueError, match="Each of taus must be an integer of at least 1"):
-            check_candidates(values, "taus", maximum=6)

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -36,23 +36,6 @@ def check_horizon(horizon: Any, n_series: int, copies: int = 1) -> int:
         "Use a shorter horizon, or fewer series at a time.",
     )
     return steps
-
-
-def check_candidates(
-    values: Iterable[Any], name: str, *, maximum: int, minimum: int = 1
-) -> list[int]:
-    """The distinct integers of `values` in order, without those above `maximum`.
-
-    If all are above it, the smallest is kept, so that the caller can name it in its own error.
-    A range is cut without being listed, so it may run into the billions.
-    """
-    if isinstance(values, range):
-        rising = values if values.step > 0 else values[::-1]
-        if rising:
-            check_integer(rising.start, f"Each of {name}", minimum=minimum)
-        return list(range(rising.start, min(rising.stop, maximum + 1), rising.step) or rising[:1])
-    listed = sorted({check_integer(value, f"Each of {name}", minimum=minimum) for value in values})
-    return [value for value in listed if value <= maximum] or listed[:1]
 
 
 def memory_limit() -> int:

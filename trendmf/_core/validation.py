@@ -3,13 +3,16 @@
 import sys
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
-from typing import Any, NoReturn, SupportsInt
+from typing import TYPE_CHECKING, Any, NoReturn, SupportsInt
 
 import numpy as np
 from sklearn.utils.validation import check_array
 
 from trendmf._core.caller import warn
 from trendmf._core.types import Array, Data
+
+if TYPE_CHECKING:
+    from trendmf._core.inputs import Labels
 
 
 def is_dask(X: Data) -> bool:
@@ -21,23 +24,6 @@ def is_dask(X: Data) -> bool:
 def is_out_of_core(X: Data) -> bool:
     """Tell an array that must never be loaded whole."""
     return isinstance(X, np.memmap) or is_dask(X)
-
-
-def check_layout(estimator: Any, X: Data, *, reset: bool) -> Data:
-    """The values of `inputs.check_series`."""
-    from trendmf._core.inputs import check_series
-
-    return check_series(estimator, X, reset=reset)[0]
-
-
-def check_matrix(estimator: Any, X: Data, *, reset: bool) -> Data:
-    """The values of `inputs.read_series`."""
-    from trendmf._core.inputs import read_series
-
-    values, labels = read_series(X, "X_new")
-    if labels.feature_names is not None:
-        estimator.feature_names_in_ = labels.feature_names
-    return values
 
 
 def check_scores(X: Data, n_components: int) -> Data:
@@ -72,7 +58,7 @@ def refuse_infinity(series: int, timestamp: int) -> NoReturn:
 
 
 def report_empty_series(
-    empty: Iterable[SupportsInt], n_series: int | None, labelled: Data = None
+    empty: Iterable[SupportsInt], n_series: int | None, labels: "Labels | None" = None
 ) -> None:
     """Warn about the rows `empty`, by label if there are labels; raise if all `n_series` are."""
     rows = [int(row) for row in empty]
@@ -80,9 +66,8 @@ def report_empty_series(
         return
     if len(rows) == n_series:
         raise ValueError("X has no observed value: every entry is NaN. Pass series with data.")
-    labels = labelled.index if hasattr(labelled, "iloc") else getattr(labelled, "rows", None)
-    labels = range(max(rows) + 1) if labels is None or callable(labels) else labels
-    names = ", ".join(str(labels[row]) for row in rows[:10])
+    known = None if labels is None else labels.rows
+    names = ", ".join(known[row] if known else str(row) for row in rows[:10])
     more = f" and {len(rows) - 10} more" if len(rows) > 10 else ""
     warn(
         f"Series {names}{more}: empty, with no observed value, so the result there is a "
