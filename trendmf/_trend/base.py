@@ -135,7 +135,7 @@ class TrendEstimator(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         """Give the mean log-likelihood of the series, for cross-validation.
 
         The model is that of probabilistic PCA. Unlike the reconstruction error, it is worse
-        on new series with a component too many.
+        on new series with a component too many. With `shrinkage`, each series has its own noise.
 
         Parameters
         ----------

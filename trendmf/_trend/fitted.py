@@ -1,6 +1,6 @@
 """What a fitted model does to a block of series, whatever their units, gaps and outliers."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,7 +11,10 @@ from trendmf._core.scaling import fit_scaler
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
 from trendmf._trend.gaps.filler import Filler
+from trendmf._trend.gaps.loadings import Regression
 from trendmf._trend.low_rank import Model
+
+_SPARE_SIZE = 2.0  # In standard deviations of the noise: about the least that a score can show.
 
 
 def rescale(X: Array, scaling: str | None) -> Array:
@@ -66,7 +69,21 @@ class Trend:
 
     def log_likelihood(self, X: Array) -> Array:
         """Of the observed entries, as the components times Gaussian scores plus white noise."""
-        X, (factors, variance, unit) = self._trusted(X), self._gaussian_model()
+        X = self._trusted(X)
+        return self._with_own_noise(X) if self.shrinkage else self._with_common_noise(X)
+
+    def _with_own_noise(self, X: Array) -> Array:
+        """Each series has its most likely noise, and with `scaling` its own level."""
+        factors = Filler.of_model(self.model, shrinkage=True, scaled=bool(self.scaling)).factors
+        # A component that was shrunk to nothing must still cost, or all larger ranks would tie.
+        spare = self.model.singular_values <= 1e-12 * self.model.singular_values[0]
+        values = np.where(spare[:, None], _SPARE_SIZE * self.model.components, factors.values)
+        factors = replace(factors, values=values, autocorrelation=0.0)
+        batches = factors.batches(np.arange(len(X)))
+        return np.concatenate([Regression(X[rows], factors).log_likelihood() for rows in batches])
+
+    def _with_common_noise(self, X: Array) -> Array:
+        factors, variance, unit = self._gaussian_model()
         scaler = fit_scaler(X, self.scaling)
         units = scaler.scale * unit
         mask = (~np.isnan(X)).astype(float)

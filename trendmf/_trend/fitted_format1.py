@@ -15,6 +15,9 @@ from trendmf._trend.fitted import Trend
 
 @stored("trend.trend_of_format_1")
 class Format1Trend(Trend):
+    def log_likelihood(self, X: Array) -> Array:
+        return self._with_common_noise(X)
+
     def _fills(self, X: Array) -> Array:
         trend = self.smooth(X)
         return trend + _bridge(X - trend) if self.shrinkage else trend

@@ -73,7 +73,15 @@ class Regression:
         self.residuals = (values - self.common) * observed
         errors = np.einsum("ij,ij->i", self.residuals, self._weigh(self.residuals))
         errors += (ridges * self.loadings**2).sum(axis=1)
-        self.variances = errors / np.maximum(self.counts - factors.own_levels, 1) + ROUNDING
+        self._contrasts = np.maximum(self.counts - factors.own_levels, 1)
+        self.variances = errors / self._contrasts + ROUNDING
+
+    def log_likelihood(self) -> Array:
+        """Of each row, with white noise of its most likely variance; 0 if it does not vary."""
+        varied = self.scales[:, 0] > 0
+        log_variances = np.log(self.variances) + 2 * np.log(np.where(varied, self.scales[:, 0], 1))
+        terms = self._contrasts * (np.log(2 * np.pi) + log_variances + 1)
+        return varied * (np.linalg.slogdet(self.covariances)[1] - terms) / 2
 
     def in_units(self, values: Array) -> Array:
         return self.centres + self.scales * values
