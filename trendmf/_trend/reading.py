@@ -25,6 +25,7 @@ from trendmf._core.validation import (
 )
 from trendmf._trend.fitted import Trend, rescale
 from trendmf._trend.gaps.filler import Filler
+from trendmf._trend.gaps.learning import learn_from_intact
 from trendmf._trend.gaps.pseudo_observations import pseudo_observations
 from trendmf._trend.low_rank import Model
 from trendmf._trend.paper.statistics import NotFinite
@@ -76,6 +77,7 @@ class Reader:
     automatic: bool
     noisy: bool
     learn: Callable[[Blocks, Array], tuple[Filler, int]]
+    quick: bool = False  # Whether a few outliers may be filled without `learn`.
 
     def read(
         self, X: Data, check: Callable[[], bool], names: Any, earlier: Earlier | None = None
@@ -120,7 +122,9 @@ class Reader:
             screen = OutlierScreen.fit(raw) if self.robust else None
             trusted = _screened(raw, screen)
             bounds = Bounds.fit(trusted, self.bounds, automatic=self.automatic)
-            if gaps or trusted is not raw:
+            if self.quick and not gaps and trusted is not raw:
+                filler = learn_from_intact(trusted)
+            if not filler and (gaps or trusted is not raw):
                 everything = Blocks(X, (partial(_screened, screen=screen),))
                 whole = len(raw) == X.shape[0]
                 filler, n_iter = self.learn(Blocks(trusted) if whole else everything, trusted)

@@ -224,6 +224,7 @@ class RankTauSelector(TrendEstimator):
             automatic=self._automatic,
             noisy=True,
             learn=lambda blocks, sample: learn_free(sample, progress),
+            quick=True,
         )
 
         def chosen(choice: Choice) -> TrendFactorizer:

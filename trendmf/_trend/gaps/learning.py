@@ -45,6 +45,18 @@ def learn_free(X: Array, report: Callable[[str], None]) -> tuple[Filler, int]:
     return replace(_with_outages(final.factors, X, periods), **validated), n_iter + final.n_iter
 
 
+def learn_from_intact(X: Array) -> Filler | None:
+    """A quick filler for a few outliers: the components of the series that have none.
+
+    None unless most series are intact.
+    """
+    intact = X[~np.isnan(X).any(axis=1)]
+    if 2 * len(intact) <= len(X):
+        return None
+    intact = _standardised(intact[: 8 * _MAX_FACTORS], centred=True)
+    return Filler(_principal_components(intact, _most_factors(intact), None, True)[0], True)
+
+
 def try_models(
     free: Filler, X: Array, models: list[tuple[Basis, int]], own_levels: bool, report: Report
 ) -> tuple[Filler, int] | None:
@@ -76,6 +88,11 @@ def try_models(
     return replace(_with_outages(final.factors, X, free.periods, span), **validated), final.n_iter
 
 
+def _most_factors(X: Array) -> int:
+    """Enough of the series, and of the timestamps, must be left to tell the noise."""
+    return min(_MAX_FACTORS, 2 * min(X.shape) // 3, int(np.sqrt(_MAX_ENTRIES / X.shape[1])))
+
+
 def _standardised(X: Array, centred: bool) -> Array:
     X = X[~np.isnan(X).all(axis=1)]
     scaler = fit_scaler(X, "standard")
@@ -92,8 +109,7 @@ def _grow(X: Array, periods: tuple[float, ...], report: Report) -> tuple[Factors
 
     The components of a first fill would not do: its errors in long gaps would pass for factors.
     """
-    (d, n), n_iter = X.shape, 0
-    most = min(_MAX_FACTORS, 2 * min(d, n) // 3, int(np.sqrt(_MAX_ENTRIES / n)))
+    n, most, n_iter = X.shape[1], _most_factors(X), 0
     factors = Filler.alone(n).factors
     while (wanted := min(_GROWTH * len(factors.values) + 1, most)) > len(factors.values):
         fit, before = Regression(X, factors), len(factors.values)
