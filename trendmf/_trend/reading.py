@@ -25,7 +25,7 @@ from trendmf._core.validation import (
 )
 from trendmf._trend.fitted import Trend, rescale
 from trendmf._trend.gaps.filler import Filler
-from trendmf._trend.gaps.learning import learn_from_intact
+from trendmf._trend.gaps.learning import learn_quickly
 from trendmf._trend.gaps.pseudo_observations import pseudo_observations
 from trendmf._trend.low_rank import Model
 from trendmf._trend.paper.statistics import NotFinite
@@ -47,8 +47,8 @@ class Reading:
     n_iter: int
     sample: Sample
     earlier_quality: Quality | None = None
-    # If a filler was learnt from these series: that one, and a way to read them differently.
-    filler: Filler | None = None
+    filler: Filler | None = None  # If one was learnt from gaps in these series.
+    # If they had gaps or outliers, reads them with another reader.
     again: "Callable[[Reader], Reading] | None" = None
 
 
@@ -77,7 +77,7 @@ class Reader:
     automatic: bool
     noisy: bool
     learn: Callable[[Blocks, Array], tuple[Filler, int]]
-    quick: bool = False  # Whether a few outliers may be filled without `learn`.
+    quick: bool = False  # Whether the outliers of complete series may be filled without `learn`.
 
     def read(
         self, X: Data, check: Callable[[], bool], names: Any, earlier: Earlier | None = None
@@ -123,8 +123,8 @@ class Reader:
             trusted = _screened(raw, screen)
             bounds = Bounds.fit(trusted, self.bounds, automatic=self.automatic)
             if self.quick and not gaps and trusted is not raw:
-                filler = learn_from_intact(trusted)
-            if not filler and (gaps or trusted is not raw):
+                filler = learn_quickly(trusted)
+            elif gaps or trusted is not raw:
                 everything = Blocks(X, (partial(_screened, screen=screen),))
                 whole = len(raw) == X.shape[0]
                 filler, n_iter = self.learn(Blocks(trusted) if whole else everything, trusted)
@@ -149,7 +149,15 @@ class Reader:
         if earlier:
             return Reading(stream, trend_of, n_iter, sample, earlier.quality)
         again = partial(Reader._read, X=X, raw=raw, names=names, others=others, gaps=gaps)
-        return Reading(stream, trend_of, n_iter, sample, None, filler, again if filler else None)
+        return Reading(
+            stream,
+            trend_of,
+            n_iter,
+            sample,
+            None,
+            filler if gaps else None,
+            again if filler else None,
+        )
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from trendmf._trend.base import Finish, TrendEstimator
 from trendmf._trend.candidates import chosen_params, plan_search
 from trendmf._trend.factorizer import TrendFactorizer
 from trendmf._trend.fitted import Trend
-from trendmf._trend.gaps.learning import learn_free, try_models
+from trendmf._trend.gaps.learning import has_long_gaps, learn_free, try_models
 from trendmf._trend.paper.contrast import Choice
 from trendmf._trend.reading import Reader, Reading
 from trendmf._trend.results import (
@@ -232,12 +232,18 @@ class RankTauSelector(TrendEstimator):
 
         def finish(reading: Reading) -> None:
             choices = search.run(reading.stream.projection(search.whitened))
+            sample = reading.sample.trusted
             if reading.filler and reading.again:
-                models = [(chosen(c)._settings(n).basis, c.rank) for c in choices]
-                sample, levels = reading.sample.trusted, template.scaling is not None
+                # The chosen model may fill better than the free factors. Long gaps can also
+                # mislead the choice, so then the best of each basis is tried, and all chosen anew.
+                long = has_long_gaps(sample)
+                count = len(choices) if long else int(len(sample) == reading.stream.n_series)
+                models = [(chosen(c)._settings(n).basis, c.rank) for c in choices[:count]]
+                levels = template.scaling is not None
                 if better := try_models(reading.filler, sample, models, levels, progress):
                     reading = reading.again(replace(reader, learn=lambda *_: better))
-                    choices = search.run(reading.stream.projection(search.whitened))
+                    if long:
+                        choices = search.run(reading.stream.projection(search.whitened))
             best = chosen(choices[0])
             settings, final = best._settings(n), reading
             if not search.shrinkage and reading.again:

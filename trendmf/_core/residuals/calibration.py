@@ -46,18 +46,28 @@ class Calibration:
         return cls(_NORMAL_QUANTILES.copy())
 
     @classmethod
-    def fit(cls, errors: Array, variances: Array) -> "Calibration":
-        """From the errors of the fills of held-out entries, and the variances given for them."""
+    def fit(cls, errors: Array, variances: Array, held: Array | None = None) -> "Calibration":
+        """From the errors of the fills of held-out entries, and the variances given for them.
+
+        The errors within a gap, or an outage, are far from independent. If the mask `held` is
+        given, those that start at one timestamp count as one.
+        """
         scores = np.abs(errors[variances > 0]) / np.sqrt(variances[variances > 0])
         if not len(scores):
             return cls.normal()
         measured = np.quantile(scores, erf(_NORMAL_QUANTILES / np.sqrt(2)))
-        # A handful of errors says little, so the normal law counts as ten of them.
-        weight = len(scores) / (len(scores) + 10)
-        return cls(weight * measured + (1 - weight) * _NORMAL_QUANTILES)
+        count = len(scores) if held is None else _count_starts(held)
+        # A handful says little: the normal law counts as five more, and the result is widened
+        # by about as much as Student's law widens a prediction interval.
+        weight = count / (count + 5)
+        return cls((weight * measured + (1 - weight) * _NORMAL_QUANTILES) * (1 + 1 / count))
 
     def half_widths(self, variances: Array, coverage: float) -> Array:
         """How far the interval reaches on either side of a fill. It grows with `coverage`."""
         normal = np.sqrt(2) * erfinv(coverage)
         beyond = max(normal / _NORMAL_QUANTILES[-1], 1.0)
         return np.interp(normal, _NORMAL_QUANTILES, self.quantiles) * beyond * np.sqrt(variances)
+
+
+def _count_starts(held: Array) -> int:
+    return int((np.diff(held.astype(np.int8), prepend=0) > 0).any(axis=0).sum())

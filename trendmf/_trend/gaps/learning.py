@@ -45,16 +45,19 @@ def learn_free(X: Array, report: Callable[[str], None]) -> tuple[Filler, int]:
     return replace(_with_outages(final.factors, X, periods), **validated), n_iter + final.n_iter
 
 
-def learn_from_intact(X: Array) -> Filler | None:
-    """A quick filler for a few outliers: the components of the series that have none.
+def learn_quickly(X: Array) -> Filler:
+    """For the outliers of complete series: principal components, without EM.
 
-    None unless most series are intact.
+    They are those of the intact series if these are most, so that no guess can repeat itself.
     """
     intact = X[~np.isnan(X).any(axis=1)]
-    if 2 * len(intact) <= len(X):
-        return None
-    intact = _standardised(intact[: 8 * _MAX_FACTORS], centred=True)
-    return Filler(_principal_components(intact, _most_factors(intact), None, True)[0], True)
+    rows = (intact if 2 * len(intact) > len(X) else X)[: 8 * _MAX_FACTORS]
+    rows = fit_scaler(rows, "standard").apply(interpolate_gaps(rows))
+    return Filler(_principal_components(rows, _most_factors(rows) // 2, None, True)[0], True)
+
+
+def has_long_gaps(X: Array) -> bool:
+    return bool(in_long_gaps(~np.isnan(X)).mean() > 0.01)
 
 
 def try_models(
@@ -62,13 +65,14 @@ def try_models(
 ) -> tuple[Filler, int] | None:
     """A filler on the best of the bases and ranks `models`, if it beats the `free` one.
 
-    In long gaps, pseudo-observations repeat the errors of the filler that made them. So the
-    best models of a search are compared again on the observed entries, by Mallows' Cp.
+    Pseudo-observations repeat the errors of the filler that made them, so the models are
+    compared on the observed entries, by Mallows' Cp. One whose rank is far from that of the
+    free factors has no chance.
     """
-    X = _standardised(X, centred=own_levels)
     rivals = [(b, k) for b, k in models if abs(k - len(free.factors.values)) <= 2]
-    if not rivals or in_long_gaps(~np.isnan(X)).mean() < 0.01:
+    if not rivals:
         return None
+    X = _standardised(X, centred=own_levels)
     held, filled = hold_out(np.isnan(X)), free.fill(X)
     seen, fits = np.where(held, np.nan, X), []
     for basis, rank in rivals:
@@ -204,7 +208,8 @@ def _validate(
     losses = np.array([np.square(mix.means - X[held]).sum() for mix in mixes])
     # The second prediction doubles the cost of a fill, so it must gain a per cent.
     best = int(np.argmin(losses)) if losses.min() < 0.99 * losses[0] else 0
-    calibration = Calibration.fit(mixes[best].means - X[held], mixes[best].deviations ** 2)
+    errors, variances = mixes[best].means - X[held], mixes[best].deviations ** 2
+    calibration = Calibration.fit(errors, variances, held)
     return {
         "weight_alone": _WEIGHTS_ALONE[best],
         "held_out_error": float(losses[best]),
