@@ -89,7 +89,8 @@ def _mean_squares(trend: Trend, X: Array, completed: Array) -> Array:
     if trend.scaling:  # Only then may the squares overflow.
         peaks = np.abs(completed).max(axis=1, keepdims=True) + np.finfo(float).tiny
         X, completed = X / peaks, completed / peaks
-    fitted, gaps = trend.smooth(X), np.isnan(X)
+    # A few outliers are not worth filling a second time.
+    fitted, gaps = trend.smooth(X if trend.learnt_filler else completed), np.isnan(X)
     if not gaps.any():
         about_mean, about_trend = (X - X[:, :1]).var(axis=1), _row_squares(X - fitted)
         return np.array([about_mean, about_trend, about_trend])
