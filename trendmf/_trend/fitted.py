@@ -14,8 +14,6 @@ from trendmf._trend.gaps.filler import Filler
 from trendmf._trend.gaps.loadings import Regression
 from trendmf._trend.low_rank import Model
 
-_SPARE_SIZE = 2.0  # In standard deviations of the noise: about the least that a score can show.
-
 
 def rescale(X: Array, scaling: str | None) -> Array:
     return X if scaling is None else fit_scaler(X, scaling).apply(X)
@@ -75,12 +73,12 @@ class Trend:
     def _with_own_noise(self, X: Array) -> Array:
         """Each series has its most likely noise, and with `scaling` its own level."""
         factors = Filler.of_model(self.model, shrinkage=True, scaled=bool(self.scaling)).factors
-        # A component that was shrunk to nothing must still cost, or all larger ranks would tie.
-        spare = self.model.singular_values <= 1e-12 * self.model.singular_values[0]
-        values = np.where(spare[:, None], _SPARE_SIZE * self.model.components, factors.values)
-        factors = replace(factors, values=values, autocorrelation=0.0)
+        factors = replace(factors, autocorrelation=0.0)
         batches = factors.batches(np.arange(len(X)))
-        return np.concatenate([Regression(X[rows], factors).log_likelihood() for rows in batches])
+        scores = np.concatenate([Regression(X[rows], factors).log_likelihood() for rows in batches])
+        # A component that was shrunk to nothing costs its BIC, or all larger ranks would tie.
+        sizes = self.model.singular_values
+        return scores - np.sum(sizes <= 1e-12 * sizes[0]) * np.log(X.shape[1]) / 2
 
     def _with_common_noise(self, X: Array) -> Array:
         factors, variance, unit = self._gaussian_model()
