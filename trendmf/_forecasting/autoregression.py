@@ -55,6 +55,8 @@ def pooled_autoregression(
             coef = _fit_steps(predictors, known, history.starts[rows], origins, horizon)
         for position, origin in enumerate(origins):
             forecasts[position, rows] = predictors.forecast(origin - 1, coef[position])
+    if not periods:  # Huber's loss would forecast that a rare sale never comes.
+        forecasts[:, history.intermittent] = np.nan
     return unit * forecasts
 
 

@@ -11,12 +11,18 @@ from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
 from trendmf._core.base import format_summary, unchanged_on_error
-from trendmf._core.forecasting import Backtest, History, history_length
+from trendmf._core.forecasting import (
+    Backtest,
+    History,
+    across_shifts,
+    history_length,
+    with_expected_periods,
+)
 from trendmf._core.inputs import Labels, check_series
 from trendmf._core.inputs.regressors import check_regressor_values
 from trendmf._core.memory import check_fits, check_horizon
 from trendmf._core.outliers import OutlierScreen, is_robust
-from trendmf._core.periods import check_period
+from trendmf._core.periods import check_period, find_periods
 from trendmf._core.progress import report
 from trendmf._core.storage import Storable, stored
 from trendmf._core.types import Array, Data
@@ -34,7 +40,6 @@ from trendmf._forecasting.estimator_members import (
 )
 from trendmf._forecasting.limits import Limits
 from trendmf._forecasting.members import MEMBERS, check_members
-from trendmf._forecasting.periods import forecast_periods
 from trendmf._forecasting.regressors import effect, fit_coefficients
 
 # The timestamps that are kept, unless four cycles are longer.
@@ -236,7 +241,7 @@ class PanelForecaster(Storable, BaseEstimator):
         # A peak that a regressor explains is neither a season nor an outlier.
         rest = X - effect(fit_coefficients(X, *known), *known)
         periods = check_period(self.period, X.shape[1])
-        self.periods_ = forecast_periods(rest) if periods is None else tuple(sorted(periods))
+        self.periods_ = _find_periods(rest) if periods is None else tuple(sorted(periods))
         self._n_outliers = 0
         if is_robust(self.robust, automatic=True):
             outliers = OutlierScreen.fit(rest).flag(rest)
@@ -266,7 +271,7 @@ class PanelForecaster(Storable, BaseEstimator):
             report("PanelForecaster", f"backtest of {name}", verbose=False)
             origins, estimator = length - n_dropped, members[name]
             if estimator is None:
-                return MEMBERS[name](history, origins, horizon)
+                return across_shifts(MEMBERS[name], history, origins, horizon)
             forecasts = backtest_forecasts(estimator, seen_by(estimator), given, origins, horizon)
             if seen_by(estimator) is not history:
                 times = np.minimum(origins[:, None] + np.arange(horizon), length - 1)
@@ -291,7 +296,7 @@ class PanelForecaster(Storable, BaseEstimator):
 
         def forecast_from(name: str, n_dropped: Array, horizon: int) -> Array:
             if name not in self.estimators_:
-                return MEMBERS[name](self._history, n - n_dropped, horizon)
+                return across_shifts(MEMBERS[name], self._history, n - n_dropped, horizon)
             future = taken_by(self.estimators_[name], _by_name(known), slice(None))
             forecast = forecast_of(self.estimators_[name], d, horizon, future)
             return (forecast - explained if future else forecast)[None]
@@ -317,6 +322,12 @@ class PanelForecaster(Storable, BaseEstimator):
 
     def _finish(self, forecast: Array) -> Array:
         return self._limits.apply(forecast).astype(self._dtype, copy=False)
+
+
+def _find_periods(X: Array) -> tuple[float, ...]:
+    # A shift of level can hide a season.
+    sample = History(X[:: 1 + len(X) // 1000], ()).without_shifts.observed
+    return with_expected_periods(sample, find_periods(sample))
 
 
 def _by_name(known: tuple[Array, Array]) -> dict[str, Array]:

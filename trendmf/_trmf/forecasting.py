@@ -176,10 +176,18 @@ class ForecastingTRMF(BaseTRMF):
             warnings.simplefilter("ignore")
             return self._members(self._tested).backtest()
 
+    @cached_property
+    def _forecast_periods(self) -> tuple[float, ...]:
+        solution, kept = self._tested or (self._fit.solution, self._history)
+        series, periods = kept.series(solution), self._fit.periods
+        if self._fit.automatic and isinstance(self.period, str):
+            periods = forecasting.with_expected_periods(series, periods)
+        return tuple(period for period in periods if period < series.shape[1])
+
     def _members(self, state: tuple[Solution, History] | None = None) -> Members:
         solution, kept = state or (self._fit.solution, self._history)
         series = kept.series(solution)
-        history = forecasting.History.of(series, self._fit.periods, series.shape[1])
+        history = forecasting.History.of(series, self._forecast_periods, series.shape[1])
         safeguard = self._fit.automatic and kept.outliers is not None
         return Members(solution, history, safeguard, self._refit)
 
@@ -220,6 +228,7 @@ class ForecastingTRMF(BaseTRMF):
         self._tested = tested
         if tested is None:
             vars(self).pop("_backtest", None)
+            vars(self).pop("_forecast_periods", None)
         self._fit, solution = fit, fit.solution
         self.components_ = solution.components.astype(self._dtype, copy=False)
         self.n_components_ = solution.n_components

@@ -3,12 +3,14 @@
 from trendmf._core.forecasting.backtest import Backtest, ForecastFrom
 from trendmf._core.forecasting.benchmarks import (
     Member,
+    across_shifts,
     last_cycle,
     on_logarithms,
     smooth_from,
     with_benchmarks,
 )
 from trendmf._core.forecasting.history import History, history_length
+from trendmf._core.forecasting.periods import with_expected_periods
 from trendmf._core.forecasting.smoothing import exponential_smoothing, shrunk_drift, theta
 
 __all__ = [
@@ -16,6 +18,7 @@ __all__ = [
     "ForecastFrom",
     "History",
     "Member",
+    "across_shifts",
     "exponential_smoothing",
     "history_length",
     "last_cycle",
@@ -24,4 +27,5 @@ __all__ = [
     "smooth_from",
     "theta",
     "with_benchmarks",
+    "with_expected_periods",
 ]

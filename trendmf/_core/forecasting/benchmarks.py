@@ -20,21 +20,32 @@ def with_benchmarks(history: History, forecast_from: ForecastFrom, *, pooled: bo
     """Add exponential smoothing and the last cycle to a method's forecasts, after them.
 
     The method is kept within the range of the past on either side of the smoothing, a band that
-    widens by as much again over the length of the past. Where it gave NaN, it gets no weight.
+    widens by as much again over the length of the past. It gets no weight where it gave NaN,
+    nor for a series whose level shifted in the last half, which it will have taken for a pattern.
     """
     X, smoothing = history.filled, partial(smooth_from, pooled=pooled)
     # On logarithms, seasons grow with the level.
-    others = [on_logarithms(smoothing), last_cycle] if history.periods else [last_cycle]
+    members: list[Member] = (
+        [smoothing, on_logarithms(smoothing)] if history.periods else [smoothing]
+    )
+    members.append(last_cycle)
 
     def forecasts(n_dropped: Array, horizon: int) -> Array:
         origins = X.shape[1] - n_dropped
-        smoothed = smoothing(history, origins, horizon)
+        smoothed, *rest = (across_shifts(member, history, origins, horizon) for member in members)
         band = np.ptp(X, axis=1, keepdims=True) * (1 + np.arange(horizon) / X.shape[1])
         with np.errstate(over="ignore", invalid="ignore"):
             own = np.clip(forecast_from(n_dropped, horizon), smoothed - band, smoothed + band)
-        return np.stack([*own, smoothed, *(other(history, origins, horizon) for other in others)])
+        own[:, :, history.offsets[:, X.shape[1] // 2] != 0] = np.nan
+        return np.stack([*own, smoothed, *rest])
 
     return forecasts
+
+
+def across_shifts(member: Member, history: History, origins: Array, horizon: int) -> Array:
+    """Forecast the series without their shifts, at the level that they had at each origin."""
+    offsets = history.offsets[:, origins - 1].T[..., None]
+    return member(history.without_shifts, origins, horizon) - offsets
 
 
 def smooth_from(
@@ -58,7 +69,7 @@ def on_logarithms(member: Member) -> Member:
     def forecasts(history: History, origins: Array, horizon: int) -> Array:
         X = history.filled
         low, middle = X.min(axis=1, keepdims=True), np.median(X, axis=1, keepdims=True)
-        rows = (low[:, 0] >= 0) & (middle[:, 0] > 0)
+        rows = (low[:, 0] >= 0) & (middle[:, 0] > 0) & ~history.intermittent
         # A value near 0 would have a logarithm far below all the others.
         shift = np.maximum(middle / 10 - 5 * low, 0)[rows]
         observed = history.observed.copy()

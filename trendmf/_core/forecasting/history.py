@@ -8,6 +8,7 @@ import numpy as np
 
 from trendmf._core.forecasting.pooling import by_length, magnitude
 from trendmf._core.forecasting.seasons import seasonal_pattern
+from trendmf._core.forecasting.shifts import shift_offsets
 from trendmf._core.forecasting.smoothing import exponential_smoothing
 from trendmf._core.interpolation import interpolate_gaps
 from trendmf._core.storage import stored
@@ -87,8 +88,17 @@ class History:
 
     @cached_property
     def intermittent(self) -> Array:
-        """Mark the series that are 0 most of the time, such as the sales of a spare part."""
-        return 2 * (self.observed == 0).sum(axis=1) > (~np.isnan(self.observed)).sum(axis=1)
+        """Mark the series that are 0 over a third of the time, like the sales of a spare part."""
+        return 3 * (self.observed == 0).sum(axis=1) > (~np.isnan(self.observed)).sum(axis=1)
+
+    @cached_property
+    def offsets(self) -> Array:
+        """What brings the past of each series to its present level, if that has shifted."""
+        return shift_offsets(self.filled, self.cycle) * ~self.intermittent[:, None]
+
+    @cached_property
+    def without_shifts(self) -> "History":
+        return History(self.observed + self.offsets, self.periods) if self.offsets.any() else self
 
     def following(self, origins: Array, horizon: int) -> Array:
         """What came after each origin: (n_origins, n_series, horizon), NaN where it is unknown.

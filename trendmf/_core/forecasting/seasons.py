@@ -72,26 +72,8 @@ def _last_cycles(X: Array, period: float) -> Array:
     recent = X[:, -round((count + 1) * period) :]
     starts = -np.rint(np.arange(count, 0, -1) * period).astype(int)
     times = starts[:, None] + np.arange(width)
-    recent = _without_shift(recent, times)
     cycles = (recent - _moving_average(recent, width))[:, times]
     return cycles - cycles.mean(axis=2, keepdims=True)
-
-
-def _without_shift(X: Array, times: Array) -> Array:
-    """Take out a shift of level, around which a moving average leaves a false season.
-
-    A shift is a step that differs from those of its phase by far more than any other step does.
-    """
-    if times.size < 8 or len(times) < 2:
-        return X
-    steps = np.diff(X, prepend=X[:, :1])[:, times]
-    # With a 0 among them, the median of two steps is the smaller one.
-    ordered = np.sort(np.pad(steps, ((0, 0), (0, 1 - len(times) % 2), (0, 0))), axis=1)
-    surprises = (steps - ordered[:, [len(times) // 2]]).reshape(len(X), -1)
-    second = np.partition(np.abs(surprises), -2, axis=1)[:, [-2]]
-    shifts = np.zeros(X.shape)
-    shifts[:, times.ravel()] = np.where(np.abs(surprises) > 2.5 * second, surprises, 0)
-    return X - shifts.cumsum(axis=1)
 
 
 def _cycle_weights(cycles: Array, pooled: bool) -> Array:
