@@ -325,8 +325,12 @@ class PanelForecaster(Storable, BaseEstimator):
 
 
 def _find_periods(X: Array) -> tuple[float, ...]:
-    # A shift of level can hide a season.
-    sample = History(X[:: 1 + len(X) // 1000], ()).without_shifts.observed
+    sample = X[:: 1 + len(X) // 1000]
+    history = History(sample, with_expected_periods(sample, find_periods(sample)))
+    if not history.offsets.any():
+        return history.periods
+    # A shift of level can hide a season, or pass for one.
+    sample = history.without_shifts.observed
     return with_expected_periods(sample, find_periods(sample))
 
 

@@ -30,12 +30,12 @@ def shift_offsets(X: Array, cycle: int = 1) -> Array:
 
 
 def _surprises(steps: Array, cycle: int) -> Array:
-    """Each step less the median step of its phase, or of all if there is only one cycle."""
+    """Each step less the median step of its phase, and 0 at a phase that was seen only once."""
     d, n = steps.shape
-    cycle = cycle if n >= 2 * cycle - 1 else 1
     usual = np.median(steps, axis=1, keepdims=True)
     count = -(-n // cycle)
     # With the usual step among them, the median of two steps is the less unusual one.
     padded = np.pad(steps - usual, ((0, 0), (0, (count | 1) * cycle - n)))
     medians = np.sort(padded.reshape(d, -1, cycle), axis=1)[:, count // 2]
-    return steps - usual - medians[:, np.arange(n) % cycle]
+    phases = np.arange(n) % cycle
+    return (steps - usual - medians[:, phases]) * (phases + cycle < n)
