@@ -11,6 +11,8 @@ from scipy.linalg import toeplitz
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from trendmf import SSA
+from trendmf._ssa.filling.solve import _by_matrix
+from trendmf._ssa.paper.embed import Trajectory
 from trendmf._ssa.paper.fourier import FoldedFourier
 
 METHODS = ["basic", "correlation", "toeplitz"]
@@ -171,3 +173,15 @@ def test_lanczos_resolves_components_of_noise(seed, level):
     fitted = (left[:, :7] * values[:7] @ right[:7])[::-1]
     signal = [fitted.diagonal(at).mean() for at in range(-600, 150)]
     assert_allclose(SSA(150, 7, solver="lanczos").fit_transform(X)[0], signal, rtol=0, atol=1e-7)
+
+
+@pytest.mark.parametrize("window", [14, 40, 75])
+def test_the_matrix_of_the_gaps_is_their_reconstruction(window):
+    rng = np.random.default_rng(0)
+    filters, times = rng.normal(size=(13, window)), np.flatnonzero(rng.random(90) < 0.4)
+    x = np.zeros(90)
+    x[times] = rng.normal(size=len(times))
+    fitted = (sliding_window_view(x, window) @ filters.T @ filters)[::-1]
+    expected = np.array([fitted.diagonal(at).mean() for at in range(window - 90, window)])
+    product = _by_matrix(filters, times, Trajectory(x[None], window).counts)
+    assert_allclose(product(x[None, times], None)[0], expected[times], atol=1e-10)

@@ -39,6 +39,8 @@ class Settings:
     verbose: bool
     # The shared filters, once they are known.
     learned: Spectrum | None = None
+    # After this many sweeps in which its moves have not halved, the fill of a series is finished.
+    patience: int | None = None
     screen: OutlierScreen | None = None
     bounds: Bounds = field(default_factory=Bounds)
     # None in a model of format 1, which keeps the automatic forecasts that it had.

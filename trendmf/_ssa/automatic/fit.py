@@ -15,6 +15,9 @@ from trendmf._ssa.automatic.sample import draw_sample
 from trendmf._ssa.automatic.window import choose_window
 from trendmf._ssa.settings import Settings
 
+# Components at the edge of significance come and go, so an automatic fill may never settle.
+_PATIENCE = 5
+
 
 def fit_settings(
     settings: Settings, X: Data, *, choose: bool, period: Any, robust: Any, bounds: Any
@@ -29,7 +32,8 @@ def fit_settings(
     if periods is None:
         periods = _seasons(sample, settings) if automatic or choose else ()
     limits = Bounds.fit(sample, bounds, automatic=automatic)
-    settings = replace(settings, screen=screen, bounds=limits, periods=periods)
+    patience = _PATIENCE if automatic else None
+    settings = replace(settings, screen=screen, bounds=limits, periods=periods, patience=patience)
     return replace(settings, window=choose_window(sample, settings)) if choose else settings
 
 

@@ -26,8 +26,10 @@ def choose_window(sample: Array, settings: Settings) -> int:
         return min(max(n // 2 + 1, k + 2 if k else 0), n)
     sample = _observed_part(sample, 4 * k + _SHORTEST)
     # A shorter window might denoise as well, but could not carry a cycle over a gap or forward.
-    main, *others = [round(2 * period) for period in settings.periods or [0]]
+    # No window holds two of a cycle that repeats under four times. Only gaps call for the longest.
     gaps = np.isnan(sample)
+    periods = [period for period in settings.periods or () if 4 * period <= n or gaps.any()]
+    main, *others = [round(2 * period) for period in periods or [0]]
     gap = int(np.median([np.diff(np.flatnonzero(~row)).max(initial=0) for row in gaps]))
     least = max(_SHORTEST, 2 * k + 1, main, min(max([gap, *others]), _LONGEST))
     windows = _candidates(sample.shape[1], least)

@@ -1,1 +1,1 @@
-"""Gap filling: a `first_guess` from the neighbours, then `sweeps` with the filters."""
+"""Gap filling: a `first_guess` from the neighbours, then `sweeps` that `solve` for them."""

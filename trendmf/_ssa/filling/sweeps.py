@@ -9,13 +9,11 @@ from trendmf._core.residuals import bridge
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
 from trendmf._ssa.filling.first_guess import first_guess, is_straight, masked_mean
+from trendmf._ssa.filling.solve import solve_in_gaps
 from trendmf._ssa.paper.embed import Trajectory
 from trendmf._ssa.paper.reconstruct import reconstruct
 from trendmf._ssa.settings import Settings
 
-# The next sweep changes the filters, so conjugate gradients stop early: at this share of the
-# first residual, or after this many steps.
-_REDUCTION, _MAX_STEPS = 0.03, 40
 # Components enter from the strongest down: first those with this share of the variance, and then
 # the threshold falls by a factor of 2 to `_FALL` a sweep.
 _FIRST_THRESHOLD, _FALL = 0.01, 30
@@ -57,6 +55,7 @@ def fill_gaps(
     moves, steps = np.zeros_like(filled), np.ones((len(series), 1))
     counts = Trajectory(filled, settings.window).counts
     thresholds = _FIRST_THRESHOLD * filled.var(axis=1) * counts.sum()
+    least, improved = np.full(len(series), np.inf), np.zeros(len(series), dtype=int)
     for sweep in range(1, settings.max_iter + 1):
         if not active.any():
             break
@@ -76,6 +75,9 @@ def fill_gaps(
         exact = 1e-8 * after.std(axis=1) + 1e-13 * np.abs(after).max(axis=1)
         thresholds[rows] = np.clip(move**2 @ counts, thresholds[rows] / _FALL, thresholds[rows] / 2)
         moving = change > settings.tol * noise + exact
+        halved = change < least[rows] / 2
+        least[rows[halved]], improved[rows[halved]] = change[halved], sweep
+        moving &= sweep - improved[rows] < (settings.patience or np.inf)
         active[rows] = moving | (waiting.any(axis=1) & (noise > exact))
         report(f"sweep {sweep}: the gaps of {active.sum():,} series are still changing")
     return Filling(filled, n_iter, ~active)
@@ -104,33 +106,8 @@ def _refill(series: Array, gaps: Array, span: Array, lengths: Array) -> tuple[Ar
     noise_share = (np.minimum(variance * trajectory.n_lagged, lengths) / lengths)[..., None]
     centred = Trajectory(series - masked_mean(series, ~gaps), window)
     pull = residual - reconstruct(centred, span * np.sqrt(noise_share))
-    series = series + _solve(pull * gaps, gaps, span * np.sqrt(1 - noise_share), trajectory.counts)
+    series = series + solve_in_gaps(pull * gaps, gaps, span * np.sqrt(1 - noise_share))
 
     residual = np.where(gaps, np.nan, series - reconstruct(Trajectory(series, window), span))
     series = series + gaps * bridge(residual, refine=False)
     return series, np.sqrt(variance[:, 0])
-
-
-def _solve(target: Array, gaps: Array, filters: Array, counts: Array) -> Array:
-    """Solve `x - reconstruction(x) = target` in the gaps of each row, by conjugate gradients.
-
-    The operator is symmetric for the inner product weighted by `counts`.
-    """
-    filters = np.broadcast_to(filters, (len(target), *filters.shape[1:]))
-    solution, residual, direction = np.zeros_like(target), target.copy(), target.copy()
-    size = residual**2 @ counts
-    goal = _REDUCTION**2 * size
-    for _ in range(_MAX_STEPS):
-        rows = np.flatnonzero(size > goal)
-        if not len(rows):
-            break
-        move = direction[rows]
-        image = gaps[rows] * (move - reconstruct(Trajectory(move, filters.shape[2]), filters[rows]))
-        # The small ridge settles values that the filters leave undetermined.
-        image += 1e-10 * move
-        step = (size[rows] / ((move * image) @ counts))[:, None]
-        solution[rows] += step * move
-        residual[rows] -= step * image
-        previous, size[rows] = size[rows], residual[rows] ** 2 @ counts
-        direction[rows] = residual[rows] + (size[rows] / previous)[:, None] * move
-    return solution
