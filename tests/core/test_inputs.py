@@ -86,12 +86,16 @@ def test_masks_on_integers_and_in_three_dimensions():
     assert_array_equal(as_floats([list(counts)] * 2, "series_regressors"), [expected] * 2)
 
 
-def test_a_dask_frame_stays_lazy_and_names_its_columns():
+def test_a_dask_frame_is_loaded_with_a_warning_whose_advice_is_lazy():
     frame = dd.from_pandas(pd.DataFrame(X, columns=STEPS, dtype=np.float32), 3)
-    model = TrendFactorizer().fit(frame)
-    result = model.denoise(frame)
-    assert (type(result), result.dtype, result.numblocks) == (da.Array, np.float32, (3, 1))
+    with pytest.warns(UserWarning, match=r"loaded into memory whole.*to_dask_array\(lengths=True"):
+        model = TrendFactorizer().fit(frame)
+    with pytest.warns(UserWarning, match="loaded into memory whole"):
+        result = model.denoise(frame)
+    assert (type(result), result.dtype) == (np.ndarray, np.float32)
     assert list(model.feature_names_in_) == STEPS
+    lazy = frame.to_dask_array(lengths=True)
+    assert_allclose(TrendFactorizer().fit(lazy).denoise(lazy).compute(), result, atol=1e-4)
 
 
 def test_an_arrow_table_comes_back_as_one():
@@ -120,7 +124,7 @@ TRANSPOSED = {
 def test_times_down_the_rows_are_pointed_out(data):
     with pytest.warns(UserWarning, match=f"one series a row.*{ONE_CALL}") as caught:
         assert TrendFactorizer().fit(data).n_features_in_ == 6
-    assert caught[0].filename == __file__
+    assert caught[-1].filename == __file__
 
 
 @pytest.mark.parametrize(

@@ -40,7 +40,7 @@ class Bounds:
         """The lower limit of each series of X, as a column."""
         if not self.by_series:
             return np.full((len(X), 1), self.low)
-        floored = ~(X < 0).any(axis=1)
+        floored: Array = ~np.any(X < 0, axis=1)
         if self.signed and floored.any():
             # Beside series of both signs, one may have stayed positive by chance.
             floored[floored] = _cannot_be_negative(np.asarray(X[floored], np.float64))

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_array
 
+from trendmf._core.caller import warn
 from trendmf._core.inputs.containers import is_a
+from trendmf._core.memory import check_fits
 from trendmf._core.types import Array, Data
 from trendmf._core.validation import float_dtype, is_dask, is_out_of_core
 
@@ -20,7 +22,7 @@ _NUMBERS_ONLY = "must hold numbers only, one series a row, with NaN for gaps."
 
 
 def as_matrix(X: Data, name: str = "X") -> Data:
-    """The values of X as a numeric matrix. One that is not in memory is not loaded."""
+    """The values of X as a numeric matrix. A Dask array or a memory map is not loaded."""
     _check_types(X, name)
     values = _unwrap(X)
     _check_shape(X, values, name)
@@ -48,12 +50,12 @@ def as_floats(values: Data, name: str) -> Array:
 
 
 def _unwrap(X: Data) -> Data:
-    """Take the values out of a container that NumPy would load whole or strip of its mask."""
+    """Take the values out of a container that NumPy would load silently or strip of its mask."""
     if is_a(X, "xarray", "DataArray"):
-        X = X.data
+        X = _load(X.data, "its .data") if is_dask(X.data) else X.data
     elif is_a(X, "dask.dataframe", "DataFrame"):
         X = X.astype(np.float32 if (X.dtypes == np.float32).all() else np.float64)
-        return X.to_dask_array(lengths=True)
+        return _load(X.to_dask_array(lengths=True), "its .to_dask_array(lengths=True)")
     elif _is_arrow(X):
         single = all(kind == "float" for kind in map(str, X.schema.types))
         columns = [column.cast("float32" if single else "float64", safe=False) for column in X]
@@ -68,6 +70,16 @@ def _unwrap(X: Data) -> Data:
     if hasattr(X, "__array__") and not hasattr(X, "columns"):
         X = np.asanyarray(X)  # A netCDF variable gives a masked array.
     return _fill_mask(X, float_dtype(X)) if isinstance(X, np.ma.MaskedArray) else X
+
+
+def _load(values: Data, remedy: str) -> Array:
+    """Callers count on NumPy results for a labelled Dask collection, so it cannot stay lazy."""
+    check_fits(values.size, f"Loading a Dask collection of shape {values.shape}", f"Pass {remedy}.")
+    warn(
+        f"This Dask collection of shape {values.shape} is loaded into memory whole. To read it "
+        f"block by block and get lazy results, pass {remedy}."
+    )
+    return _unwrap(values).compute()
 
 
 def _fill_mask(X: Array, dtype: Any) -> Array:
