@@ -1,4 +1,4 @@
-"""Draw the pictures of the manual: `python docs/make_images.py`."""
+"""Draw the pictures of the manual that no example draws: `python docs/make_images.py`."""
 
 from pathlib import Path
 
@@ -20,36 +20,6 @@ from trendmf.plotting import (
 )
 
 FOLDER = Path(__file__).parent / "images"
-
-
-def readme():
-    """Simulated, so that the true trend can be drawn beside the estimate."""
-    rng = np.random.default_rng(0)
-    days = pd.date_range("2023-01-01", periods=730)
-    X, truth = make_trends(100, len(days), tau=25, noise=0.6, random_state=0)
-    for series in X:
-        start = rng.integers(40, 560)
-        series[start : start + 130] = np.nan
-    frame = pd.DataFrame(X, [f"sensor {number + 1}" for number in range(len(X))], days)
-    model = RankTauSelector().fit(frame)
-
-    figure, axes = plt.subplots(3, figsize=(10, 5), sharex=True, layout="constrained")
-    TrendDisplay.from_estimator(model, frame, series=range(3), ax=axes)
-    for ax, series in zip(axes, truth, strict=False):
-        (true_line,) = ax.plot(days, series, "k--", linewidth=0.9, label="true trend")
-    legend = axes[0].get_legend()
-    figure.legend(
-        handles=[*legend.legend_handles, true_line],
-        loc="outside lower center",
-        ncols=4,
-        frameon=False,
-    )
-    legend.remove()
-    figure.suptitle(
-        f"100 simulated series with gaps: RankTauSelector() finds the {model.n_components_} trends "
-        "that they share"
-    )
-    return figure
 
 
 def forecast():
@@ -122,5 +92,5 @@ def paper_ecg():
 
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
-    for draw in (readme, forecast, selection, grouping, paper_air_quality, paper_ecg):
+    for draw in (forecast, selection, grouping, paper_air_quality, paper_ecg):
         draw().savefig(FOLDER / f"{draw.__name__.replace('_', '-')}.png", dpi=110)

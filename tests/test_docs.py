@@ -1,4 +1,4 @@
-"""The examples of the manual run, each page from top to bottom."""
+"""The examples of the manual run, each page from top to bottom, and print what the page shows."""
 
 import re
 from pathlib import Path
@@ -6,21 +6,27 @@ from pathlib import Path
 import pytest
 from matplotlib import pyplot as plt
 
+from docs.run_examples import EXAMPLE, run
+
 ROOT = Path(__file__).parents[1]
-EXAMPLES = {
-    page.name: blocks
+PAGES = {
+    page.name: text
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-    if (blocks := re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.M | re.S))
+    if EXAMPLE.search(text := page.read_text("utf-8"))
 }
+NUMBER = re.compile(r"\d+(?:\.\d+)?")
 
 
-@pytest.mark.parametrize("page", EXAMPLES)
+@pytest.mark.parametrize("page", PAGES)
 def test_examples(page, request, tmp_path, monkeypatch):
-    if any("fetch_" in block for block in EXAMPLES[page]):
+    if re.search(r"fetch_\w+\(", PAGES[page]):
         monkeypatch.setenv("TRENDMF_DATA", str(request.getfixturevalue("data_home").resolve()))
     monkeypatch.chdir(tmp_path)
     plt.switch_backend("agg")
-    names = {}
-    for block in EXAMPLES[page]:
-        exec(compile(block, page, "exec"), names)
+    for example, printed in run(PAGES[page]):
+        if (shown := example[2]) is not None:
+            assert NUMBER.sub("0", printed).split() == NUMBER.sub("0", shown).split()
+            numbers = [list(map(float, NUMBER.findall(text))) for text in (printed, shown)]
+            # The last digits differ between versions of the numerical libraries.
+            assert numbers[0] == pytest.approx(numbers[1], rel=0.03, abs=0.011)
     plt.close("all")
