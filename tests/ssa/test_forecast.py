@@ -23,7 +23,7 @@ def shops(n, seed=0, n_series=10):
 
 @pytest.mark.parametrize("rows", [slice(1), slice(None)], ids=["one", "all"])
 @pytest.mark.parametrize(
-    ("n", "ago", "size"), [(72, 6, 40), (48, 4, -40), (200, 15, 400), (120, 30, -40)]
+    ("n", "ago", "size"), [(72, 6, 40), (48, 4, -40), (200, 15, 400), (120, 30, -40), (72, 3, 40)]
 )
 def test_a_level_shift_is_followed(n, ago, size, rows):
     truth, noise = shops(n + 12, seed=n + ago)
@@ -41,7 +41,7 @@ def test_a_spike_near_the_end_is_not_continued(ago, size):
     assert rmse(SSA().fit(X).forecast(12)[0], truth[0, 72:]) < 3
 
 
-@pytest.mark.parametrize(("rate", "n"), [(0.125, 104)])
+@pytest.mark.parametrize(("rate", "n"), [(0.125, 104), (0.03, 150), (0.4, 36)])
 def test_sparse_counts_are_forecast_near_their_rate(rate, n):
     X = np.random.default_rng(n).poisson(rate, (40, n)).astype(float)
     future = SSA().fit(X).forecast(13)
@@ -50,7 +50,7 @@ def test_sparse_counts_are_forecast_near_their_rate(rate, n):
     assert future.mean() == pytest.approx(rate, rel=0.35)
 
 
-@pytest.mark.parametrize(("n_series", "period"), [(1, 12)])
+@pytest.mark.parametrize(("n_series", "period"), [(20, "auto"), (1, "auto"), (1, 12)])
 def test_two_years_of_months_are_forecast_as_well_as_by_last_year(n_series, period):
     rng = np.random.default_rng(0)
     truth = 100 + np.tile(rng.normal(0, 10, (n_series, 12)), 3) + 0.3 * np.arange(36)

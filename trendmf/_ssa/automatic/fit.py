@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from trendmf._core.bounds import Bounds
+from trendmf._core.forecasting import with_expected_periods
 from trendmf._core.interpolation import interpolate_gaps
 from trendmf._core.outliers import OutlierScreen, is_robust
 from trendmf._core.periods import check_period, find_periods
@@ -24,17 +25,21 @@ def fit_settings(
 ) -> Settings:
     """Add the outlier screen, the bounds, the periods, and the window if it is to `choose`."""
     automatic = settings.automatic
-    robust, periods = is_robust(robust, automatic=automatic), check_period(period, X.shape[1])
+    robust, given = is_robust(robust, automatic=automatic), check_period(period, X.shape[1])
     needed = automatic or choose or robust
     sample = draw_sample(X, in_any_order=settings.pooled) if needed else np.empty((0, 0))
     screen = OutlierScreen.fit(sample) if robust else None
     sample = screen.as_gaps(sample) if screen else sample
-    if periods is None:
-        periods = _seasons(sample, settings) if automatic or choose else ()
+    periods = _seasons(sample, settings) if given is None and (automatic or choose) else given or ()
     limits = Bounds.fit(sample, bounds, automatic=automatic)
     patience = _PATIENCE if automatic else None
     settings = replace(settings, screen=screen, bounds=limits, periods=periods, patience=patience)
-    return replace(settings, window=choose_window(sample, settings)) if choose else settings
+    if choose:
+        settings = replace(settings, window=choose_window(sample, settings))
+    if automatic and given is None:
+        # A backtest can try a period that is too uncertain to decide the window.
+        settings = replace(settings, periods=with_expected_periods(sample, periods))
+    return settings
 
 
 def _seasons(sample: Array, settings: Settings) -> tuple[float, ...]:

@@ -26,28 +26,15 @@ def find_cycles(series: Array, filters: Array) -> Array:
 def candidate_forecasts(
     trajectory: Trajectory, filters: Array, cycles: Array, horizon: int, method: str
 ) -> Array:
-    """The forecasts: (2, n_series, horizon), NaN where there is no recurrence to rely on.
+    """The forecasts: (2, n_series, horizon), NaN where there is no recurrence.
 
     The residual is continued by exponential smoothing, so that they start from where the series
     now is.
     """
     series, span = trajectory.series, trajectory.span(filters)
-    # The components of a recent shift would pass for growth or for cycles.
-    shifted = _rests_on_the_end(span)
-    cycles = cycles * ~shifted[..., None]
     signal, cyclic = reconstruct_signal(trajectory, filters), reconstruct(trajectory, cycles)
-    whole = np.where(shifted, np.nan, continue_signal(series, signal, span, horizon, method))
+    whole = continue_signal(series, signal, span, horizon, method)
     trend = signal - cyclic
     walk = trend[:, -1:] + shrunk_drift(trend) * np.arange(1, horizon + 1)
     forecasts = np.stack([whole, walk + continue_signal(cyclic, cyclic, cycles, horizon, method)])
     return forecasts + exponential_smoothing(series - signal, horizon)
-
-
-def _rests_on_the_end(span: Array) -> Array:
-    """Whether the filters are fitted to the last few values, which no backtest has seen.
-
-    A recurrence amplifies noise by the inverse of what the span leaves of the last coordinate.
-    For a stationary series that is the same forwards and backwards. After a recent shift it is not.
-    """
-    first, last = (1 - np.sum(span[..., [end]] ** 2, axis=1) for end in (0, -1))
-    return last < first / 2 - 1e-9  # If the filters span everything, both are rounding errors.
