@@ -61,7 +61,9 @@ if __name__ == "__main__":
         report.add(f"Seconds for {count * ROWS:,} x {LENGTH:,}", time.perf_counter() - start)
         report.add("  workers lost", int(not marker.exists()), at_least=1)
         report.add("  factors found, of 4", model.n_components_ - 1)
-        report.add("  GB at most in a worker", max(client.run(peak_gigabytes).values()), at_most=1.5)
+        report.add(
+            "  GB at most in a worker", max(client.run(peak_gigabytes).values()), at_most=1.5
+        )
         report.add("  GB at most in the client", peak_gigabytes(), at_most=1.5)
         on_cluster = TRMF().fit(lazy(2))
     X = np.vstack([chunk(0), chunk(1)])

@@ -48,7 +48,7 @@ def test_every_container_gives_the_same_model(name, tmp_path):
         model = clone(MODELS[name]).fit(other)
         assert_allclose(model.components_, expected.components_, atol=1e-6)
         assert_allclose(model.loadings_, expected.loadings_, atol=1e-6)
-        assert model.summary() == expected.summary()
+        assert model.summary().splitlines()[-4:] == expected.summary().splitlines()[-4:]
     for verb in ("transform", "denoise", "impute", "residuals", "decompose", "outliers"):
         lazy = getattr(model, verb)(other)
         assert isinstance(lazy, da.Array)

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from trendmf._core.outliers import OutlierScreen
 from trendmf._core.scaling import Scaler
@@ -16,6 +17,9 @@ from trendmf._trmf.inputs import apply_weights
 from trendmf._trmf.paper.panel import Panel, Regressors, Totals
 from trendmf._trmf.paper.start import regress_out
 from trendmf._trmf.scaling import Scaling
+
+# Over twice the longest run of spikes, so that their median is that of ordinary values.
+_SURROUNDINGS = 11
 
 
 @dataclass(frozen=True)
@@ -83,8 +87,10 @@ def find_outliers(screen: OutlierScreen | None, X: Array, regressors: Regressors
     if any(regressors.counts) and flags.any():
         with_level = replace(regressors, common=np.vstack([np.ones(X.shape[1]), regressors.common]))
         sentinels = np.isin(X, screen.sentinels)
-        rest = regress_out(Panel.of(X, 1.0 * ~(np.isnan(X) | sentinels), with_level))[1]
-        flags &= screen.flag(rest) | sentinels
+        coef, rest = regress_out(Panel.of(X, 1.0 * ~(np.isnan(X) | sentinels), with_level))
+        effect = with_level.effect(coef)
+        jumps = effect - ndimage.median_filter(effect, size=(1, _SURROUNDINGS), mode="mirror")
+        flags &= sentinels | (np.abs(rest) > np.abs(jumps))
     return flags
 
 

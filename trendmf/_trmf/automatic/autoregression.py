@@ -18,8 +18,7 @@ from trendmf.dynamics._autoregressive import AutoRegressive, lagged_moments
 from trendmf.dynamics._filters import Difference, Filter, recurrence
 
 _LEAST_INNOVATION = 1e-10
-# EM crawls when the noise is large. These two lengthen its steps; 1 and 0 give plain EM.
-_DAMPING = 0.3
+# EM crawls when the noise is large. This lengthens its steps; 0 gives plain EM.
 _BOOST = 0.7
 
 
@@ -110,15 +109,11 @@ class Prior:
         sampling = self.innovation[:, None] / n_rows
         # Each coefficient past the second learns its own ridge, which removes the idle ones.
         ridges = (self.lags > 2) * sampling / (self.coef**2 + self.coef_variance)
-        curvature = (seen + _DAMPING * self.uncertainty)[:, 1:, 1:]
+        curvature = moments[:, 1:, 1:]
         inverse = np.linalg.inv(curvature + (ridges[:, None] + 1e-12) * np.eye(len(self.lags)))
         slope = np.einsum("kij,kj->ki", moments[:, 1:], self.law.taps) - ridges * self.coef
         coef = self.coef + np.einsum("kij,kj->ki", inverse, slope)
-        # Fitted coefficients hide some error, which would let a short series pass for exact.
-        shown = _error_variance(seen, self.coef) / self.innovation + self.n_coefficients / (
-            2 * n_rows
-        )
-        surprise = shown / self.freedom
+        surprise = _error_variance(seen, self.coef) / (self.innovation * self.freedom)
         innovation = _error_variance(moments, coef) * np.clip(surprise**_BOOST, 0.3, 3.0)
         return replace(
             self,

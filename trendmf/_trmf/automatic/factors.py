@@ -25,8 +25,6 @@ def normal_equations(
     loadings, precisions = slopes[:, :k], panel.precisions / noise[:, None]
     moments = covariances[:, :k, :k] + loadings[:, :, None] * loadings[:, None]
     target = loadings.T @ (precisions * panel.without_regressors(slopes[:, k:]))
-    # A series seen only briefly cannot tell a slow factor from its level.
-    target -= panel.regressors.summed_effects(covariances[:, :k, k:], precisions)
     return np.tensordot(precisions.T, moments, 1), target
 
 

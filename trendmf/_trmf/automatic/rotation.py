@@ -40,12 +40,9 @@ def _best_rotation(
     k, n = factors.shape
     errors = _error_moments(factors, covariance, prior)
     share = n / (n + n_series)
-    # Steps that would swamp a weak factor with the loadings of a strong one are scaled down.
-    sizes = np.sqrt(np.diag(loading_moments))
-    scales = np.minimum(sizes / sizes[:, None], 1.0)
 
     def cost(step: Array) -> tuple[float, Array]:
-        rotation = np.eye(k) + step.reshape(k, k) * scales
+        rotation = np.eye(k) + step.reshape(k, k)
         inverse = np.linalg.inv(rotation)
         pulled, pushed = np.einsum("jxy,jy->jx", errors, rotation), loading_moments @ inverse
         innovations, variances = (pulled * rotation).sum(axis=1), (pushed * inverse).sum(axis=0)
@@ -53,11 +50,11 @@ def _best_rotation(
         value -= 2 * (2 * share - 1) * np.linalg.slogdet(rotation)[1]
         slope = share * pulled / innovations[:, None] - (2 * share - 1) * inverse.T
         slope -= (1 - share) * inverse.T @ (pushed / variances) @ inverse.T
-        return value / 2, (slope * scales).ravel()
+        return value / 2, slope.ravel()
 
     options = {"maxiter": _STEPS}
     step = optimize.minimize(cost, np.zeros(k * k), jac=True, method="L-BFGS-B", options=options).x
-    return np.eye(k) + step.reshape(k, k) * scales
+    return np.eye(k) + step.reshape(k, k)
 
 
 def _error_moments(factors: Array, covariance: Array, prior: Prior) -> Array:
@@ -73,6 +70,4 @@ def _error_moments(factors: Array, covariance: Array, prior: Prior) -> Array:
     products = products.reshape(len(lags), k, len(lags), k).transpose(0, 2, 1, 3)
     pairs = taps[:, :, None] * taps[:, None]
     seen = np.tensordot(pairs, products) / (n - lags[-1])
-    hidden = np.einsum("jab,xab->jx", pairs, prior.uncertainty) / np.diag(covariance)
-    spread = np.sqrt(np.maximum(hidden, 0.0))
-    return seen + spread[:, :, None] * spread[:, None] * covariance + 1e-12 * np.eye(k)
+    return seen + covariance + 1e-12 * np.eye(k)

@@ -30,13 +30,6 @@ class Regressors:
             effect += np.einsum("dr,drn->dn", coef[:, q:], self.own)
         return effect
 
-    def summed_effects(self, coefs: Array, weights: Array) -> Array:
-        """The effects of m sets of coefficients, (d, m, q + r), summed over the series: (m, n)."""
-        total = np.zeros((coefs.shape[1], weights.shape[1]))
-        for column, regressor in enumerate([*self.common, *self.own.swapaxes(0, 1)]):
-            total += coefs[:, :, column].T @ (weights * regressor)
-        return total
-
     def mean_squares(self) -> Array:
         """Of each regressor; 1 for one that is all zero."""
         squares = np.append((self.common**2).mean(axis=1), (self.own**2).mean(axis=(0, 2)))
