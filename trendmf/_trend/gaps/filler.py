@@ -28,7 +28,8 @@ class Prediction:
         total = np.hypot(mine, other.deviations)
         share = np.divide(mine, total, out=np.zeros_like(total), where=total > 0) ** 2
         means = self.means + share * (other.means - self.means)
-        return Prediction(means, self.deviations * np.sqrt(1 - share))
+        # The two rest on the same neighbours, so their errors do not cancel.
+        return Prediction(means, self.deviations + share * (other.deviations - self.deviations))
 
 
 @stored("trend.filler")

@@ -23,7 +23,7 @@ from trendmf.bases import Basis
 _MAX_FACTORS = 32
 _MAX_ENTRIES = 2**25  # Of the precision matrices of the factors, one for each timestamp.
 _GROWTH = 3
-_STEPS, _FACTOR_STEPS, _TOL = 5, 40, 2e-3  # Fills stop improving long before the factors settle.
+_STEPS, _FACTOR_STEPS, _TOL = 5, 24, 2e-3  # Fills stop improving long before the factors settle.
 _WEIGHTS_ALONE = (0.0, 1 / 16, 1 / 4, 1.0, 4.0, 16.0)
 
 Report = Callable[[str], None]
@@ -40,9 +40,9 @@ def learn_free(X: Array, report: Callable[[str], None]) -> tuple[Filler, int]:
     seen = np.where(held, np.nan, X)
     factors, n_iter = _grow(seen, periods, report)
     alone = Filler.alone(X.shape[1], periods).predict(seen)
-    validated = _validate(_with_outages(factors, seen, periods).predict(seen), alone, X, held)
+    validated = _validate(_filler(factors, seen, periods).predict(seen), alone, X, held)
     final = _improve(X, factors, report)
-    return replace(_with_outages(final.factors, X, periods), **validated), n_iter + final.n_iter
+    return replace(_filler(final.factors, X, periods), **validated), n_iter + final.n_iter
 
 
 def learn_quickly(X: Array) -> Filler:
@@ -84,12 +84,12 @@ def try_models(
         cp = fit.counts @ np.log(squares) + 2 * rank * (span.size + len(X))
         fits.append((cp, start, factors, span))
     _, start, factors, span = min(fits, key=lambda entry: entry[0])
-    together = _with_outages(factors, seen, free.periods, span).predict(seen)
+    together = _filler(factors, seen, free.periods).predict(seen)
     validated = _validate(together, None, X, held)
     if not validated["held_out_error"] < free.held_out_error:
         return None
     final = _improve(X, start, report, span)
-    return replace(_with_outages(final.factors, X, free.periods, span), **validated), final.n_iter
+    return replace(_filler(final.factors, X, free.periods), **validated), final.n_iter
 
 
 def _most_factors(X: Array) -> int:
@@ -157,7 +157,7 @@ def learn_in_span(
         span=span,
         common_noise=common_noise,
     )
-    return replace(_with_outages(fit.factors, sample, (), span), bridged=own_noise), fit
+    return replace(_filler(fit.factors, sample, ()), bridged=own_noise), fit
 
 
 def _principal_components(
@@ -175,14 +175,8 @@ def _principal_components(
     return Factors(values, np.zeros((2, len(values))), 0.0, own_levels), noise
 
 
-def _with_outages(
-    factors: Factors, X: Array, periods: tuple[float, ...], span: Span | None = None
-) -> Filler:
-    """Where next to no series was observed, predict each factor from its own past and future.
-
-    That gives its variance there. Unless it must stay in a `span`, it also gives a second
-    guess in long outages, with sharper cycles than its spectrum allows; the two are averaged.
-    """
+def _filler(factors: Factors, X: Array, periods: tuple[float, ...]) -> Filler:
+    """Where next to no series was observed, a factor has the variance of a gap in it."""
     counts = (~np.isnan(X)).sum(axis=0)
     outages = np.flatnonzero(counts < 0.1 * counts.max())
     if not (len(outages) and len(factors.values)):
@@ -190,10 +184,6 @@ def _with_outages(
     known = factors.values.copy()
     known[:, outages] = np.nan
     own = Filler.alone(X.shape[1], periods).predict(known)
-    if span is None:
-        long = in_long_gaps(counts[None] > 0)
-        values = np.where(long, (factors.values + own.means) / 2, factors.values)
-        factors = replace(factors, values=values)
     variances = own.deviations[:, outages] ** 2
     return Filler(factors, True, periods, outages=outages, outage_variances=variances)
 
