@@ -84,8 +84,7 @@ def test_smooth_differences_between_curves_are_kept():
 @pytest.mark.parametrize("shape", [(2000, 50), (600, 24), (40, 104)])
 def test_sparse_counts_do_better_than_the_mean_of_each_series(shape):
     X, rates = trend_noise.sparse_counts(np.random.default_rng(0), *shape)
-    trend = RankTauSelector(robust=False).fit(X).denoise(X)
-    assert np.mean((trend - rates) ** 2) < np.mean((X.mean(axis=1, keepdims=True) - rates) ** 2)
+    assert error(X, rates) < np.mean((X.mean(axis=1, keepdims=True) - rates) ** 2)
 
 
 @pytest.mark.parametrize("n", [12, 16, 24])

@@ -39,8 +39,6 @@ def find_signal(white: Array, over_time: VarianceOverTime, margin: float) -> Sig
     variances = np.r_[tails[0] / (m * width), tails[ranks] / ((m - ranks) * (width - ranks))]
     margin *= over_time.edge(m, width) / float(noise_edge(m, width))
     edges = margin * variances[1:] * noise_edge(m - ranks + 1, width - ranks + 1)
-    # With the noisiest timestamps removed as well, the rest would look too quiet.
-    edges /= over_time.mean_beyond(ranks / width)
     # Searching from above: a weak component only shows once the strong ones are out. A small
     # rest must itself look like noise.
     clear = (squares[ranks - 1] > edges) & ((3 * ranks <= 2 * short) | (squares[ranks] <= edges))

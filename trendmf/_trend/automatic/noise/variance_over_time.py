@@ -14,6 +14,7 @@ from trendmf._trend.automatic.shrinkage import noise_edge
 
 # The edge is raised to this power: a false component costs much more than a missed one this weak.
 _SAFETY = 1.2
+# A timestamp that is noisier than this costs one component, and does not raise the edge for all.
 _MOST_UNEVEN = 4
 
 
@@ -30,9 +31,7 @@ class VarianceOverTime:
         m, n = X.shape
         if m < GROUP // 2:
             return cls()
-        # A large level would drown the regression, but full centring would tie the columns.
-        levels = X.mean(axis=1, keepdims=True)
-        X = X - levels * (1 - 1 / np.sqrt(1 + np.mean(levels**2) / 1e4))
+        X = X - X.mean(axis=1, keepdims=True)
         squares = innovations(X.T) ** 2
         if not squares.any() or _high_rank(X, squares.mean(axis=1)):
             return cls()
@@ -43,18 +42,8 @@ class VarianceOverTime:
         if spread <= 3 * np.sqrt(2 * np.mean(errors**2) / n):
             return cls()
         profile = 1 + (means - 1) * np.sqrt(spread / (spread + errors))
-        # A few timestamps that stand far out cost a component each, which is cheaper than to
-        # raise the edge for all components.
         profile = np.minimum(profile, _MOST_UNEVEN)
         return cls(np.sort(profile)[::-1] / profile.mean())
-
-    def mean_beyond(self, shares: Array) -> Array:
-        """The mean variance without those shares of the noisiest timestamps."""
-        if self.profile is None:
-            return np.ones(len(shares))
-        n = len(self.profile)
-        means = np.cumsum(self.profile[::-1])[::-1] / np.arange(n, 0, -1)
-        return np.maximum(means[(shares * n).astype(int)], 1e-3)
 
     def edge(self, d: float, size: int) -> float:
         """`noise_edge` on the `size` coordinates that suffer most from the unevenness."""
@@ -79,6 +68,6 @@ def _high_rank(X: Array, variances: Array) -> bool:
         return False
     noisy = variances > 1e-6 * variances.max()
     values = np.linalg.svd(X[:, noisy] / np.sqrt(variances[noisy]), compute_uv=False)
-    # Beyond a few components, noise leaves a flat spectrum.
+    # Beyond a few components, noise leaves a flat spectrum, but for the 0 that centring adds.
     spread = (np.sqrt(m) + np.sqrt(n)) / (np.sqrt(m) - np.sqrt(n))
-    return bool(values[len(values) // 4] > 1.3 * spread * values[-1])
+    return bool(values[len(values) // 4] > 1.3 * spread * values[-2:][0])
