@@ -62,11 +62,11 @@ def without_peaks(ratio: Array, dof: float, width: int = 9) -> Array:
 def fit_robustly(power: Array, n_series: int) -> tuple[Array, bool]:
     """Fit AR(1) plus white noise to most of a spectrum, whatever its peaks.
 
-    Gives a filter to start from, and whether the AR(1) part is a random walk.
+    Gives the fitted spectrum, up to a factor, and whether the AR(1) part is a random walk.
     """
     n = len(power) + 1
     if not _max_order(n) or not power.any():
-        return WHITE, False
+        return np.ones(n - 1), False
     starts = np.arange(0, n - 1, -(-n // 128))
     counts = np.diff(starts, append=n - 1)
     cosines, means = (np.add.reduceat(values, starts) / counts for values in (_cosines(n), power))
@@ -82,8 +82,7 @@ def fit_robustly(power: Array, n_series: int) -> tuple[Array, bool]:
     beyond = (rhos == 1) | (whites > 0)
     n_parameters = (rhos != 0) * (1 + (rhos < 1) * (whites > 0) + beyond * 3 / n_series)
     best = np.argmin(deviances + n_parameters[:, 0] * np.log(len(starts)))
-    spectrum = whites[best] + _ar1(min(rhos[best, 0], _MAX_MEMORY), _cosines(n))
-    return fit_filter(spectrum, 10 * n), bool(rhos[best, 0] == 1)
+    return whites[best] + _ar1(rhos[best], _cosines(n)), bool(rhos[best, 0] == 1)
 
 
 def fit_filter(power: Array, n_values: float) -> Array:
@@ -116,5 +115,5 @@ def _cosines(n: int) -> Array:
     return np.cos(np.pi * np.arange(1, n) / n)
 
 
-def _ar1(rho: Array | float, cosines: Array) -> Array:
+def _ar1(rho: Array, cosines: Array) -> Array:
     return 1 / (1 + rho**2 - 2 * rho * cosines)

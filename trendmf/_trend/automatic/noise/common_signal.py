@@ -38,7 +38,9 @@ def find_signal(white: Array, over_time: VarianceOverTime, margin: float) -> Sig
     tails = np.cumsum(squares[::-1])[::-1]
     variances = np.r_[tails[0] / (m * width), tails[ranks] / ((m - ranks) * (width - ranks))]
     margin *= over_time.edge(m, width) / float(noise_edge(m, width))
-    edges = margin * variances[1:] * noise_edge(m - ranks + 1, width - ranks + 1)
+    edges = margin * noise_edge(m - ranks + 1, width - ranks + 1)
+    # With many series the edge is so sharp that the least misfit of the model would cross it.
+    edges = variances[1:] * np.maximum(edges, 1.6 * m)
     # Searching from above: a weak component only shows once the strong ones are out. A small
     # rest must itself look like noise.
     clear = (squares[ranks - 1] > edges) & ((3 * ranks <= 2 * short) | (squares[ranks] <= edges))

@@ -44,8 +44,7 @@ def estimate_noise(sample: Array, level: float = 0.0) -> Noise:
     kept = independent_rows(cosines / sizes[:, None])
     series, cosines = (rows[kept] / sizes[kept, None] for rows in (sample, cosines))
 
-    power = unexplained(_weighted(cosines, _first_shares(cosines)).T)
-    taps, walks = fit_robustly(power, len(kept))
+    taps, walks = _first_filter(_weighted(cosines, _first_shares(cosines)))
     shares = _first_shares(cosines / np.sqrt(spectrum_of(taps, n)))
     over_time = VarianceOverTime()
     # Variation that is both persistent and tied to certain times is what tells curves apart.
@@ -134,6 +133,18 @@ def _settled(noise: Noise, *ratios: Array) -> bool:
 
 def _weighted(rows: Array, shares: Array) -> Array:
     return rows / np.sqrt(shares)[:, None]
+
+
+def _first_filter(cosines: Array) -> tuple[Array, bool]:
+    """A filter to start from, and whether each series has a random walk of its own."""
+    spectrum, walks = fit_robustly(unexplained(cosines.T), len(cosines))
+    if walks:
+        # The regression leaves part of a weak common trend, which may have looked like that.
+        white = cosines / np.sqrt(spectrum)
+        power = find_signal(white, VarianceOverTime(), _MARGINS[-1]).noise_power(white)
+        spectrum, walks = fit_robustly(spectrum * power, len(cosines))
+    # The spectrum is already smooth, so it counts as many values and BIC keeps its shape.
+    return fit_filter(spectrum, 10 * len(spectrum)), walks
 
 
 def _first_shares(white: Array) -> Array:
