@@ -46,12 +46,8 @@ def estimate_noise(sample: Array, level: float = 0.0) -> Noise:
 
     taps, walks = _first_filter(_weighted(cosines, _first_shares(cosines)))
     shares = _first_shares(cosines / np.sqrt(spectrum_of(taps, n)))
-    over_time = VarianceOverTime()
-    # Variation that is both persistent and tied to certain times is what tells curves apart.
-    if lag_one(taps, n) < 0.5:
-        over_time = VarianceOverTime.of(_weighted(series, shares))
-
-    analysis = _FactorAnalysis(cosines, over_time)
+    analysis = _FactorAnalysis(cosines, VarianceOverTime.of(_weighted(series, shares)))
+    analysis.check_persistence(taps)
     fitted = None if walks else analysis.fit(shares, taps)
     noise, shares = fitted or analysis.fit_white_floor()
     return replace(
@@ -64,12 +60,17 @@ def estimate_noise(sample: Array, level: float = 0.0) -> Noise:
     )
 
 
-@dataclass(frozen=True)
+@dataclass
 class _FactorAnalysis:
     """Each fit gives the noise, and its share of each series."""
 
     cosines: Array
     over_time: VarianceOverTime
+
+    def check_persistence(self, taps: Array) -> None:
+        """Variation that is both persistent and tied to certain times tells curves apart."""
+        if lag_one(taps, self.cosines.shape[1] + 1) >= 0.5:
+            self.over_time = VarianceOverTime()
 
     def fit(self, shares: Array, taps: Array) -> tuple[Noise, Array] | None:
         """None if what the series do not share proves too smooth to be noise."""
@@ -80,6 +81,7 @@ class _FactorAnalysis:
                 taps, usable = self._fit_spectrum(shares, taps, margin)
                 if is_smooth(taps):
                     return None
+                self.check_persistence(taps)
                 noise, shares = self._fit_shares(shares, taps, usable, margin)
                 if _settled(noise, shares / before[0], spectrum_of(taps, n) / before[1]):
                     break
