@@ -30,6 +30,7 @@ from trendmf.bases._filters import WHITE, is_white
 # The first rounds remove only clear components: under a rough model, noise would pass for one.
 _MARGINS = (2.0, 1.2)
 _MAX_ROUNDS = 3
+_FEW_TRENDS, _FEW_LAGS = 8, 4
 
 
 def estimate_noise(sample: Array, level: float = 0.0) -> Noise:
@@ -73,13 +74,16 @@ class _FactorAnalysis:
             self.over_time = VarianceOverTime()
 
     def fit(self, shares: Array, taps: Array) -> tuple[Noise, Array] | None:
-        """None if what the series do not share proves too smooth to be noise."""
+        """None if what the series do not share proves to be no noise."""
         n = self.cosines.shape[1] + 1
         for margin in _MARGINS:
             for _ in range(_MAX_ROUNDS):
                 before = shares, spectrum_of(taps, n)
-                taps, usable = self._fit_spectrum(shares, taps, margin)
-                if is_smooth(taps):
+                taps, usable, rank = self._fit_spectrum(shares, taps, margin)
+                # Curves of many shapes give a continuum of components, whose weaker ones only a
+                # long autoregression can pass off as noise.
+                continuum = rank > _FEW_TRENDS and len(taps) // 2 > _FEW_LAGS
+                if continuum or is_smooth(taps):
                     return None
                 self.check_persistence(taps)
                 noise, shares = self._fit_shares(shares, taps, usable, margin)
@@ -95,8 +99,8 @@ class _FactorAnalysis:
             noise, shares = self._fit_shares(shares, WHITE, fast, margin)
         return noise, shares
 
-    def _fit_spectrum(self, shares: Array, taps: Array, margin: float) -> tuple[Array, Array]:
-        """A better filter, and the cosines on which the variances can be measured."""
+    def _fit_spectrum(self, shares: Array, taps: Array, margin: float) -> tuple[Array, Array, int]:
+        """A better filter, the cosines that can measure the variances, and the rank removed."""
         m, n = len(shares), self.cosines.shape[1] + 1
         spectrum = spectrum_of(taps, n)
         white = _weighted(self.cosines, shares) / np.sqrt(spectrum)
@@ -113,7 +117,7 @@ class _FactorAnalysis:
         ratio /= max(np.median(ratio) / _median_of_variance(dof), 1e-300)
         quiet = without_peaks(ratio, dof)
         taps = fit_filter(spectrum * np.where(quiet, ratio, ratio[quiet].mean()), dof * quiet.sum())
-        return taps, quiet & clean if (quiet & clean).any() else quiet
+        return taps, quiet & clean if (quiet & clean).any() else quiet, rank
 
     def _fit_shares(
         self, shares: Array, taps: Array, usable: Array, margin: float
