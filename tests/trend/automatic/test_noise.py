@@ -91,3 +91,15 @@ def test_sparse_counts_do_better_than_the_mean_of_each_series(shape):
 def test_autocorrelated_noise_is_no_trend_in_short_series(n):
     X, _ = trend_noise.short_autocorrelated(np.random.default_rng(3), 300, n)
     assert RankTauSelector().fit(X).n_components_ == 2
+
+
+@pytest.mark.parametrize("name", ["CricketY", "FaceFour", "FacesUCR"])
+def test_real_curves_lose_less_than_to_pca(name, data_home):
+    X = np.load(data_home / "curves" / f"{name}.npz")["X"][:500].astype(float)
+    lost = X - RankTauSelector(robust=False).fit(X).denoise(X)
+    assert lost.var(axis=0).sum() < 0.05 * X.var(axis=0).sum()
+
+
+def test_a_weak_common_trend_does_not_make_the_noise_a_random_walk():
+    X, _ = simulate("bumps", 1200, 50, 3.0, "AR(1)", seed=2066)
+    assert estimate_noise(X[:1024]).autocorrelation == pytest.approx(0.8, abs=0.05)
