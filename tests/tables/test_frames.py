@@ -271,3 +271,60 @@ def test_dates_beside_hours_and_as_categories(simple):
 def test_years_may_name_the_series(index, simple):
     table = panel(index).set_axis([2019, 2020, 2021], axis=1)
     assert list(cluster(table, estimator=simple).index) == [2019, 2020, 2021]
+
+
+def test_row_numbers_out_of_order_do_not_pass_for_the_time(simple):
+    # A file with its newest row first, sorted by a date that was then left out.
+    sales = pd.Series([1.0, 2, 3, 4], [3, 2, 1, 0])
+    with pytest.raises(ValueError, match=r"`time='none'`.*sort_index"):
+        forecast(sales, 1, estimator=simple)
+    assert forecast(sales, 1, time="none", estimator=simple).tolist() == [5]
+    assert forecast(sales.sort_index(), 1, estimator=simple).tolist() == [2]
+    assert forecast(sales.set_axis(sales.index + 2000), 1, estimator=simple).to_dict() == {2004: 2}
+
+
+@pytest.mark.parametrize(
+    ("title", "clock"),
+    [("Time", lambda t: t.time), ("at", lambda t: t.strftime("%H:%M")), ("hr", lambda t: t.hour)],
+)
+def test_the_time_of_day_may_have_a_column_of_its_own(simple, title, clock):
+    times = pd.date_range("2024-01-01", periods=50, freq="h")
+    table = pd.DataFrame({"date": times.normalize(), title: clock(times), "load": np.arange(50.0)})
+    assert_frame_equal(forecast(table[:48], 2, estimator=simple), table[48:].reset_index(drop=True))
+
+
+def test_a_pivot_of_years_by_numbered_months_is_one_series(simple):
+    months = pd.date_range("2020-01-01", periods=36, freq="MS")
+    long = pd.DataFrame({"year": months.year, "month": months.month, "sales": np.arange(36.0)})
+    table = long.pivot(index="year", columns="month", values="sales")
+    assert forecast(table, 1, estimator=simple).to_numpy().tolist() == [[pd.Timestamp("2023"), 36]]
+    assert forecast(table, 1, estimator=simple, series_in="columns").shape == (1, 12)
+
+
+def test_groups_stay_whole_numbers_beside_an_empty_series(simple):
+    table = panel(INDEXES["days"]).assign(d=np.nan)
+    expected = pd.Series([1, 2, 1, None], table.columns, "Int64", "group")
+    with pytest.warns(UserWarning, match="No numbers in 'd'"):
+        assert_series_equal(cluster(table, estimator=simple), expected)
+        assert cluster(pl.from_pandas(table), estimator=simple)["group"].dtype == pl.Int64
+
+
+def test_the_picture_of_fills_shows_series_that_have_enough_readings(simple):
+    pyplot = pytest.importorskip("matplotlib.pyplot")
+    table = panel(INDEXES["days"])
+    table.iloc[3:, 0] = table.iloc[[5, 7], 1] = np.nan
+    impute(table, estimator=simple, plot=True)
+    (ax,) = pyplot.gcf().axes
+    assert ax.get_title("left") == "b"
+    assert ax.lines[-1].get_ydata().tolist() == [table["b"].iloc[6]]
+    pyplot.close()
+
+
+def test_groups_of_equal_size_are_drawn_in_the_order_of_their_numbers():
+    pyplot = pytest.importorskip("matplotlib.pyplot")
+    t = np.arange(60)
+    table = pd.DataFrame({"z": t, "b": np.sin(t / 3), "y": 2 * t, "a": 3 * np.sin(t / 3)})
+    assert cluster(table, 2, plot=True).to_dict() == {"z": 2, "b": 1, "y": 2, "a": 1}
+    titles = [ax.get_title("left") for ax in pyplot.gcf().axes]
+    assert [title[:7] for title in titles if title.startswith("group")] == ["group 1", "group 2"]
+    pyplot.close()

@@ -104,7 +104,7 @@ def test_counts_are_values_though_they_recur(widen):
         ),
         (
             LONG.assign(date=LONG["date"].dt.day * 0.5).rename(columns={"date": "depth"}),
-            "looks like a long table.*`time`",
+            "looks like a long table.*`time='depth'`",
             {"time": "depth"},
         ),
         (
@@ -174,3 +174,68 @@ def test_a_wide_form_that_cannot_fit_is_refused():
 def test_a_misspelt_name_is_pointed_out(widen, name, message):
     with pytest.warns(UserWarning, match=message):
         widen(LONG.assign(who=LONG["who"].mask(LONG.index == 5, name)))
+
+
+STEPS = LONG.assign(date=np.tile(np.arange(12), 3), who=np.repeat([7, 8, 9], 12)).set_axis(
+    ["visit", "patient", "score"], axis=1
+)
+
+
+@pytest.mark.parametrize("order", [slice(None), np.random.default_rng(0).permutation(36)])
+def test_a_long_table_of_numbers_alone_is_not_taken_for_a_wide_one(widen, order):
+    table = STEPS.iloc[order].reset_index(drop=True)
+    with pytest.raises(ValueError, match="`time='visit'` and `series='patient'`"):
+        widen(table)
+    assert_array_equal(widen(table, time="visit", series="patient"), WIDE)
+    with pytest.warns(UserWarning, match="looks like a long table"):
+        widen(table.assign(weight=np.arange(36) ** 0.5))
+
+
+@pytest.mark.parametrize("table", [LONG, WIDE.rename_axis("date").reset_index()])
+def test_the_index_that_pandas_saves_is_no_series(tmp_path, table):
+    table.set_axis(3 * table.index).sample(frac=1, random_state=0).to_csv(tmp_path / "saved.csv")
+    assert_array_equal(read_table(tmp_path / "saved.csv"), WIDE)
+    assert_array_equal(open_source(pd.read_csv(tmp_path / "saved.csv")).table.to_wide(), WIDE)
+
+
+@pytest.mark.parametrize(
+    "names", [["1001", "1002", "A17"], ["=1+1", "NA", "ZA"], ["007", "9", "NA"]]
+)
+def test_names_may_mix_numbers_and_text(widen, names):
+    wide = widen(LONG.assign(who=np.repeat(names, 12)))
+    assert list(wide.columns) == names
+    assert_array_equal(wide, WIDE)
+
+
+def test_merged_cells_name_the_rows_under_them(tmp_path):
+    LONG.set_index(["who", "date"]).to_excel(tmp_path / "merged.xlsx")
+    wide = read_table(tmp_path / "merged.xlsx")
+    assert list(wide.columns) == list("abc")
+    assert_array_equal(wide, WIDE)
+
+
+def test_a_repeated_day_is_not_blamed_on_summer_time(widen):
+    with pytest.raises(ValueError, match="Remove the row") as error:
+        widen(pd.concat([LONG, LONG[3:4]]))
+    assert "keep" not in str(error.value)
+
+
+@pytest.mark.parametrize("seconds", [[0, 7, 13], [0, 1200, -1200]])
+def test_series_read_at_different_moments_are_to_be_rounded(widen, seconds):
+    hours = np.tile(pd.date_range("2024-01-01", periods=12, freq="h"), 3)
+    table = LONG.assign(date=hours + pd.to_timedelta(np.repeat(seconds, 12), "s"))
+    table = table.rename(columns={"who": "meter"})
+    with pytest.raises(ValueError, match="different moments: `uneven='snap'`"):
+        widen(table)
+    assert widen(table, uneven="snap").count().tolist() == [12, 12, 12]
+
+
+def test_a_column_called_value_is_not_chosen_without_a_word(widen):
+    table = LONG.rename(columns={"price": "value"}).assign(capital=np.arange(36) / 3)
+    with pytest.warns(UserWarning, match="Fitted 'value' and not 'capital'"):
+        assert_array_equal(widen(table), WIDE)
+
+
+def test_dropping_a_numbered_series_drops_no_row_of_that_number():
+    table = LONG.assign(who=np.repeat([1, 2, 3], 12)).rename(columns={"who": "store"})
+    assert_array_equal(open_source(table, drop=2).table.to_wide(), WIDE[["a", "c"]])

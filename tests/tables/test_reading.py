@@ -1,6 +1,7 @@
 import datetime
 import io
 import re
+import warnings
 import zipfile
 
 import numpy as np
@@ -14,6 +15,7 @@ from numpy.testing import assert_array_equal
 from trendmf import read_table
 from trendmf._tables import options, parsing
 from trendmf._tables.parsing.numbers import to_number
+from trendmf._tables.parsing.text import read_text
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -357,3 +359,21 @@ def test_air_quality(data_home):
     expected = pd.read_csv(path, sep=";", decimal=",").iloc[:9357, 2:15].replace(-200, np.nan)
     np.testing.assert_allclose(table, expected)
     assert_array_equal(table.index, pd.date_range("2004-03-10 18:00", periods=9357, freq="h"))
+
+
+@pytest.mark.parametrize("ending", ["\n", "\r\n"])
+@pytest.mark.parametrize(
+    "odd",
+    ['" a, b ", 2,3', "x,2", '"a,b",2', "x,2,3,4", "", '"two\nlines",2,3', "é\t,,NA", "a\rb,2,3"],
+)
+def test_many_lines_are_split_as_a_few_are(odd, ending):
+    lines = ["name,a,b", *["x,1,2"] * 3, odd, "x,1,2"]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        few, many = (
+            read_text((ending.join(rows) + ending).encode(), options.ReadOptions())[0]
+            for rows in (lines, lines + ["x,1,2"] * 1000)
+        )
+    assert_array_equal(many.cells[:-1000], few.cells)
+    assert_array_equal(many.rows[:-1000], few.rows)
+    assert len(caught) == 2 * odd.endswith(",2")

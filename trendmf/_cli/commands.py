@@ -33,7 +33,8 @@ def run(arguments: Namespace, console: Console) -> None:
         file = open_file(arguments.file, options, console.say)
     table = file.table
     console.say(f"Read {table.describe()}.")
-    names = textwrap.shorten(", ".join(table.text_names[:50]), 200, placeholder=" ...")
+    joint = "; " if any("," in name for name in table.text_names) else ", "
+    names = textwrap.shorten(joint.join(table.text_names[:50]), 200, placeholder=" ...")
     console.say(f"Series: {names}")
     if table.axis.length < 2:
         other = "columns" if file.transposed else "rows"

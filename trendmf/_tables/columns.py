@@ -3,14 +3,16 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from trendmf._core.caller import warn
 from trendmf._core.types import Array
 from trendmf._tables.options import ReadOptions
-from trendmf._tables.parsing.kinds import COUNTER_NAME, SERIES_NAME, TIME_NAME
+from trendmf._tables.parsing.kinds import COUNTER_NAME, SERIES_NAME, TIME_NAME, Kind, kind_of
 from trendmf._tables.time_axis import Times
 
 # Up to this share of the rows, repeated timestamps are faults rather than further series.
@@ -100,7 +102,7 @@ def find_keys(columns: Columns, times: Times | None, options: ReadOptions) -> Ke
     repeated = n_rows - instants.max() - 1 > FEW_REPEATS * n_rows
     candidates = _candidates(columns, instants, repeated, options)
     if not repeated and not (times and times.stamps.local.dtype.kind == "M"):
-        _check_not_long(columns, candidates)
+        _check_not_long(columns)
     one_value = len(options.value or set(columns.numeric) - set(candidates)) == 1
     named = [c for c in candidates if columns.is_titled(c, SERIES_NAME)]
     if repeated:
@@ -139,7 +141,7 @@ def _candidates(
         if columns.is_titled(column, TIME_NAME):
             continue
         if column not in columns.labels:
-            if not (named or repeated) or not _is_whole(columns.cells[column].iloc[:1000]):
+            if not (named or repeated) or not _may_be_ids(columns.cells[column]):
                 continue
             most = most if named else min(most, 2 * most_at_once)
         codes = codes_of(columns.cells[column])
@@ -152,9 +154,12 @@ def _candidates(
     return found
 
 
-def _is_whole(cells: pd.Series) -> bool:
-    numbers = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
-    return bool((numbers == np.rint(numbers)).all())
+def _may_be_ids(cells: pd.Series) -> bool:
+    """Whole numbers, among which a file may have codes such as A17, or NA for Namibia."""
+    sample = pd.Series(cells.iloc[:1000].unique())
+    numbers = pd.to_numeric(sample, errors="coerce").to_numpy(float, na_value=np.nan)
+    others = sample[numbers != np.rint(numbers)]
+    return all(isinstance(c, str) and (c == "NA" or kind_of(c) is Kind.TEXT) for c in others)
 
 
 def _fewest_keys(
@@ -192,23 +197,38 @@ def _count_repeats(instants: Array, keys: list[Array]) -> int:
     return len(positions) - int(np.count_nonzero(seen))
 
 
-def _check_not_long(columns: Columns, candidates: dict[int, Array]) -> None:
-    """Refuse a table that has each name once for each cell of a column not known as the time."""
-    if len(columns.numeric) > 3:
+def _check_not_long(columns: Columns) -> None:
+    """Point out two columns that together number the rows, as a name and a time would."""
+    if len(columns.numeric) > _MOST_NUMERIC:
         return
-    for key, names in candidates.items():
-        for other in (*columns.labels, *columns.numeric):
-            if other == key or not names.any() or len(set(columns.numeric) - {key, other}) != 1:
-                continue
-            codes = codes_of(columns.cells[other])
-            size = (names.max() + 1) * (codes.max() + 1)
-            if codes.max() > 2 and 3 * len(codes) > 2 * size and not _count_repeats(codes, [names]):
-                raise ValueError(
-                    f"This looks like a long table, with a row for each {columns.titles[key]!r} "
-                    f"and {columns.titles[other]!r}, but neither was found to hold times. Name the "
-                    "column of dates or numbers with `time`. If the rows are the steps of one "
-                    "series, give `series='none'`."
-                )
+    n_rows = len(columns.cells)
+    codes = {c: codes_of(columns.cells[c]) for c in (*columns.labels, *columns.numeric)}
+    counts = {c: codes[c].max() + 1 for c in codes if 0 < codes[c].max() < n_rows / 1.5}
+    # The time is taken to be a number rather than a label, and to have more values than the name.
+    for key, time in combinations(
+        sorted(counts, key=lambda c: (c in columns.numeric, counts[c])), 2
+    ):
+        n_values = len(set(columns.numeric) - {key, time})
+        filled = n_rows / (counts[key] * counts[time])
+        # Unrelated columns would have no two rows alike with a chance of exp(-n_rows * filled / 2).
+        is_sure = n_rows * filled / 2 > np.log(1e4)
+        is_name = key in columns.labels or columns.is_titled(key, SERIES_NAME)
+        is_plain = is_name and n_values == 1 and filled > 2 / 3 and counts[time] > 3
+        if not n_values or not (is_sure or is_plain) or _count_repeats(codes[time], [codes[key]]):
+            continue
+        name, title = columns.titles[key], columns.titles[time]
+        advice = f"If {title!r} is the time, give `time={title!r}` and `series={name!r}`."
+        if None in (name, title):
+            advice = "Name the levels of the index with rename_axis, and give `time`."
+        message = (
+            f"This looks like a long table, with a row for each {name!r} and {title!r}, but "
+            f"neither was found to hold times. {advice} If each row is one step, give "
+            "`series='none'`."
+        )
+        if n_values == 1:
+            raise ValueError(message)
+        warn(message)
+        return
 
 
 def find_values(columns: Columns, keys: Keys, options: ReadOptions) -> list[int]:
@@ -230,9 +250,16 @@ def find_values(columns: Columns, keys: Keys, options: ReadOptions) -> list[int]
         if not columns.is_titled(column, COUNTER_NAME)
         and not is_constant(columns.cells[column], keys.groups)
     ]
-    for found in (varying, [c for c in values if columns.is_titled(c, _VALUE_NAME)]):
-        if len(found) == 1:
-            return found
+    named = [column for column in values if columns.is_titled(column, _VALUE_NAME)]
+    if len(varying) == 1:
+        return varying
+    if len(named) == 1:
+        # Beside statsforecast's y, other numbers are known to be regressors.
+        if (others := [c for c in varying if c not in named]) and columns.titles[named[0]] != "y":
+            warn(
+                f"Fitted {columns.name(named)} and not {columns.name(others)}. Choose with `value`."
+            )
+        return named
     values = varying or values
     raise ValueError(
         f"This is a long table of the series in {columns.name(keys.columns)}, with numbers in "

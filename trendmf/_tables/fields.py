@@ -51,7 +51,9 @@ class FieldSource:
         return array.transpose(*self.field.dims)
 
     def wrap_groups(self, groups: pd.Series) -> Any:
-        values, coords = groups.to_numpy().reshape(self._shape), self._coords(with_time=False)
+        # xarray has no whole numbers with gaps.
+        values = groups.astype(float if groups.hasnans else int).to_numpy().reshape(self._shape)
+        coords = self._coords(with_time=False)
         return sys.modules["xarray"].DataArray(values, coords, self.others, "group")
 
     @property

@@ -14,7 +14,7 @@ from trendmf._core.caller import warn
 from trendmf._core.extras import require
 from trendmf._core.memory import check_fits
 from trendmf._core.types import Array
-from trendmf._tables.columns import Columns, Keys, find_keys, find_values
+from trendmf._tables.columns import FEW_REPEATS, Columns, Keys, find_keys, find_values
 from trendmf._tables.frames import PandasSource, from_arrow, open_pandas
 from trendmf._tables.options import MAX_BYTES, ReadOptions, Report, check_size
 from trendmf._tables.parsing.dropping import without_dropped, without_totals
@@ -22,7 +22,7 @@ from trendmf._tables.parsing.grid import Dialect, Grid
 from trendmf._tables.parsing.header import unguarded
 from trendmf._tables.parsing.kinds import Kind, kind_of
 from trendmf._tables.parsing.layout import Layout, find_layout
-from trendmf._tables.parsing.numbers import read_numbers, to_number
+from trendmf._tables.parsing.numbers import read_numbers, without_codes
 from trendmf._tables.parsing.series import find_numeric, warn_of_unfitted, with_durations_as_hours
 from trendmf._tables.parsing.text import read_text
 from trendmf._tables.parsing.time_columns import find_times
@@ -121,10 +121,7 @@ def _from_array(content: bytes, options: ReadOptions) -> TableFile:
     check_size(array.size, "The array")
     transposed = options.series_in == "rows"
     values = np.atleast_2d(array if transposed else array.T).astype(float)
-    codes = np.array([to_number(str(code), ".") for code in options.missing])
-    values[np.isin(values, codes.astype(array.dtype) if array.dtype.kind == "f" else codes)] = (
-        np.nan
-    )
+    values = without_codes(values, options.missing)
     rows = {f"series {row + 1}": row for row in range(len(values))}
     for number in dict.fromkeys(options.drop):
         if rows.pop(f"series {str(number).removeprefix('series ')}", None) is None:
@@ -166,9 +163,11 @@ def _from_grid(grid: Grid, dialect: Dialect, options: ReadOptions, report: Repor
         series=series or [titles[layout.find(w, "series")[0]] for w in options.series],
         value=[titles[layout.find(wanted, "value")[0]] for wanted in options.value],
     )
+    if times:
+        _repeat_names(columns, times)
     keys = find_keys(columns, times, options)
     for column in keys.columns:
-        columns.cells[column] = unguarded(body.take(columns=np.array([column]))).cells[:, 0]
+        columns.cells[column] = unguarded(columns.cells[column].to_numpy())
     values = find_values(columns, keys, options)
     numbers, decimal = read_numbers(
         body.take(columns=np.array(values, int)), dialect.separator, options
@@ -191,6 +190,24 @@ def _from_grid(grid: Grid, dialect: Dialect, options: ReadOptions, report: Repor
     n_trailing = int((layout.header.rows > body.rows[-1]).sum())
     dialect = replace(dialect, decimal=decimal)
     return TableFile(table, layout.header.cells, dialect, body.transposed, n_trailing)
+
+
+def _repeat_names(columns: Columns, times: Times) -> None:
+    """Merged cells and pivot tables give a name only in the first row of its series."""
+    for column in columns.labels:
+        cells = columns.cells[column].to_numpy()
+        named = cells != ""
+        if (
+            named[0]
+            and named.mean() <= 0.5
+            and times.instants.max() < (1 - FEW_REPEATS) * len(cells)
+        ):
+            blocks = np.cumsum(named) - 1
+            # Notes stand anywhere, but a name stands only where the times start again.
+            starts = np.flatnonzero(named)[1:]
+            jumps = np.sign(np.diff(times.stamps.utc[times.codes]).astype(float))
+            if len(starts) and set(np.flatnonzero(jumps != np.median(jumps)) + 1) <= set(starts):
+                columns.cells[column] = cells[named][blocks]
 
 
 def _from_seasons(

@@ -11,6 +11,7 @@ from pandas.api.types import infer_dtype, is_numeric_dtype
 from trendmf._core.types import Array
 from trendmf._tables.columns import Columns, codes_of, combine, first_rows
 from trendmf._tables.options import ReadOptions
+from trendmf._tables.parsing.dates import has_date
 from trendmf._tables.parsing.grid import Grid
 from trendmf._tables.parsing.kinds import YEAR, Kind, kind_of
 from trendmf._tables.parsing.layout import Layout
@@ -44,9 +45,9 @@ def find_frame_times(columns: Columns, n_levels: int, options: ReadOptions) -> T
     for found in (typed, [column for column in typed if column < n_levels], named):
         if len(found) == 1:
             times = typed_times(columns.cells[found[0]], found[0])
-            hours = [c for c, title in enumerate(columns.titles) if str(title).lower() == "hour"]
-            if hours and _are_repeated_days(times):
-                return _parse(columns, [found[0], hours[0]], options)
+            clocks = [c for c in columns.cells if c != found[0] and _is_time_of_day(columns, c)]
+            if clocks and _are_repeated_days(times):
+                return _parse(columns, [found[0], clocks[0]], options)
             return times
     if typed:
         raise ValueError(
@@ -62,6 +63,15 @@ def find_frame_times(columns: Columns, n_levels: int, options: ReadOptions) -> T
     if not candidates and n_levels and all(re.fullmatch(YEAR, str(c)) for c in columns.cells[0]):
         return _parse(replace(columns, titles=["year", *columns.titles[1:]]), [0], options)
     return _parse(columns, candidates, options) if candidates else None
+
+
+def _is_time_of_day(columns: Columns, column: int) -> bool:
+    if str(columns.titles[column]).lower() in ("hour", "hr"):
+        return True
+    if column not in columns.labels:
+        return False
+    first = str(columns.cells[column].iloc[0]).strip()
+    return kind_of(first) is Kind.TIME and not has_date(first)
 
 
 def _are_repeated_days(times: Times) -> bool:
@@ -153,7 +163,8 @@ def _parse(columns: Columns, candidates: list[int], options: ReadOptions) -> Tim
 def _typed_like(cells: pd.Series, text: Array) -> Any:
     if is_numeric_dtype(cells):
         return pd.to_numeric(text)
-    return pd.to_datetime(text).date if infer_dtype(cells.iloc[:1]) == "date" else text
+    kind = infer_dtype(cells.iloc[:1])
+    return getattr(pd.to_datetime(text, format="mixed"), kind) if kind in ("date", "time") else text
 
 
 def regular_axis(index: pd.Index) -> TimeAxis | None:

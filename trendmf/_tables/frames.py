@@ -14,12 +14,13 @@ from trendmf._core.extras import require
 from trendmf._tables.columns import Columns, find_keys, find_values
 from trendmf._tables.frame_times import find_frame_times, is_typed_time, regular_axis, typed_times
 from trendmf._tables.options import ReadOptions, Report
-from trendmf._tables.parsing.kinds import COUNTER_NAME, YEAR, Kind, kind_of
+from trendmf._tables.parsing.kinds import COUNTER_NAME, SERIES_NAME, YEAR, Kind, kind_of
 from trendmf._tables.parsing.labels import is_period, name_series
-from trendmf._tables.parsing.numbers import to_number
+from trendmf._tables.parsing.numbers import without_codes
+from trendmf._tables.parsing.series import numbers_the_rows
 from trendmf._tables.parsing.time_columns import is_time_name
 from trendmf._tables.reshaping import make_axis, make_table
-from trendmf._tables.seasons import may_be_seasonal, unfold_seasons
+from trendmf._tables.seasons import may_be_seasonal, unfold_seasons, with_named_seasons
 from trendmf._tables.table import Result, Table, with_part
 
 _NUMBERS = ("floating", "integer", "mixed-integer-float", "decimal")
@@ -43,7 +44,10 @@ class PandasSource:
         keys = find_keys(columns, times, options)
         if not times and not keys.columns and frame.index.dtype.kind in "iuf":
             columns = self._columns(with_index=True)
-            times = None if options.time == "none" else typed_times(columns.cells[0], 0)
+            if options.time != "none":
+                if not options.series:
+                    _check_order(frame.index)
+                times = typed_times(columns.cells[0], 0)
         values = find_values(columns, keys, options)
         _check_numbers(columns, values, [*range(self.n_levels), *keys.columns], options)
 
@@ -51,11 +55,7 @@ class PandasSource:
         axis = regular_axis(frame.index) if stated else None
         axis = axis or make_axis(columns, keys, times, options)
         numbers = columns.cells[values].to_numpy(float, na_value=np.nan)
-        if codes := [float(c) if _is_float(c) else to_number(str(c), ",") for c in options.missing]:
-            # A code such as -99.9 is another number in single precision.
-            numbers = np.where(
-                np.isin(numbers, [*codes, *np.array(codes, np.float32)]), np.nan, numbers
-            )
+        numbers = without_codes(numbers, options.missing)
         quote = times.quote if times else lambda row: f"(row {row})"
         self.table = make_table(columns, keys, values, numbers, axis, quote, options, report)
         if not keys.columns:
@@ -78,7 +78,7 @@ class PandasSource:
             )
             is_number = is_number and column >= self.n_levels
             counter = (
-                is_number and dtype.kind in "iu" and _counts_rows(titles[column], cells, column)
+                is_number and len(titles) > 2 and _is_row_number(titles[column], cells[column])
             )
             (numeric if is_number and not counter else labels).append(column)
         return Columns(cells, titles, numeric, labels)
@@ -201,6 +201,7 @@ def from_arrow(table: Any) -> pd.DataFrame:
 def open_pandas(frame: pd.DataFrame, options: ReadOptions, report: Report) -> PandasSource:
     """Find how a frame is laid out."""
     if not frame.empty:
+        frame = with_named_seasons(frame, options)
         plain = isinstance(frame.index, pd.RangeIndex) and frame.index.start == 0
         titles = [*([] if plain else frame.index.names), *frame.columns]
         if may_be_seasonal(titles, frame.iloc[:, 0] if plain else frame.index, options):
@@ -251,8 +252,13 @@ def _without_dropped(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
         if columns.any():
             frame = frame.loc[:, ~columns]
             continue
-        rows = frame.select_dtypes(exclude="number").isin([wanted]).any(axis=1).to_numpy()
-        rows = rows | frame.index.to_frame(index=False).isin([wanted]).any(axis=1).to_numpy()
+        names = frame.index.to_frame(index=False)
+        # Numbers name a series only under a title that says so, unlike row numbers and values.
+        rows = np.zeros(len(frame), dtype=bool)
+        for title, cells in (*names.items(), *frame.items()):
+            is_name = title in options.series or SERIES_NAME.fullmatch(str(title))
+            if is_name or cells.dtype.kind not in "iufb":
+                rows |= cells.isin([wanted]).to_numpy()
         if not rows.any():
             raise ValueError(f"`drop={wanted!r}` matches no column and no series.")
         frame = frame[~rows]
@@ -261,10 +267,21 @@ def _without_dropped(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
     return frame
 
 
-def _counts_rows(title: Any, cells: pd.DataFrame, column: int) -> bool:
-    if not isinstance(title, str) or not COUNTER_NAME.fullmatch(title) or cells.shape[1] < 3:
+def _is_row_number(title: Any, cells: pd.Series) -> bool:
+    if not (title and isinstance(title, str) and COUNTER_NAME.fullmatch(title)):
         return False
-    return bool((cells[column].diff().abs() == 1).mean() > 0.8 and cells[column].is_unique)
+    return cells.dtype.kind in "iu" and numbers_the_rows(title, cells.to_numpy(float, na_value=0))
+
+
+def _check_order(index: pd.Index) -> None:
+    """Row numbers out of order are left by sorting the rows in time, and by shuffling them."""
+    if index.name is not None or index.dtype.kind == "f" or (np.diff(index.astype(int)) > 0).all():
+        return
+    if not all(re.fullmatch(rf"{YEAR}(\d\d){{0,2}}", str(n)) for n in (index.min(), index.max())):
+        raise ValueError(
+            "The table has no dates, and the numbers of its index do not rise. If the rows are in "
+            "the order of time, give `time='none'`. If the index is the time, call sort_index()."
+        )
 
 
 def _check_numbers(
@@ -285,14 +302,6 @@ def _check_numbers(
         raise ValueError(f"The table has no column of numbers to fit.{cause}")
     if faulty and not options.value:
         warn(f"The numbers in {columns.name(faulty)} are text, and were not fitted. {advice}")
-
-
-def _is_float(code: Any) -> bool:
-    try:
-        float(code)
-    except ValueError:
-        return False
-    return True
 
 
 def _is_single(table: Table) -> bool:

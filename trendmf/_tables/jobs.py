@@ -109,12 +109,14 @@ def cluster(table: Table, n_clusters: int | str = "auto", estimator: Any = None)
             f"There are too few series ({d}) for {wanted or 'a choice of'} groups. "
             "If each row is a series, add `series_in='rows'`."
         )
-    labels = model.fit_predict(table.values)
-    # Groups of equal size are ordered by name, which does not depend on the layout of the table.
-    groups = pd.Series(table.text_names).groupby(labels).agg(["size", "min"])
-    order = groups.sort_values(["size", "min"], ascending=[False, True]).index
-    numbers = order.get_indexer(labels) + 1
-    return Answer(model, {"": numbers}, lambda shown: pictures.draw_groups(table, model, numbers))
+    # The series are fitted in the order of their names, so that the layout cannot break a tie.
+    order = np.argsort(table.text_names, kind="stable")
+    labels = pd.factorize(np.asarray(model.fit_predict(table.values[order])))[0]
+    ranks = np.argsort(np.argsort(-np.bincount(labels), kind="stable"))
+    groups = 1 + ranks[labels][np.argsort(order)]
+    return Answer(
+        model, {"": groups}, lambda shown: pictures.draw_groups(table, model, groups[order])
+    )
 
 
 def _prepare(table: Table, estimator: Any, job: str, method: str | None = None) -> Any:

@@ -10,7 +10,7 @@ import pandas as pd
 from trendmf._clustering import CurveClustering
 from trendmf._core.types import Array
 from trendmf._tables.options import PICTURES
-from trendmf._tables.table import Table
+from trendmf._tables.table import Table, name_as_text
 from trendmf.plotting import ClusterDisplay, DecompositionDisplay, ForecastDisplay, TrendDisplay
 from trendmf.plotting._canvas import (
     BLUE,
@@ -37,7 +37,7 @@ _DATA = "0.45"
 def find_series(table: Table, wanted: Sequence[Any]) -> list[int]:
     """The positions of the series with these names."""
     rows = {name: row for row, name in reversed(list(enumerate(table.text_names)))}
-    keys = [", ".join(map(str, w)) if isinstance(w, tuple) else str(w) for w in wanted]
+    keys = list(map(name_as_text, wanted))
     for name in keys:
         if name not in rows:
             known = ", ".join(map(repr, table.text_names[:8])) + ", ..." * (len(rows) > 8)
@@ -97,15 +97,23 @@ def _draw_loadings(ax: Axes, loadings: Array, named: Array, names: list[str]) ->
 
 
 def draw_fills(table: Table, filled: Array, shown: list[int]) -> Any:
-    """The series with most gaps, and their fills."""
+    """The series with most gaps among those that are at least half observed, and their fills."""
     gaps = np.isnan(table.values)
     # Each fill is joined to the observed values at its ends.
-    joined = gaps | np.pad(gaps[:, 1:], ((0, 0), (0, 1))) | np.pad(gaps[:, :-1], ((0, 0), (1, 0)))
+    padded = np.pad(gaps, ((0, 0), (1, 1)), mode="reflect")
+    before, after = padded[:, :-2], padded[:, 2:]
+    joined, alone = gaps | before | after, ~gaps & before & after
 
     def mark(ax: Axes, x: Array, row: int, span: slice) -> None:
         fills = np.where(joined if len(x[span]) <= MAX_POINTS else gaps, filled, np.nan)[row, span]
         draw_series(ax, x[span], fills, VERMILION, mean=False, linewidth=1.3, zorder=1.5)
+        if len(fills) <= MAX_POINTS:
+            lone = alone[row, span]
+            ax.plot(x[span][lone], table.values[row, span][lone], ".", color=_DATA, markersize=5)
 
+    counts = gaps.sum(axis=1)
+    telling = np.where(2 * counts <= gaps.shape[1], counts, 0)
+    shown = shown or _choose(telling if telling.any() else counts)
     return _draw_marked(table, gaps, shown, mark, {"filled": {"color": VERMILION}})
 
 

@@ -58,7 +58,7 @@ def make_table(
     present[positions] = True
     if shared := len(positions) - np.count_nonzero(present):
         if not options.duplicates and not axis.rounded:
-            raise ValueError(_describe_duplicate(positions, columns, keys, quote))
+            raise ValueError(_describe_duplicate(positions, columns, keys, axis, quote))
         how = options.duplicates or "mean"
         merged = pd.DataFrame(numbers).groupby(positions)
         merged = merged.sum(min_count=1) if how == "sum" else merged.agg(how)
@@ -139,13 +139,17 @@ def _sortable(names: pd.Series) -> pd.Series:
 
 
 def _describe_duplicate(
-    positions: Array, columns: Columns, keys: Keys, quote: Callable[[int], str]
+    positions: Array, columns: Columns, keys: Keys, axis: TimeAxis, quote: Callable[[int], str]
 ) -> str:
     repeated = pd.Index(positions).duplicated()
     row = int(repeated.argmax())
     first = quote(int((positions == positions[row]).argmax()))
     name = name_as_text(tuple(columns.cells.loc[row, keys.columns]))
-    advice = "If the clock was put back, as when summer time ends, `uneven='keep'` keeps both rows."
+    times, advice = axis.times_at(np.arange(2)), "Remove the row that is wrong."
+    if times.dtype.kind in "Mm" and times[1] - times[0] <= np.timedelta64(1, "h"):
+        advice = (
+            "If the clock was put back, as when summer time ends, `uneven='keep'` keeps both rows."
+        )
     if repeated.mean() > 0.4:
         # Taking the rows as they come would interleave any series that they belong to.
         advice = (

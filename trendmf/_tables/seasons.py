@@ -1,5 +1,6 @@
 """A table of years by months or quarters, which holds one series and not twelve."""
 
+import calendar
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -31,10 +32,24 @@ def _years(labels: Sequence[Any]) -> Array:
     return np.where((years >= 1000) & (years < 3000) & (years == np.rint(years)), years, np.nan)
 
 
-def may_be_seasonal(titles: Sequence[Any], first_column: pd.Series, options: ReadOptions) -> bool:
+def may_be_seasonal(titles: Sequence[Any], first_column: Any, options: ReadOptions) -> bool:
     if options.series_in or options.time is not None or options.value:
         return False
     return bool(_months(titles[:50]) or (len(first_column) < 20 and _months(list(first_column))))
+
+
+def with_named_seasons(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
+    """Name the columns 1 to 12, or 1 to 4, that pandas leaves after a pivot of years by seasons."""
+    names = {"month": calendar.month_abbr[1:], "quarter": ["Q1", "Q2", "Q3", "Q4"]}
+    seasons = names.get(str(frame.columns.name).lower(), [])
+    is_pivot = list(frame.columns) == list(range(1, len(seasons) + 1))
+    if (
+        is_pivot
+        and str(frame.index.name).lower() == "year"
+        and may_be_seasonal(seasons, [], options)
+    ):
+        return frame.set_axis(seasons, axis=1)
+    return frame
 
 
 def unfold_seasons(cells: pd.DataFrame, titles: Sequence[Any], report: Report) -> Any:

@@ -79,8 +79,8 @@ def answer(job: str, data: Data, options: dict[str, Any], **arguments: Any) -> D
         found.draw(shown)
 
     if job == "cluster":
-        groups = table.with_empty(found.parts[""])
-        return source.wrap_groups(pd.Series(groups, table.all_names, name="group"))
+        groups = pd.Series(table.with_empty(found.parts[""]), table.all_names, name="group")
+        return source.wrap_groups(groups if table.is_observed.all() else groups.astype("Int64"))
     if job == "forecast":
         return source.wrap(table.at_next_rows(found.parts))
     adds_rows = job == "impute" and not table.has_all_rows()

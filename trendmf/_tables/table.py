@@ -5,6 +5,7 @@ group and many such columns. Each group has one series for each column of values
 """
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -136,8 +137,12 @@ class Table:
             old = self.cells[column].take(rows[~new])
             if len(cells) and isinstance(old.dtype, pd.CategoricalDtype):
                 old = old.astype(old.dtype.categories.dtype)
-            pieces = [old, pd.Series(cells).astype(old.dtype)] if len(cells) else [old]
-            columns[column] = pd.concat(pieces).take(positions)
+            added = pd.Series(cells)
+            with suppress(ValueError, TypeError):  # A label such as "forecast 1" stays text.
+                added = added.astype(old.dtype)
+            columns[column] = pd.concat([c for c in (old, added) if len(c)] or [old]).take(
+                positions
+            )
         return columns
 
     @property

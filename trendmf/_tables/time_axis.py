@@ -83,11 +83,14 @@ def place_rows(times: Times, groups: Array | None, hint: str, options: ReadOptio
     keep = hint or "`uneven='keep'` takes the times as they come, one step each."
     if timeline.off_grid is not None and not options.uneven:
         row = int((codes == timeline.off_grid).argmax())
+        other = f"{hint} If not, " if hint else f"{keep} Or "
+        if groups is not None and times.instants.max() >= 1.5 * timeline.length:
+            # Kept apart, the times of each series would be gaps in all the others.
+            other = "The series were read at different moments: "
         raise ValueError(
             f"The timestamps are uneven: {times.quote(row)} is off the usual step of "
-            f"{timeline.step}. " + (f"{hint} If not, " if hint else f"{keep} Or ")
-            + "`uneven='snap'` rounds them to that step."
-        )  # fmt: skip
+            f"{timeline.step}. {other}`uneven='snap'` rounds them to that step."
+        )
     used, first = np.unique(timeline.slots, return_index=True)
     skipped = 1 - len(used) / timeline.length
     if skipped > _NOTABLE_SHARE_OF_GAPS:

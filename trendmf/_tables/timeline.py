@@ -61,7 +61,8 @@ def fit_timeline(times: Array, reference: Array | None = None) -> Timeline:
         slots, step, off_grid = _fit_steps(times, reference)
         return Timeline(slots, lambda at: _numbers(times, at * step), f"{step:g}", off_grid)
     timeline = _monthly(times) or _working_days(times) or _fixed(times, reference)
-    if timeline.off_grid is not None or timeline.length > len(np.unique(times)):
+    has_holes = timeline.off_grid is not None or timeline.length > len(np.unique(times))
+    if has_holes and reference is None:
         return _by_calendar(times) or timeline
     return timeline
 

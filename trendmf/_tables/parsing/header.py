@@ -102,13 +102,14 @@ def aligned(header: Grid, body: Grid) -> Grid:
             and not re.search("(?i)date|time|day|year|month|^t$", cells[0, 0])
         ):
             cells = np.roll(cells, 1, axis=1)
-    return unguarded(replace(header, cells=cells))
+    return replace(header, cells=unguarded(cells))
 
 
-def unguarded(header: Grid) -> Grid:
+def unguarded(cells: Array) -> Array:
     """Remove the mark that keeps a spreadsheet from taking a label for a formula."""
-    unguard = np.frompyfunc(lambda cell: cell[cell[:2] in ("'=", "'+", "'-", "'@") :], 1, 1)
-    return replace(header, cells=unguard(header.cells))
+    guarded, cells = np.isin(cells.astype("U2"), ["'=", "'+", "'-", "'@"]), cells.copy()
+    cells[guarded] = [cell[1:] for cell in cells[guarded]]
+    return cells
 
 
 def check_named(header: Grid, body: Grid, kinds: Array) -> None:

@@ -113,7 +113,8 @@ def _split_wide(grid: Grid, classify: Classify, report: Report) -> tuple[Grid, G
     body = grid.take(slice(1, None))
     check_named(grid.take(slice(1)), body, _column_kinds(body, classify))
     run, grid = time_run(grid.cells[0]), grid.transpose()
-    return unguarded(grid.take(~run)), grid.take(run)
+    header = grid.take(~run)
+    return replace(header, cells=unguarded(header.cells)), grid.take(run)
 
 
 def _split_rows(

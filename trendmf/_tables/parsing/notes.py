@@ -32,10 +32,11 @@ def without_titles(grid: Grid, classify: Classify, report: Report) -> Grid:
 
 def without_notes(body: Grid, kinds: Array, classify: Classify, report: Report) -> Grid:
     """Drop comment lines, and the notes and totals under series that lie in columns."""
-    keep = np.array(
-        [not (c.startswith("#") and kind_of(c) is Kind.TEXT) for c in body.cells[:, 0]], dtype=bool
-    )
-    keep |= (kinds[0] == Kind.TEXT) & (body.cells[:, 1:] != "").any(axis=1)
+    keep = body.cells[:, 0].astype("U1") != "#"
+    keep[~keep] = [
+        kind_of(first) is not Kind.TEXT or (kinds[0] == Kind.TEXT and any(rest))
+        for first, *rest in body.cells[~keep]
+    ]
     for row in range(len(keep) - 1, -1, -1):
         cells = body.cells[row]
         found = classify(cells)

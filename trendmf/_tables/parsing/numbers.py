@@ -1,9 +1,12 @@
 """Columns of text as numbers, whichever marks they use for decimals and thousands."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from trendmf._core.caller import warn
 from trendmf._core.types import Array
@@ -50,6 +53,14 @@ def read_numbers(grid: Grid, separator: str, options: ReadOptions) -> tuple[Arra
     codes += [to_number(code, ",") for code in missing if usual == "," and "," in code]
     values[np.isin(values, codes)] = np.nan
     return values, usual or "."
+
+
+def without_codes(values: Array, missing: Sequence[Any]) -> Array:
+    """Numbers that did not come as text, with NaN for each code of a missing value."""
+    codes = pd.to_numeric([str(code).replace(",", ".") for code in missing], errors="coerce")
+    # A code such as -99.9 is another number in single precision.
+    is_code = np.isin(values, [*codes, *codes.astype(np.float32)])
+    return np.where(is_code, np.nan, values) if is_code.any() else values
 
 
 def to_number(cell: str, mark: str) -> float:

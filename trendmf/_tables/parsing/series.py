@@ -31,7 +31,7 @@ def find_numeric(layout: Layout, time_columns: list[int]) -> tuple[list[int], li
             continue
         if layout.timed:
             numeric.append(column)
-        elif not (time_columns and (name or column == 0) and _numbers_the_rows(name, cells)):
+        elif not (time_columns and _is_row_number(layout, column)):
             (codes if _are_codes(name, cells) else numeric).append(column)
     return numeric, codes
 
@@ -81,10 +81,20 @@ def with_durations_as_hours(grid: Grid, options: ReadOptions, report: Report) ->
     return grid
 
 
-def _numbers_the_rows(name: str, cells: Array) -> bool:
-    if not (COUNTER_NAME.fullmatch(name) and len(cells) > 2 and all(map(str.isdecimal, cells))):
+def _is_row_number(layout: Layout, column: int) -> bool:
+    name, cells = layout.names[column], layout.body.cells[:, column]
+    if not (
+        COUNTER_NAME.fullmatch(name) and (name or column == 0) and all(map(str.isdecimal, cells))
+    ):
         return False
-    return bool((np.abs(np.diff(cells.astype(float))) == 1).mean() > 0.8)
+    return numbers_the_rows(name if any(layout.names) else None, cells.astype(float))
+
+
+def numbers_the_rows(name: str | None, numbers: Array) -> bool:
+    """Whether whole numbers under a name such as "id" count the rows, in whatever order."""
+    if name in ("", "Unnamed: 0"):  # The index that pandas saves, of any selection of rows.
+        return True
+    return len(numbers) > 2 and bool((np.diff(np.sort(numbers)) == 1).mean() > 0.8)
 
 
 def _are_codes(name: str, cells: Array) -> bool:

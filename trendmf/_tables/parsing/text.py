@@ -9,6 +9,9 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
+import numpy as np
+import pandas as pd
+
 from trendmf._core.caller import warn
 from trendmf._tables.options import ReadOptions, check_size
 from trendmf._tables.parsing.grid import Dialect, Grid
@@ -27,6 +30,7 @@ _MARKS = {
 # In order of preference: a comma or a space may also stand within a number.
 _SEPARATORS = "\t;|, "
 _SAMPLE = 200_000
+_MANY_LINES = 1000
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
 
 
@@ -50,6 +54,43 @@ def read_text(content: bytes, options: ReadOptions) -> tuple[Grid, Dialect]:
     sample = text[:_SAMPLE]
     spaced = len(sample.split()) * len(text) // max(1, len(sample))
     check_size(spaced if separator == " " else text.count(separator) + text.count("\n"), "The file")
+    grid = _read_rectangle(text, separator) or _read_lines(text, separator, options)
+    # Spreadsheets need the mark to recognise UTF-8.
+    return grid, Dialect(separator, encoding="utf-8" if encoding == "utf-8" else "utf-8-sig")
+
+
+def _read_rectangle(text: str, separator: str) -> Grid | None:
+    """Many lines with equally many cells each, which pandas splits several times faster."""
+    text = text.rstrip("\r\n")
+    n_lines = text.count("\n") + 1
+    if n_lines < _MANY_LINES or separator == " " or not separator.isascii():
+        return None
+    try:
+        frame = pd.read_csv(
+            io.BytesIO(text.encode()),
+            sep=separator,
+            header=None,
+            dtype=object,
+            na_filter=False,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+        )
+    except ValueError:
+        return None
+    cells, width = frame.to_numpy(), frame.shape[1]
+    # pandas pads short lines without a word, so the separators are counted.
+    quoted = "".join(cells.ravel("K")).count(separator) if '"' in text else 0
+    if (
+        width < 2
+        or len(cells) != n_lines
+        or text.count(separator) - quoted != n_lines * (width - 1)
+    ):
+        return None
+    cells = np.frompyfunc(str.strip, 1, 1)(cells)
+    return Grid(cells, np.arange(1, n_lines + 1), np.arange(1, width + 1))
+
+
+def _read_lines(text: str, separator: str, options: ReadOptions) -> Grid:
     rows, lines = [], []
     for line, row in _split(text, separator, strict=True):
         rows.append(row)
@@ -61,9 +102,7 @@ def read_text(content: bytes, options: ReadOptions) -> tuple[Grid, Dialect]:
         rows = [("NA",) if row == ("",) else row for row in rows]
     if options.series_in != "rows":
         _check_lengths(rows, lines, separator)
-    # Spreadsheets need the mark to recognise UTF-8.
-    dialect = Dialect(separator, encoding="utf-8" if encoding == "utf-8" else "utf-8-sig")
-    return Grid.from_rows(rows, lines), dialect
+    return Grid.from_rows(rows, lines)
 
 
 def _decode(content: bytes, encoding: str | None) -> tuple[str, str]:
