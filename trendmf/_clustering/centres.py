@@ -6,6 +6,8 @@ from scipy.signal import fftconvolve
 from trendmf._core.types import Array
 
 _ROUNDS = 3
+# Some shift always fits a little better. It must leave at most this share of the variance.
+_WORTHWHILE = 0.75
 
 
 def typical_curve(members: Array, first: int, reach: int) -> Array:
@@ -26,5 +28,7 @@ def typical_curve(members: Array, first: int, reach: int) -> Array:
         products = fftconvolve(padded, template[None, ::-1], "valid", axes=1)
         shifts = (energies - 2 * products).argmin(axis=1)
         times = np.arange(n) + (shifts - int(np.median(shifts)))[:, None]
-        template = np.take_along_axis(members, times.clip(0, n - 1), axis=1).mean(axis=0) - level
-    return template + level
+        moved = np.take_along_axis(members, times.clip(0, n - 1), axis=1)
+        template = moved.mean(axis=0) - level
+    helped = moved.var(axis=0).sum() < _WORTHWHILE * members.var(axis=0).sum()
+    return (moved if helped else members).mean(axis=0)

@@ -52,8 +52,8 @@ class CurveClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, SeriesEstim
         The group of each series. Group 0 is the largest.
     n_clusters_ : int
     cluster_centers_ : ndarray of shape (n_clusters_, n_timestamps)
-        The mean of each group's members, after shifting them in time to match. If the embedding
-        scales the series, these are scaled curves too.
+        The mean of each group's members, shifted in time if that makes them match clearly better.
+        If the embedding scales the series, these are scaled curves too.
     silhouettes_ : dict of int to float
         The mean silhouette of each number of groups that was tried. It is near 1 for groups that
         are far apart, and near 0 for groups that overlap.
@@ -149,9 +149,12 @@ class CurveClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, SeriesEstim
         others = dict(self.silhouettes_)
         if (score := others.pop(self.n_clusters_, None)) is not None:
             rows["silhouette"] = f"{score:.2f}, {_describe(score)}"
-        if score is not None and others:
+        if others:
             second = max(others, key=others.__getitem__)
-            verdict = "about as good" if score - others[second] < 0.05 else "clearly worse"
+            if score is None:
+                verdict = f"pass n_clusters={second} to see them"
+            else:
+                verdict = "about as good" if score - others[second] < 0.05 else "clearly worse"
             rows["next best"] = f"{second} groups, silhouette {others[second]:.2f}: {verdict}"
         if test := self._test:
             rows["against chance"] = (
