@@ -7,9 +7,10 @@ import pandas as pd
 from matplotlib import pyplot as plt
 from sklearn.cluster import AgglomerativeClustering
 
-from trendmf import SSA, TRMF, RankTauSelector, TrendFactorizer
+from trendmf import SSA, TRMF, CurveClustering, RankTauSelector, TrendFactorizer
 from trendmf.datasets import fetch_air_quality, fetch_ecg200, make_trends
 from trendmf.plotting import (
+    ClusterDisplay,
     ContrastDisplay,
     PairsDisplay,
     ScoresDisplay,
@@ -55,6 +56,11 @@ def grouping():
     return figure
 
 
+def clusters():
+    X = fetch_ecg200().data
+    return ClusterDisplay.from_estimator(CurveClustering().fit(X), X).figure_
+
+
 def paper_air_quality():
     """The paper's Figure 8: its gaps are zeros."""
     air = fetch_air_quality()
@@ -92,5 +98,5 @@ def paper_ecg():
 
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
-    for draw in (forecast, selection, grouping, paper_air_quality, paper_ecg):
+    for draw in (forecast, selection, grouping, clusters, paper_air_quality, paper_ecg):
         draw().savefig(FOLDER / f"{draw.__name__.replace('_', '-')}.png", dpi=110)

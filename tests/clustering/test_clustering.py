@@ -16,7 +16,7 @@ def test_the_number_of_groups_is_found_and_the_largest_comes_first(shapes, sizes
     X, y = shapes(sizes, shift=0.05)
     model = CurveClustering().fit(X)
     np.testing.assert_array_equal(model.labels_, y)
-    assert f"{len(sizes)}, the best silhouette" in model.summary()
+    assert f"{len(sizes)}, the clearest" in model.summary()
     assert "next best" in model.summary()
 
 
@@ -67,6 +67,11 @@ def test_the_typical_curve_keeps_its_peak(shapes):
     centres = CurveClustering(3).fit(X).cluster_centers_
     assert centres[0].max() == pytest.approx(110, abs=0.4)
     assert abs(centres[0].argmax() - np.median(X[y == 0].argmax(axis=1))) <= 1
+
+
+def test_members_that_are_not_shifted_are_not_moved_to_match_their_noise():
+    X = np.random.default_rng(0).normal(size=(10, 200))
+    np.testing.assert_allclose(CurveClustering(1).fit(X).cluster_centers_[0], X.mean(axis=0))
 
 
 def test_without_shifts_the_typical_curve_is_the_mean(shapes):

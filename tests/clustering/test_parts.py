@@ -11,7 +11,7 @@ from sklearn.metrics import adjusted_rand_score, silhouette_score
 
 from trendmf._clustering.filters import FilterBank
 from trendmf._clustering.graph import _graph_coordinates
-from trendmf._clustering.groups import Tree
+from trendmf._clustering.groups import Tree, ranked
 from trendmf._clustering.neighbours import nearest
 from trendmf._clustering.preparation import Preparation
 from trendmf._clustering.warping import shifted_distances, warped_distances
@@ -89,6 +89,11 @@ def test_cuts_and_silhouettes_are_scikit_learns():
 
 def test_a_cut_between_tied_merges_has_the_number_asked_for():
     assert [len(set(Tree(np.eye(6)).cut(count))) for count in range(1, 7)] == [1, 2, 3, 4, 5, 6]
+
+
+def test_many_groups_must_be_clearly_better_than_few():
+    assert ranked({2: 0.15, 3: 0.24, 32: 0.27})[0] == 3
+    assert ranked({2: 0.15, 3: 0.24, 32: 0.40})[0] == 32
 
 
 def test_a_hidden_peak_is_filled_from_similar_curves(shapes):

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from trendmf._clustering.centres import typical_curve
 from trendmf._clustering.embedding import CurveEmbedding, check_count
-from trendmf._clustering.groups import GroupTest, Tree, needs_test
+from trendmf._clustering.groups import GroupTest, Tree, needs_test, ranked
 from trendmf._clustering.neighbours import sample_rows
 from trendmf._clustering.preparation import Preparation, load_rows
 from trendmf._core.base import SeriesEstimator, format_summary, unchanged_on_error
@@ -40,8 +40,9 @@ class CurveClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, SeriesEstim
     Parameters
     ----------
     n_clusters : int or "auto", default="auto"
-        "auto" takes the number up to 64 with the best silhouette. It gives a single group if
-        the curves separate no better than random curves with their mean and covariance.
+        "auto" takes the number up to 64 with the best silhouette, preferring fewer groups in a
+        near tie. It gives a single group if the curves separate no better than random curves
+        with their mean and covariance.
     embedding : transformer, default=None
         Turns curves into points, and is cloned. None is `CurveEmbedding()`. Pass one to set its
         arguments, such as `max_shift` and `scaling`, or pass any other transformer.
@@ -82,6 +83,7 @@ class CurveClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, SeriesEstim
     """
 
     _tied_to_timestamps = False
+    _test: GroupTest | None
 
     def __init__(self, n_clusters: int | str = "auto", *, embedding: Any = None) -> None:
         self.n_clusters = n_clusters
@@ -150,7 +152,7 @@ class CurveClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, SeriesEstim
         if (score := others.pop(self.n_clusters_, None)) is not None:
             rows["silhouette"] = f"{score:.2f}, {_describe(score)}"
         if others:
-            second = max(others, key=others.__getitem__)
+            second = ranked(others)[0]
             if score is None:
                 verdict = f"pass n_clusters={second} to see them"
             else:
@@ -210,7 +212,7 @@ class CurveClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, SeriesEstim
         self.silhouettes_ = scores = tree.silhouettes(tree.candidates())
         if not scores:
             return 1
-        best = max(scores, key=scores.__getitem__)
+        best = ranked(scores)[0]
         if not needs_test(scores[best]):
             return best
         if isinstance(self.embedding_, CurveEmbedding):
@@ -256,7 +258,7 @@ class CurveClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, SeriesEstim
         if self._asked:
             return f"{count}, as asked" if count == self._asked else f"{count}, all that differ"
         if count > 1:
-            return f"{count}, the best silhouette from 2 to {max(self.silhouettes_)} groups"
+            return f"{count}, the clearest from 2 to {max(self.silhouettes_)}"
         cause = "separate no better than random ones" if self._test else "are all the same"
         return f"1: there are no groups, as the series {cause}"
 
@@ -265,4 +267,4 @@ def _describe(silhouette: float) -> str:
     """Kaufman and Rousseeuw's reading of a mean silhouette."""
     if silhouette > 0.5:
         return "well separated"
-    return "the groups touch" if silhouette > 0.25 else "the groups overlap"
+    return "the groups touch" if silhouette > 0.25 else "unclear, as the groups overlap"

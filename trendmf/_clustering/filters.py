@@ -73,7 +73,9 @@ class FilterBank:
             outputs = _convolve(columns, filters, dilation)
             above = outputs[:, None] > np.tile(thresholds, len(curves))
             counts.append([_count_true(above[:half]), _count_true(above[half:])])
-        by_curve = np.reshape(counts, (len(counts), 2, -1, len(curves), self.weights.shape[1]))
+        by_curve: Array = np.array(counts).reshape(
+            len(counts), 2, -1, len(curves), self.weights.shape[1]
+        )
         first, second = by_curve.transpose(1, 3, 0, 2, 4).reshape(2, len(curves), -1)
         return np.hstack([first + second, first - second])
 

@@ -15,6 +15,8 @@ _MOST_GROUPS = 64
 # Kaufman and Rousseeuw's "strong structure". A handful of curves can pass no test, however clear.
 _STRONG_SILHOUETTE = 0.7
 _N_REFERENCES = 4
+# Curves that vary gradually cut about equally well into any number of parts. Then few are best.
+_GAIN_PER_DOUBLING = 0.015
 
 
 class Tree:
@@ -106,6 +108,11 @@ class GroupTest:
         # The margin is two of those, but no more than a few curves can hope to show.
         margin = min(0.6 / np.sqrt(self.size), 0.1)
         return bool(self.silhouette > self.reference + margin)
+
+
+def ranked(silhouettes: dict[int, float]) -> list[int]:
+    """The numbers of groups from best to worst. More groups must gain some silhouette."""
+    return sorted(silhouettes, key=lambda k: _GAIN_PER_DOUBLING * np.log2(k) - silhouettes[k])
 
 
 def needs_test(silhouette: float) -> bool:

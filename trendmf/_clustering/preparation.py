@@ -91,8 +91,9 @@ def _filled(X: Array, donors: Array) -> Array:
     chosen = smallest(distances / np.maximum(seen, 1e-12), _DONORS_PER_CURVE)
     weights = chosen.distances[:, :1] / chosen.distances
     weights /= weights.sum(axis=1, keepdims=True)
-    guess = sum(w[:, None] * complete[i] for i, w in zip(chosen.indices.T, weights.T, strict=True))
-    X, guess = X.copy(), _matched(guess, X[rows])
+    mixing = np.zeros_like(distances)
+    np.put_along_axis(mixing, chosen.indices, weights, axis=1)
+    X, guess = X.copy(), _matched(mixing @ complete, X[rows])
     X[rows] = np.where(gaps, guess + bridge(X[rows] - guess), X[rows])
     return X
 
