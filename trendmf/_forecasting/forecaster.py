@@ -60,9 +60,9 @@ class PanelForecaster(Storable, BaseEstimator):
     ----------
     members : "auto" or list, default="auto"
         "auto" stands for all the built-in members: "common_trends", "log_autoregression",
-        "smoothing", "log_smoothing", "theta", "log_theta" and "similar_cycles". A list may hold
-        "auto", those names, any estimator with `fit(X)` and `forecast(horizon)`, and pairs of a
-        name and such an estimator.
+        "root_arima", "smoothing", "root_smoothing", "theta", "log_theta" and "similar_cycles".
+        A list may hold "auto", those names, any estimator with `fit(X)` and `forecast(horizon)`,
+        and pairs of a name and such an estimator.
     period : "auto", None, float or sequence of floats, default="auto"
         The lengths of the seasonal cycles in timestamps, such as 12, 52.18 or (24, 168).
     bounds : "auto", None or (low, high), default="auto"

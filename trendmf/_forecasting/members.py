@@ -4,20 +4,24 @@ import itertools
 from functools import partial
 from typing import Any
 
-from trendmf._core.forecasting import Member, on_logarithms, smooth_from, theta
+from trendmf._core.forecasting import Member, box_cox, smooth_from, theta
+from trendmf._forecasting.arima import arima
 from trendmf._forecasting.autoregression import pooled_autoregression
 from trendmf._forecasting.similar_cycles import similar_cycles
 
+# A trend of the logarithms grows too fast. The cube root lies between them and the values.
+_ROOT = 1 / 3
 _smoothing = partial(smooth_from, pooled=True)
 _theta = partial(smooth_from, method=theta, pooled=True)
 
 MEMBERS: dict[str, Member] = {
     "common_trends": partial(pooled_autoregression, common=True),
-    "log_autoregression": on_logarithms(pooled_autoregression),
+    "log_autoregression": box_cox(pooled_autoregression),
+    "root_arima": box_cox(partial(smooth_from, method=arima, pooled=True), _ROOT),
     "smoothing": _smoothing,
-    "log_smoothing": on_logarithms(_smoothing),
+    "root_smoothing": box_cox(_smoothing, _ROOT),
     "theta": _theta,
-    "log_theta": on_logarithms(_theta),
+    "log_theta": box_cox(_theta),
     "similar_cycles": similar_cycles,
 }
 

@@ -4,8 +4,8 @@ from trendmf._core.forecasting.backtest import Backtest, ForecastFrom
 from trendmf._core.forecasting.benchmarks import (
     Member,
     across_shifts,
+    box_cox,
     last_cycle,
-    on_logarithms,
     smooth_from,
     with_benchmarks,
 )
@@ -19,10 +19,10 @@ __all__ = [
     "History",
     "Member",
     "across_shifts",
+    "box_cox",
     "exponential_smoothing",
     "history_length",
     "last_cycle",
-    "on_logarithms",
     "shrunk_drift",
     "smooth_from",
     "theta",

@@ -5,6 +5,7 @@ from functools import partial
 from typing import TypeAlias
 
 import numpy as np
+from scipy import special
 
 from trendmf._core.forecasting.backtest import ForecastFrom
 from trendmf._core.forecasting.history import History
@@ -25,9 +26,7 @@ def with_benchmarks(history: History, forecast_from: ForecastFrom, *, pooled: bo
     """
     X, smoothing = history.filled, partial(smooth_from, pooled=pooled)
     # On logarithms, seasons grow with the level.
-    members: list[Member] = (
-        [smoothing, on_logarithms(smoothing)] if history.periods else [smoothing]
-    )
+    members: list[Member] = [smoothing, box_cox(smoothing)] if history.periods else [smoothing]
     members.append(last_cycle)
 
     def forecasts(n_dropped: Array, horizon: int) -> Array:
@@ -63,23 +62,26 @@ def smooth_from(
     )
 
 
-def on_logarithms(member: Member) -> Member:
-    """Run `member` on the logarithms of the positive series, whose changes are then ratios."""
+def box_cox(member: Member, power: float = 0.0) -> Member:
+    """Run `member` on a power of the positive series, so that changes grow with the level.
+
+    The power 0 stands for the logarithm.
+    """
 
     def forecasts(history: History, origins: Array, horizon: int) -> Array:
         X = history.filled
         low, middle = X.min(axis=1, keepdims=True), np.median(X, axis=1, keepdims=True)
         rows = (low[:, 0] >= 0) & (middle[:, 0] > 0) & ~history.intermittent
         # A value near 0 would have a logarithm far below all the others.
-        shift = np.maximum(middle / 10 - 5 * low, 0)[rows]
+        unit, shift = middle[rows], np.maximum(0.1 - 5 * low[rows] / middle[rows], 0)
         observed = history.observed.copy()
-        observed[rows] = np.log(observed[rows] + shift)
-        logged = History(observed, history.periods)
-        result = member(logged, origins, horizon)
+        observed[rows] = special.boxcox(observed[rows] / unit + shift, power)
+        changed = History(observed, history.periods)
+        result = member(changed, origins, horizon)
         # No series grows by more in the forecast than it has over its whole past.
-        ceiling = (logged.filled.max(axis=1) + np.ptp(logged.filled, axis=1))[rows, None]
-        with np.errstate(over="ignore"):
-            result[:, rows] = np.exp(np.minimum(result[:, rows], ceiling)) - shift
+        ceiling = (changed.filled.max(axis=1) + np.ptp(changed.filled, axis=1))[rows, None]
+        kept = np.clip(result[:, rows], -1 / power + 1e-9 if power else -np.inf, ceiling)
+        result[:, rows] = unit * (special.inv_boxcox(kept, power) - shift)
         return result
 
     return forecasts

@@ -44,7 +44,7 @@ def exponential_smoothing(
 
     With `pooled` the series share evidence on the parameters. Otherwise each is on its own.
     """
-    unit, adjusted, seasons = _adjust(X, periods, horizon, pooled)
+    unit, adjusted, seasons = seasonally_adjust(X, periods, horizon, pooled)
     grid = _Grid.of(_LEVELS, _TRENDS, _REVERSIONS)
     drift = shrunk_drift(adjusted, pooled=pooled)
     return unit * (seasons + grid.forecast(adjusted, drift, horizon, pooled))
@@ -52,9 +52,10 @@ def exponential_smoothing(
 
 def theta(X: Array, horizon: int, periods: Sequence[float] = (), *, pooled: bool = False) -> Array:
     """The Theta method: a smoothed level, plus half the slope of the least-squares line."""
-    unit, adjusted, seasons = _adjust(X, periods, horizon, pooled)
+    unit, adjusted, seasons = seasonally_adjust(X, periods, horizon, pooled, X.shape[1])
     time = np.arange(adjusted.shape[1]) - (adjusted.shape[1] - 1) / 2
     slope = adjusted @ time[:, None] / (time @ time + TINY)
+    adjusted = adjusted[:, -WINDOW:]
     return unit * (seasons + _Grid.of(_LEVELS).forecast(adjusted, slope / 2, horizon, pooled))
 
 
@@ -78,14 +79,14 @@ def shrunk_drift(X: Array, *, pooled: bool = False) -> Array:
     return unit * error * (kept * t_value + (1 - kept) * np.clip(typical, -1.5, 1.5))
 
 
-def _adjust(
-    X: Array, periods: Sequence[float], horizon: int, pooled: bool
+def seasonally_adjust(
+    X: Array, periods: Sequence[float], horizon: int, pooled: bool, length: int = WINDOW
 ) -> tuple[Array, Array, Array]:
     """A unit for each series, and in it the last values less their seasons, and those to come."""
     unit = magnitude(X)
     scaled = X / unit
     past, future = np.hsplit(recent_seasons(scaled, periods, horizon, pooled), [X.shape[1]])
-    return unit, scaled[:, -WINDOW:] - past[:, -WINDOW:], future
+    return unit, scaled[:, -length:] - past[:, -length:], future
 
 
 @dataclass(frozen=True)
