@@ -28,7 +28,7 @@ _EXAMPLES = 4000
 _RIDGE, _OVERLAP_RIDGE = 20.0, 1000.0
 # However many the series are, fewer timestamps show too little of what can happen to them all.
 _MIN_LENGTH = 30
-_N_COMMON = 3
+_N_COMMON = 8
 
 
 def pooled_autoregression(
@@ -44,7 +44,7 @@ def pooled_autoregression(
     if n < _MIN_LENGTH or (history.periods and not periods):
         return forecasts
     unit = magnitude(history.filled)
-    X = history.filled / unit
+    X = np.ascontiguousarray(history.filled / unit)
     shared = _common_part(X, history.cycle, origins[0]) if common else None
     n_blocks = min(d, -(-X.size // BLOCK))
     for first in range(n_blocks):
@@ -55,15 +55,17 @@ def pooled_autoregression(
             coef = _fit_steps(predictors, known, history.starts[rows], origins, horizon)
         for position, origin in enumerate(origins):
             forecasts[position, rows] = predictors.forecast(origin - 1, coef[position])
-    if not periods:  # Huber's loss would forecast that a rare sale never comes.
-        forecasts[:, history.intermittent] = np.nan
+    # Huber's loss would forecast that a rare sale never comes.
+    forecasts[:, history.sporadic] = np.nan
     return unit * forecasts
 
 
 def _common_part(X: Array, cycle: int, stop: int) -> Array | None:
     """X projected on the principal components of its changes before `stop`."""
     count = min(_N_COMMON, len(X) // 3)
-    changes = np.diff(X[:, max(0, stop - 512 - cycle) : stop])
+    recent = X[:, max(0, stop - 512 - cycle) : stop]
+    # Single steps would be mostly noise, and the levels of any two random walks correlate.
+    changes = recent - running_mean(recent, 0.15)
     if cycle > 1:
         changes = changes[:, cycle:] - changes[:, :-cycle]
     if not count or changes.shape[1] <= count:
@@ -78,13 +80,13 @@ def _common_part(X: Array, cycle: int, stop: int) -> Array | None:
 class _Predictors:
     """What is known of the series at each timestamp, as differences from their value there.
 
-    `states` is (n_series, n_timestamps, n_states). Each of `profiles` is a period, how far it is
+    Each of `states` has the shape of X. Each of `profiles` is a period, how far it is
     smoothed to either side, and a mean of past cycles, which is read at the phase of the target.
     """
 
     X: Array
     scale: Array
-    states: Array
+    states: list[Array]
     profiles: list[tuple[int, int, Array]]
 
     @classmethod
@@ -110,7 +112,7 @@ class _Predictors:
                     running_mean(change(shared, shared, cycle), gain) for gain in _ANOMALY_GAINS
                 ]
         scale = running_scale(X, cycle)
-        return cls(X, scale, np.stack([*states, scale], axis=2), profiles)
+        return cls(X, scale, [*states, scale], profiles)
 
     def examples(self, rows: Array, times: Array, step: int) -> tuple[Array, Array]:
         """The predictors and the change over `step`, in units of the scale."""
@@ -119,14 +121,15 @@ class _Predictors:
             profile[rows, _same_phase(times, step, period, side)] - now
             for period, side, profile in self.profiles
         ]
-        design = np.column_stack([self.states[rows, times], *seasonal])
-        return design / scale[:, None], (self.X[rows, times + step] - now) / scale
+        entries = rows * self.X.shape[1] + times
+        design = np.array([*(state.take(entries) for state in self.states), *seasonal])
+        return (design / scale).T, (self.X[rows, times + step] - now) / scale
 
     def forecast(self, time: int, coef: Array) -> Array:
         """From the values up to `time`, with `coef` of shape (n_predictors, horizon)."""
         now, steps = self.X[:, [time]], np.arange(1, coef.shape[1] + 1)
-        own, seasonal = np.vsplit(coef, [self.states.shape[2]])
-        forecast = now + self.states[:, time] @ own
+        own, seasonal = np.vsplit(coef, [len(self.states)])
+        forecast = now + np.column_stack([state[:, time] for state in self.states]) @ own
         for slopes, (period, side, profile) in zip(seasonal, self.profiles, strict=True):
             forecast += slopes * (profile[:, _same_phase(time, steps, period, side)] - now)
         return forecast
@@ -150,7 +153,7 @@ def _fit_steps(
     steps = steps[: np.searchsorted(steps, horizon) + 1]
     steps = steps[(3 * steps <= n - first) | (steps == 1)]
     usable = known & (predictors.scale > 1e-9) & (np.arange(n) >= starts[:, None] + first)
-    fits = np.zeros((len(steps), len(origins), predictors.states.shape[2] + len(periods)))
+    fits = np.zeros((len(steps), len(origins), len(predictors.states) + len(periods)))
     for index, step in enumerate(steps):
         rows, times, weights = _draw(len(known), first, n - step, seed=step)
         kept = usable[rows, times] & known[rows, times + step]

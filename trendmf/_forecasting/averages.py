@@ -10,21 +10,26 @@ def running_mean(X: Array, gain: float) -> Array:
     """Exponentially weighted, along the last axis. A gain of 0 gives the plain mean so far."""
     if gain == 1:
         return X
+    if gain == 0:
+        return X.cumsum(axis=-1) / np.arange(1, X.shape[-1] + 1)
     recursion = [1], [1, gain - 1]
     return signal.lfilter(*recursion, X) / signal.lfilter(*recursion, np.ones(X.shape[-1]))
 
 
 def running_cycle(X: Array, period: int, gain: float) -> Array:
     """The running mean of the values that have the same phase."""
-    cycles = np.pad(X, ((0, 0), (0, -X.shape[1] % period))).reshape(len(X), -1, period)
-    means = running_mean(cycles.swapaxes(1, 2), gain)
-    return means.swapaxes(1, 2).reshape(len(X), -1)[:, : X.shape[1]]
+    means, mass = X.copy(), 1.0
+    for start in range(period, X.shape[1] if gain < 1 else 0, period):
+        mass, cycle = 1 + (1 - gain) * mass, means[:, start : start + period]
+        earlier = means[:, start - period : start - period + cycle.shape[1]]
+        cycle[:] = earlier + (cycle - earlier) / mass
+    return means
 
 
 def change(X: Array, earlier: Array, lag: int) -> Array:
     """X less the values of `earlier` that are `lag` steps before, and 0 where there are none."""
-    difference = np.zeros_like(X)
-    difference[:, lag:] = X[:, lag:] - earlier[:, :-lag]
+    difference = np.zeros(X.shape)
+    np.subtract(X[:, lag:], earlier[:, :-lag], out=difference[:, lag:])
     return difference
 
 

@@ -1,7 +1,7 @@
 """The PanelForecaster estimator."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -284,6 +284,7 @@ class PanelForecaster(Storable, BaseEstimator):
             pooled=True,
             n_origins=_N_REFITS if self.estimators_ else _N_ORIGINS,
         )
+        self._last_forecast = {}
         self.weights_ = self._backtest.weights.mean(axis=2)
 
     def _forecast_parts(self, horizon: int, common: Data, own: Data) -> tuple[Array, Array]:
@@ -301,13 +302,23 @@ class PanelForecaster(Storable, BaseEstimator):
             forecast = forecast_of(self.estimators_[name], d, horizon, future)
             return (forecast - explained if future else forecast)[None]
 
-        rest = self._backtest.forecast(partial(self._of_all_members, forecast_from), horizon)
+        # `forecast` and `forecast_interval` are called in pairs. Only a user's member can depend
+        # on anything but the horizon.
+        rest = None if self.estimators_ else self._last_forecast.get(horizon)
+        if rest is None:
+            rest = self._backtest.forecast(partial(self._of_all_members, forecast_from), horizon)
+            self._last_forecast = {horizon: rest}
         if np.isnan(rest).any():
             raise ValueError(
                 f"No member has a forecast for series {np.isnan(rest).any(axis=1).argmax()}, "
                 "which may be too short for them. Add 'smoothing' or 'auto' to members."
             )
         return rest, explained
+
+    @cached_property
+    def _last_forecast(self) -> dict[int, Array]:
+        """By its horizon. As a cached property it is left out of pickles."""
+        return {}
 
     def _of_all_members(self, forecast_from: Any, n_dropped: Array, horizon: int) -> Array:
         jobs = (delayed(forecast_from)(name, n_dropped, horizon) for name in self.member_names_)

@@ -16,7 +16,7 @@ from trendmf._core.types import Array
 from trendmf._forecasting.averages import change, running_cycle, running_scale
 
 # A weight is the error to the minus this power, and falls by this much with each long cycle of age.
-_POWER, _DISCOUNT = 8, 0.7
+_POWER, _DISCOUNT = 8, 0.25
 _FEWEST_LAGS, _MOST_LAGS = 7, 28
 
 
@@ -51,7 +51,7 @@ def _evidence(X: Array, short: int, long: int) -> tuple[Array, Array]:
     scale = running_scale(X, short) + 1e-12 * np.abs(X) + np.finfo(float).tiny
     errors = np.array([np.mean(np.abs(change(X, X, lag)) / scale, axis=0) for lag in lags])
     # Neighbouring hours share their evidence, but none from later on.
-    width = 2 * (short // 4) + 1
+    width = 2 * (short // 12) + 1
     total, count = (
         running_cycle(ndimage.uniform_filter1d(values, width, origin=width // 2), long, 0.3)
         for values in (errors, 1.0 * (np.arange(n) >= lags[:, None]))

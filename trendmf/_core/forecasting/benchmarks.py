@@ -22,7 +22,8 @@ def with_benchmarks(history: History, forecast_from: ForecastFrom, *, pooled: bo
 
     The method is kept within the range of the past on either side of the smoothing, a band that
     widens by as much again over the length of the past. It gets no weight where it gave NaN,
-    nor for a series whose level shifted in the last half, which it will have taken for a pattern.
+    nor where it will have taken chance for a pattern: in sporadic counts, and in a series whose
+    level shifted in the last half.
     """
     X, smoothing = history.filled, partial(smooth_from, pooled=pooled)
     # On logarithms, seasons grow with the level.
@@ -35,7 +36,7 @@ def with_benchmarks(history: History, forecast_from: ForecastFrom, *, pooled: bo
         band = np.ptp(X, axis=1, keepdims=True) * (1 + np.arange(horizon) / X.shape[1])
         with np.errstate(over="ignore", invalid="ignore"):
             own = np.clip(forecast_from(n_dropped, horizon), smoothed - band, smoothed + band)
-        own[:, :, history.offsets[:, X.shape[1] // 2] != 0] = np.nan
+        own[:, :, (history.offsets[:, X.shape[1] // 2] != 0) | history.sporadic] = np.nan
         return np.stack([*own, smoothed, *rest])
 
     return forecasts
@@ -57,9 +58,23 @@ def smooth_from(
 ) -> Array:
     """Forecast by `method` from the first `origin` timestamps: (n_origins, n_series, horizon)."""
     forecast = partial(method, periods=history.periods, pooled=pooled)
-    return np.array(
-        [by_length(forecast, history.filled[:, :stop], history.starts, horizon) for stop in origins]
+    X, rows = history.filled, history.sporadic
+    forecasts = np.array(
+        [by_length(forecast, X[:, :at], history.starts, horizon) for at in origins]
     )
+    floors = np.array([_least_rate(X[rows, :origin]) for origin in origins])
+    forecasts[:, rows] = np.maximum(forecasts[:, rows], floors)
+    return forecasts
+
+
+def _least_rate(X: Array) -> Array:
+    """Half the mean of each series, and less for each event that has failed to come since the last.
+
+    A normal model takes a quiet spell for proof that the rate is 0.
+    """
+    events = X > 0
+    missed = events[:, ::-1].argmax(axis=1) * events.mean(axis=1)
+    return (X.mean(axis=1) / (2 + missed))[:, None]
 
 
 def box_cox(member: Member, power: float = 0.0) -> Member:
@@ -88,9 +103,10 @@ def box_cox(member: Member, power: float = 0.0) -> Member:
 
 
 def last_cycle(history: History, origins: Array, horizon: int) -> Array:
-    """Repeat the longest whole cycle before each origin, or else the last value."""
+    """Repeat the last of the longest cycle, or else the last value or the rate."""
     forecasts = []
     for origin in origins:
         period = round(max((p for p in history.periods if p <= origin), default=1))
         forecasts.append(history.filled[:, origin - period + np.arange(horizon) % period])
+        forecasts[-1][history.sporadic] = history.filled[history.sporadic, :origin].mean(1)[:, None]
     return np.array(forecasts)

@@ -92,6 +92,11 @@ class History:
         return 3 * (self.observed == 0).sum(axis=1) > (~np.isnan(self.observed)).sum(axis=1)
 
     @cached_property
+    def sporadic(self) -> Array:
+        """Mark the intermittent counts without a season, of which only the rate can be forecast."""
+        return self.intermittent & ~(self.observed < 0).any(axis=1) & (not self.periods)
+
+    @cached_property
     def offsets(self) -> Array:
         """What brings the past of each series to its present level, if that has shifted."""
         return shift_offsets(self.filled, self.cycle) * ~self.intermittent[:, None]
