@@ -66,4 +66,4 @@ def _mean(X: Array, lags: Array, evidence: Array, times: Array, stop: int) -> Ar
     sources = times - lags[:, None]
     weights = softmax(np.where((sources >= 0) & (sources < stop), evidence[:, times], -np.inf), 0)
     terms = zip(weights, sources.clip(0, stop - 1), strict=True)
-    return sum(weight * X[:, source] for weight, source in terms)
+    return np.asarray(sum(weight * X[:, source] for weight, source in terms))

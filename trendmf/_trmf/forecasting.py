@@ -227,8 +227,8 @@ class ForecastingTRMF(BaseTRMF):
     def _store(self, fit: Fit, tested: tuple[Solution, History] | None = None) -> None:
         self._tested = tested
         if tested is None:
-            vars(self).pop("_backtest", None)
-            vars(self).pop("_forecast_periods", None)
+            self.__dict__.pop("_backtest", None)
+            self.__dict__.pop("_forecast_periods", None)
         self._fit, solution = fit, fit.solution
         self.components_ = solution.components.astype(self._dtype, copy=False)
         self.n_components_ = solution.n_components
