@@ -108,6 +108,8 @@ def warn_at_edge(search: Search, choice: Choice) -> None:
             edges.append(f"n_components={rank} is the smallest of ranks")
     projection, curve = choice.grid.projection, choice.curve
     capped = search.ranks is None and rank == curve.size - 1 == curve.max_rank < len(curve.squares)
+    # An automatic search has already tried the larger sizes of a smooth basis.
+    capped &= search.taus is not None or kind.cls in (None, Periodic)
     if (
         isinstance(projection, Whitened)
         and capped

@@ -18,6 +18,8 @@ from trendmf.bases import Basis, Identity, Periodic
 from trendmf.bases._filters import is_white
 from trendmf.bases._kinds import BasisKind
 
+_MANY_TRENDS = 64
+
 
 class NoCandidateError(ValueError):
     """No rank that was asked for is possible on any basis that was asked for."""
@@ -114,6 +116,9 @@ class Search:
         for kind in kinds:
             taus = self._taus(kind, periods)
             if taus is not None and not taus:
+                continue
+            # So many trends need nearly all the slow waves, which every smooth basis spans alike.
+            if taus is None and self.add_cycles and choices and choices[0].rank > _MANY_TRENDS:
                 continue
             grid = Grid(projection, kind, max(self.ranks or [1]), self.n_jobs)
             limit = largest_tau(grid, alone=len(self.kinds) == 1) if taus is None else 0
