@@ -15,6 +15,7 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 INDEXES = {
     "days": pd.date_range("2024-01-01", periods=33),
+    "days in nanoseconds": pd.date_range("2024-01-01", periods=33, unit="ns"),
     "month ends": pd.date_range("2021-01-31", periods=33, freq="ME"),
     "last working days": pd.date_range("2021-01-01", periods=33, freq="BME"),
     "first working days": pd.date_range("2021-01-01", periods=33, freq="BMS"),
@@ -306,6 +307,7 @@ def test_groups_stay_whole_numbers_beside_an_empty_series(simple):
     expected = pd.Series([1, 2, 1, None], table.columns, "Int64", "group")
     with pytest.warns(UserWarning, match="No numbers in 'd'"):
         assert_series_equal(cluster(table, estimator=simple), expected)
+    with pytest.warns(UserWarning, match="No numbers in 'd'"):
         assert cluster(pl.from_pandas(table), estimator=simple)["group"].dtype == pl.Int64
 
 
@@ -327,4 +329,33 @@ def test_groups_of_equal_size_are_drawn_in_the_order_of_their_numbers():
     assert cluster(table, 2, plot=True).to_dict() == {"z": 2, "b": 1, "y": 2, "a": 1}
     titles = [ax.get_title("left") for ax in pyplot.gcf().axes]
     assert [title[:7] for title in titles if title.startswith("group")] == ["group 1", "group 2"]
+    pyplot.close()
+
+
+@pytest.mark.parametrize("title", ["Week {}", "d_{}"])
+@pytest.mark.parametrize("in_index", [False, True])
+def test_counted_labels_across_the_columns_are_times(simple, title, in_index):
+    table = pd.DataFrame(
+        np.arange(15.0).reshape(3, 5), columns=[title.format(n + 1) for n in range(5)]
+    )
+    table.insert(0, "item", list("abc"))
+    future = forecast(table.set_index("item") if in_index else table, 1, estimator=simple)
+    assert future[title.format(6)].tolist() == [5, 10, 15]
+
+
+def test_rows_with_names_and_no_times_are_pointed_out(simple):
+    curves = pd.DataFrame(np.arange(15.0).reshape(3, 5), ["ann", "bob", "cy"])
+    with pytest.warns(UserWarning, match="`series_in='rows'`"):
+        cluster(curves, estimator=simple)
+    assert list(cluster(curves, estimator=simple, series_in="rows").index) == ["ann", "bob", "cy"]
+    assert len(cluster(curves, estimator=simple, series_in="columns")) == 5
+
+
+def test_an_outlier_does_not_flatten_the_picture_of_the_trend(simple):
+    pyplot = pytest.importorskip("matplotlib.pyplot")
+    sales = panel(INDEXES["days"])["a"]
+    sales.iloc[9] = 5000
+    smooth = type("Smooth", (type(simple),), {"denoise": lambda self, X: np.minimum(X, 110)})
+    denoise(sales, estimator=smooth(), plot=True)
+    assert pyplot.gcf().axes[0].get_ylim()[1] < 200
     pyplot.close()

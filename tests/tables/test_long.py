@@ -239,3 +239,43 @@ def test_a_column_called_value_is_not_chosen_without_a_word(widen):
 def test_dropping_a_numbered_series_drops_no_row_of_that_number():
     table = LONG.assign(who=np.repeat([1, 2, 3], 12)).rename(columns={"who": "store"})
     assert_array_equal(open_source(table, drop=2).table.to_wide(), WIDE[["a", "c"]])
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        LONG.drop(columns="date"),
+        LONG.assign(date=pd.date_range("2024", periods=36), store=np.repeat([4, 5, 6], 12)).drop(
+            columns="who"
+        ),
+    ],
+)
+def test_series_are_not_joined_end_to_end_without_a_word(widen, table):
+    name = "who" if "who" in table else "store"
+    with pytest.warns(UserWarning, match=f"`series='{name}'`"):
+        widen(table)
+    assert widen(table, series=name).count().tolist() == [12, 12, 12]
+
+
+def test_short_names_of_the_fields_of_a_date(widen):
+    dates = LONG["date"].dt
+    table = LONG.assign(YEAR=dates.year, MO=dates.month, DY=dates.day).drop(columns="date")
+    wide = widen(table)
+    assert_array_equal(wide, WIDE)
+    assert_array_equal(wide.index, DAYS)
+    states = pd.DataFrame({"year": range(2000, 2012), "MO": [3, 1, 2] * 4, "NY": 0.5})
+    assert list(widen(states).columns) == ["MO", "NY"]
+
+
+@pytest.mark.parametrize("days", [[0] * 60, [-2, 1, 3, -3, 0] * 12, [8, 20, 14, 11, 17] * 12])
+def test_monthly_readings_on_other_days_are_rounded_to_their_months(widen, days):
+    months = pd.date_range("2020-01-01", periods=60, freq="MS")
+    table = pd.DataFrame({"date": months + pd.to_timedelta(days, "D"), "id": "a", "y": range(60)})
+    if not any(days):
+        ends = table.assign(date=months + pd.offsets.MonthEnd(), id="b")
+        table = pd.concat([table, ends])
+    with pytest.raises(ValueError, match=r"step of 1 month.*`uneven='snap'`"):
+        widen(table)
+    wide = widen(table, uneven="snap")
+    assert_array_equal(wide.index.to_period("M"), months.to_period("M"))
+    assert all(wide[name].tolist() == list(range(60)) for name in wide)

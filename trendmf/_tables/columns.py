@@ -101,8 +101,8 @@ def find_keys(columns: Columns, times: Times | None, options: ReadOptions) -> Ke
     instants = times.instants if times else np.arange(n_rows)
     repeated = n_rows - instants.max() - 1 > FEW_REPEATS * n_rows
     candidates = _candidates(columns, instants, repeated, options)
-    if not repeated and not (times and times.stamps.local.dtype.kind == "M"):
-        _check_not_long(columns)
+    is_dated = times and times.stamps.local.dtype.kind == "M"
+    warned = not (repeated or is_dated) and _looks_long(columns)
     one_value = len(options.value or set(columns.numeric) - set(candidates)) == 1
     named = [c for c in candidates if columns.is_titled(c, SERIES_NAME)]
     if repeated:
@@ -111,13 +111,26 @@ def find_keys(columns: Columns, times: Times | None, options: ReadOptions) -> Ke
         keys = [c for c in named if one_value and _is_id(columns, c)]
     others = [c for c in (*named, *candidates) if c not in keys and candidates[c].any()]
     hint = ""
-    if others and (repeated or one_value):
+    if others and (repeated or one_value or not times):
         titles = [columns.titles[c] for c in sorted([*keys, others[0]])]
         hint = (
             f"If {columns.titles[others[0]]!r} tells different series apart, "
             f"give `series={titles if keys else titles[0]!r}`."
         )
+    if (
+        hint
+        and not (keys or repeated or warned)
+        and _may_be_joined(columns, others[0], times, one_value)
+    ):
+        warn(f"Took the rows for successive steps. {hint} If not, give `series='none'`.")
     return Keys(keys, combine([candidates[key] for key in keys]) if keys else wide, hint)
+
+
+def _may_be_joined(columns: Columns, column: int, times: Times | None, one_value: bool) -> bool:
+    """Whether this column suggests series laid end to end, which no repeated time gives away."""
+    in_blocks = (np.diff(codes_of(columns.cells[column])) >= 0).all()
+    is_named = columns.is_titled(column, SERIES_NAME)
+    return sum([in_blocks, is_named, not times]) >= 2 and (one_value or is_named)
 
 
 def _is_id(columns: Columns, column: int) -> bool:
@@ -197,10 +210,13 @@ def _count_repeats(instants: Array, keys: list[Array]) -> int:
     return len(positions) - int(np.count_nonzero(seen))
 
 
-def _check_not_long(columns: Columns) -> None:
-    """Point out two columns that together number the rows, as a name and a time would."""
+def _looks_long(columns: Columns) -> bool:
+    """Point out two columns that together number the rows, as a name and a time would.
+
+    Beside one column of values this is an error, and beside several a warning.
+    """
     if len(columns.numeric) > _MOST_NUMERIC:
-        return
+        return False
     n_rows = len(columns.cells)
     codes = {c: codes_of(columns.cells[c]) for c in (*columns.labels, *columns.numeric)}
     counts = {c: codes[c].max() + 1 for c in codes if 0 < codes[c].max() < n_rows / 1.5}
@@ -228,7 +244,8 @@ def _check_not_long(columns: Columns) -> None:
         if n_values == 1:
             raise ValueError(message)
         warn(message)
-        return
+        return True
+    return False
 
 
 def find_values(columns: Columns, keys: Keys, options: ReadOptions) -> list[int]:

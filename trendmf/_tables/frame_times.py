@@ -15,7 +15,7 @@ from trendmf._tables.parsing.dates import has_date
 from trendmf._tables.parsing.grid import Grid
 from trendmf._tables.parsing.kinds import YEAR, Kind, kind_of
 from trendmf._tables.parsing.layout import Layout
-from trendmf._tables.parsing.time_columns import find_times, is_time_name
+from trendmf._tables.parsing.time_columns import ABBREVIATIONS, find_times, is_time_name
 from trendmf._tables.time_axis import TimeAxis, Times
 from trendmf._tables.timeline import ORIGIN, Stamps
 
@@ -58,6 +58,7 @@ def find_frame_times(columns: Columns, n_levels: int, options: ReadOptions) -> T
         column
         for column, title in enumerate(columns.titles)
         if is_time_name(str(title))
+        or str(title).lower() in ABBREVIATIONS
         or (column in columns.labels and _looks_dated(columns.cells[column]))
     ]
     if not candidates and n_levels and all(re.fullmatch(YEAR, str(c)) for c in columns.cells[0]):
@@ -177,7 +178,7 @@ def regular_axis(index: pd.Index) -> TimeAxis | None:
         return index.append(later[1:])[at]
 
     def times_at(at: Array) -> Array:
-        return index_at(at).tz_localize(None).to_numpy()
+        return index_at(at).tz_localize(None).to_numpy("datetime64[us]")
 
     slots = np.arange(len(index))
     return TimeAxis(

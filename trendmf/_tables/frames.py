@@ -17,6 +17,7 @@ from trendmf._tables.options import ReadOptions, Report
 from trendmf._tables.parsing.kinds import COUNTER_NAME, SERIES_NAME, YEAR, Kind, kind_of
 from trendmf._tables.parsing.labels import is_period, name_series
 from trendmf._tables.parsing.numbers import without_codes
+from trendmf._tables.parsing.orientation import time_run
 from trendmf._tables.parsing.series import numbers_the_rows
 from trendmf._tables.parsing.time_columns import is_time_name
 from trendmf._tables.reshaping import make_axis, make_table
@@ -50,6 +51,8 @@ class PandasSource:
                 times = typed_times(columns.cells[0], 0)
         values = find_values(columns, keys, options)
         _check_numbers(columns, values, [*range(self.n_levels), *keys.columns], options)
+        if not (times or keys.columns or options.series or options.series_in or options.time):
+            _warn_of_named_rows(columns, len(values))
 
         stated = times and times.columns == [0] and self.n_levels == 1 and not keys.columns
         axis = regular_axis(frame.index) if stated else None
@@ -222,7 +225,12 @@ def _timed_columns(frame: pd.DataFrame) -> np.ndarray:
     years = np.array([bool(re.fullmatch(YEAR, title)) for title in titles], dtype=bool)
     # Columns that are numbered from 0 pass through the years too.
     numbers = np.array([title.isdecimal() for title in titles], dtype=bool)
-    return dates if dates.any() or (numbers != years).any() else years
+    timed = dates if dates.any() or (numbers != years).any() else years
+    if timed.any() or numbers.any():
+        return timed
+    # Labels such as Jan or Week 1 need names beside them, which an index of text is too.
+    names = [] if frame.index.dtype.kind in "iuf" else [""]
+    return time_run(np.array([*names, *titles], dtype=object))[len(names) :]
 
 
 def _has_times_across(frame: pd.DataFrame, options: ReadOptions) -> bool:
@@ -271,6 +279,19 @@ def _is_row_number(title: Any, cells: pd.Series) -> bool:
     if not (title and isinstance(title, str) and COUNTER_NAME.fullmatch(title)):
         return False
     return cells.dtype.kind in "iu" and numbers_the_rows(title, cells.to_numpy(float, na_value=0))
+
+
+def _warn_of_named_rows(columns: Columns, n_series: int) -> None:
+    """Without times, rows that each have a name of their own may well be the series."""
+    for column in columns.labels if n_series > 2 else []:
+        cells = columns.cells[column]
+        first = str(cells.iloc[0])
+        if kind_of(first) is Kind.TEXT and not is_period(first) and cells.map(str).is_unique:
+            warn(
+                f"Found no times, and took each row for a step, starting with {first!r}. If each "
+                "row is a series, add `series_in='rows'`, and otherwise `series_in='columns'`."
+            )
+            return
 
 
 def _check_order(index: pd.Index) -> None:

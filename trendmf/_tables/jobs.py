@@ -96,7 +96,7 @@ def decompose(table: Table, estimator: Any = None) -> Answer:
     model = _fit(_prepare(table, estimator, "decompose"), table)
     parts = model.decompose(table.values, "auto")
     named = dict(zip(_PARTS, parts.transpose(1, 0, 2), strict=True))
-    return Answer(model, named, partial(pictures.draw_parts, table, parts, _PARTS))
+    return Answer(model, named, partial(pictures.draw_parts, table, model, parts, _PARTS))
 
 
 def cluster(table: Table, n_clusters: int | str = "auto", estimator: Any = None) -> Answer:

@@ -24,7 +24,7 @@ from trendmf.plotting._canvas import (
 )
 from trendmf.plotting._labels import label_time_axis, positions
 from trendmf.plotting._lines import MAX_POINTS, draw_series
-from trendmf.plotting._outliers import MARK, mark_outliers
+from trendmf.plotting._outliers import MARK, mark_outliers, outliers_of
 
 _MOST_SERIES = 6
 _MOST_TRENDS = 4
@@ -55,7 +55,7 @@ def check_picture_path(path: Path) -> None:
 def draw_trends(table: Table, model: Any, trend: Array, shown: list[int]) -> Any:
     """The common trends with their loadings, over some series with their own trends."""
     rows = shown or _choose(np.ones(len(trend)))
-    display = TrendDisplay(table.values, trend, names=table.text_names, times=table.times)
+    display = TrendDisplay(table.values, trend, **_annotations(table, model))
     shares = getattr(model, "explained_variance_ratio_", [])[:_MOST_TRENDS]
     if len(shares) == 0 or len(trend) < 2:
         return display.plot(series=rows).figure_
@@ -179,10 +179,10 @@ def draw_forecast(
     return display.plot(series=shown or _choose(np.ones(len(future)))).figure_
 
 
-def draw_parts(table: Table, parts: Array, part_names: list[str], shown: list[int]) -> Any:
-    display = DecompositionDisplay(
-        table.values, parts, part_names, names=table.text_names, times=table.times
-    )
+def draw_parts(
+    table: Table, model: Any, parts: Array, part_names: list[str], shown: list[int]
+) -> Any:
+    display = DecompositionDisplay(table.values, parts, part_names, **_annotations(table, model))
     return display.plot(series=shown or None).figure_
 
 
@@ -193,6 +193,11 @@ def draw_groups(table: Table, model: Any, groups: Array) -> Any:
     X = pd.DataFrame(table.values, table.text_names, table.times)
     names = [numbers.get(label) for label in range(model.n_clusters_)]
     return ClusterDisplay.from_estimator(model, X, group_names=names).figure_
+
+
+def _annotations(table: Table, model: Any) -> dict[str, Any]:
+    flagged = outliers_of(model, table.values)
+    return {"names": table.text_names, "times": table.times, "outliers": flagged}
 
 
 def _choose(counts: Array) -> list[int]:

@@ -15,6 +15,7 @@ Writer = Callable[[Array], list[list[str]]]
 # The made-up first day of times that have no date.
 ORIGIN = np.datetime64("2000-01-01", "us")
 _TOLERANCE = 0.02
+_MONTH_DAYS = 365.25 / 12
 _DAY = np.timedelta64(1, "D")
 _UNITS = {"week": 604800, "day": 86400, "hour": 3600, "minute": 60, "second": 1}
 
@@ -63,7 +64,9 @@ def fit_timeline(times: Array, reference: Array | None = None) -> Timeline:
     timeline = _monthly(times) or _working_days(times) or _fixed(times, reference)
     has_holes = timeline.off_grid is not None or timeline.length > len(np.unique(times))
     if has_holes and reference is None:
-        return _by_calendar(times) or timeline
+        timeline = _by_calendar(times) or timeline
+    if timeline.off_grid is not None and (months := _about_monthly(times, reference)):
+        return replace(months, off_grid=timeline.off_grid)
     return timeline
 
 
@@ -131,6 +134,21 @@ def _monthly(times: Array) -> Timeline | None:
 
     name = _count(step / 12, "year") if step % 12 == 0 else _count(step, "month")
     return Timeline(slots, times_at, name, off_grid)
+
+
+def _about_monthly(times: Array, reference: Array | None) -> Timeline | None:
+    """Readings on any day of their month, from which a fixed number of days would drift away."""
+    own = np.unique(times if reference is None else times[reference])
+    jumps = np.diff(own) / _DAY / _MONTH_DAYS
+    step = jumps[jumps < 1.6 * np.median(jumps)].mean()  # Without the skipped months.
+    if abs(step / max(round(step), 1) - 1) > 0.05:  # Four weeks are 8% short of a month.
+        return None
+    # Readings around the first of the month belong to the nearest first.
+    shift = _DAY * (0 if pd.Index(own.astype("datetime64[M]").astype(int)).is_unique else 15)
+    months, own_months = ((t + shift).astype("datetime64[M]") for t in (times, own))
+    day = int(max(np.median((own - own_months) / _DAY), 0))
+    days = months + day * _DAY if day < 28 else months + np.timedelta64(1, "M") - _DAY
+    return _monthly(days.astype(times.dtype))
 
 
 def _working_days(times: Array) -> Timeline | None:

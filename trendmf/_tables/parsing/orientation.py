@@ -15,7 +15,7 @@ _TOP = 30
 _SAMPLE = 200
 # 1990, 199001 or 19900101.
 _NUMBERED = re.compile(rf"{YEAR}(\.0|[0-5]\d([0-3]\d)?)?")
-_COUNTED = re.compile(r"(?i)(?:day|week|month|quarter|year)[ _]?(\d{1,4})")
+_COUNTED = re.compile(r"(?i)(?:(?:day|week|month|quarter|year)[ _]?|d_)(\d{1,4})")
 
 
 def find_time_header(grid: Grid, *, only_first: bool) -> int | None:

@@ -30,7 +30,7 @@ _EPOCHS = (
 _FIELDS = ("year", "month", "day", "hour", "minute", "second")
 _HOUR = re.compile(r"([01]?\d|2[0-4])(00)?")
 _SYNONYMS = {
-    "year": ("yr", "fiscal year", "iso year", "jahr"),
+    "year": ("yr", "yyyy", "fiscal year", "iso year", "jahr"),
     "quarter": ("qtr", "quartal"),
     "month": ("monat",),
     "week": ("wk", "week no", "week number", "iso week", "kw", "woche"),
@@ -38,6 +38,12 @@ _SYNONYMS = {
     "hour": ("stunde",),
 }
 _MEANINGS = {word: field for field, words in _SYNONYMS.items() for word in words}
+# These may as well be Missouri, millimetres or a heart rate, so each has a largest value.
+ABBREVIATIONS = {
+    **dict.fromkeys(("mo", "mon", "mnth", "mm"), ("month", 12)),
+    **dict.fromkeys(("dy", "dd"), ("day", 31)),
+    **dict.fromkeys(("hr", "hh"), ("hour", 24)),
+}
 
 
 def is_time_name(name: str) -> bool:
@@ -86,7 +92,11 @@ def _find(layout: Layout, options: ReadOptions) -> _Found | None:
     )
     if timed:
         return _dated(layout, dated[:1] or timed[:1], options)
-    names = [_meaning(name) for name in layout.names]
+    names = [_field(layout, column) for column in range(len(layout.kinds))]
+    if "year" in names and len(set(years := layout.body.cells[:, names.index("year")])) == len(
+        years
+    ):
+        names = list(map(_meaning, layout.names))  # With a row a year, MM is no month.
     if {"year", "month"} <= set(names):
         fields = {f: names.index(f) for f in _FIELDS if f in names}
         numbers = {f: c for f, c in fields.items() if layout.kinds[c] == Kind.NUMBER}
@@ -118,6 +128,14 @@ def _is_named_time(layout: Layout, column: int) -> bool:
 def _meaning(name: str) -> str:
     name = name.lower().replace("_", " ").rstrip(".")
     return _MEANINGS.get(name, name)
+
+
+def _field(layout: Layout, column: int) -> str:
+    """The meaning of a column's name, such as "month" for MO if it has the numbers of months."""
+    name = _meaning(layout.names[column])
+    field, largest = ABBREVIATIONS.get(name, (name, 0))
+    cells = set(layout.body.cells[:, column]) if largest else ()
+    return field if all(cell.isdecimal() and int(cell) <= largest for cell in cells) else name
 
 
 def _whole(body: Grid, columns: list[int]) -> Grid:
