@@ -99,3 +99,16 @@ def test_a_fill_that_explodes_warns():
     x[120:] = nan
     with pytest.warns(UserWarning, match="fill at an end of 1 series"):
         SSA().fit([x])
+
+
+@pytest.mark.parametrize(("n", "period"), [(250, 12), (120, 4), (400, 7)])
+def test_a_seasonal_walk_is_split_into_a_trend_without_ripple_and_its_seasons(n, period):
+    rng = np.random.default_rng(0)
+    pattern = rng.normal(0, 8, (4, period))
+    seasons = (pattern - pattern.mean(axis=1, keepdims=True))[:, np.arange(n) % period]
+    walk = walks(4, n, seed=1)
+    X = walk + seasons + rng.normal(0, 0.3, walk.shape)
+    trend, oscillations, rest = SSA().fit(X).decompose(X, "auto").swapaxes(0, 1)
+    assert error(trend, walk) < 1
+    assert error(oscillations, seasons) < 0.5
+    assert rest.std() > 0.2

@@ -10,14 +10,12 @@ from trendmf._core.scaling import Scaler
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
 from trendmf._core.validation import float_dtype
-from trendmf._ssa.automatic.grouping import find_trend
-from trendmf._ssa.automatic.n_components import significant
-from trendmf._ssa.automatic.noise import fit_noise
+from trendmf._ssa.automatic.grouping import group_components
 from trendmf._ssa.filling.sweeps import Filling
 from trendmf._ssa.paper.decompose import Spectrum, resize
 from trendmf._ssa.paper.embed import Trajectory
 from trendmf._ssa.paper.group import Groups, group_series, unit_rows, w_correlation
-from trendmf._ssa.paper.reconstruct import baseline, reconstruct, reconstruct_signal
+from trendmf._ssa.paper.reconstruct import baseline, reconstruct_signal
 from trendmf._ssa.paper.recurrence import check_recurrence, esprit_periods
 from trendmf._ssa.settings import METHODS, Settings
 
@@ -95,16 +93,9 @@ class Decomposition:
         return parts
 
     def trend_oscillations_rest(self) -> Array:
-        trajectory, filters = self._trajectory(), self.spectrum.filters
-        slow = find_trend(trajectory.series, filters)
-        cyclic = ~slow
-        if not self.settings.automatic:
-            own = np.broadcast_to(filters, (len(self), *filters.shape[1:]))
-            lengths = trajectory.lengths(filters)
-            noise = fit_noise(trajectory.standardised, pooled=False)
-            cyclic &= significant(trajectory, Spectrum(lengths, lengths, own), noise)
-        trend = reconstruct_signal(trajectory, filters * slow[..., None])
-        oscillations = reconstruct(trajectory, filters * cyclic[..., None])
+        trend, oscillations = group_components(
+            self.settings, self.filling.series, self.spectrum.filters
+        )
         rest = self.scaler.apply(self.filled()) - trend - oscillations
         scale = self.scaler.scale
         return np.stack([self.scaler.undo(trend), scale * oscillations, scale * rest], axis=1)

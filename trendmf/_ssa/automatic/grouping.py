@@ -1,15 +1,58 @@
 """Sorting components into trend, oscillations and rest."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import fft
 
 from trendmf._core.types import Array
-from trendmf._ssa.automatic.noise import periodogram
+from trendmf._ssa.automatic.n_components import find_components, significant
+from trendmf._ssa.automatic.noise import fit_noise, periodogram
+from trendmf._ssa.paper.decompose import Spectrum
+from trendmf._ssa.paper.embed import Trajectory
+from trendmf._ssa.paper.reconstruct import reconstruct, reconstruct_signal
+from trendmf._ssa.settings import Settings
 
 # What repeats fewer times than this cannot be told from a trend.
 _MIN_CYCLES = 2.5
 # An ordinate of noise exceeds this many medians once in 4,000 times.
 _PEAK = 12.0
+
+
+def group_components(settings: Settings, series: Array, filters: Array) -> tuple[Array, Array]:
+    """The trend and the oscillations of each complete series."""
+    trajectory = settings.embed(series)
+    slow, noise = _find_trend(series, filters), fit_noise(trajectory.standardised, pooled=False)
+    cyclic = ~slow
+    if not settings.automatic:
+        own = np.broadcast_to(filters, (len(series), *filters.shape[1:]))
+        lengths = trajectory.lengths(filters)
+        cyclic &= significant(trajectory, Spectrum(lengths, lengths, own), noise)
+    trend = reconstruct_signal(trajectory, filters * slow[..., None])
+    oscillations = reconstruct(trajectory, filters * cyclic[..., None])
+    if settings.automatic and settings.periods:
+        smooth, seasons = _sequential(settings, series, round(max(settings.periods)))
+        # Strong seasons can hide a walk.
+        rows = noise.has_walk | fit_noise(series - seasons, pooled=False).has_walk
+        trend[rows], oscillations[rows] = smooth[rows], seasons[rows]
+    return trend, oscillations
+
+
+def _sequential(settings: Settings, series: Array, period: int) -> tuple[Array, Array]:
+    """Sequential SSA, for a random walk, whose many components mix with those of the seasons.
+
+    The seasons are found after taking out the mean over each cycle. The trend is then what lines
+    over a cycle keep of the rest.
+    """
+    n = series.shape[1]
+    level_and_slope = np.linalg.qr(np.vander(np.arange(period), 2, increasing=True))[0].T[None]
+    detrended = series - reconstruct(Trajectory(series, period), level_and_slope[:, :1])
+    window = min(max(settings.window, 4 * period), n // 2 + 1)
+    settings = replace(settings, method="basic", window=window, pooled=False)
+    filters = find_components(settings, detrended).filters
+    cycles = filters * find_peaks(series, filters)[..., None]
+    oscillations = reconstruct(settings.embed(detrended), cycles)
+    return reconstruct(Trajectory(series - oscillations, period), level_and_slope), oscillations
 
 
 def _frequencies(filters: Array) -> Array:
@@ -19,7 +62,7 @@ def _frequencies(filters: Array) -> Array:
     return np.column_stack(peaks) / size
 
 
-def find_trend(series: Array, filters: Array) -> Array:
+def _find_trend(series: Array, filters: Array) -> Array:
     """Mark the slow components of each series: (n_series, k).
 
     They fill the frequencies from zero upwards without a break, and are no peak of the
