@@ -17,7 +17,7 @@ def trend_and_sines(t, rng):
     return 4 * (t / len(t)) ** 2 + t / len(t) + 2 * sine(t, 50, rng) + sine(t, 17, rng)
 
 
-FAMILIES = {
+SIGNALS = {
     "trend and two sines": trend_and_sines,
     "the same on a level of 1e9": lambda t, rng: 1e9 + trend_and_sines(t, rng),
     "no signal": lambda t, rng: 0.0 * t,
@@ -32,10 +32,10 @@ FAMILIES = {
 }
 
 
-def simulate(family, n, rho=0.0, seed=0):
+def simulate(kind, n, rho=0.0, seed=0):
     """Signals, and the same with noise of variance 1."""
     rng = np.random.default_rng(seed)
-    signal = np.array([FAMILIES[family](np.arange(n), rng) for _ in range(N_SERIES)])
+    signal = np.array([SIGNALS[kind](np.arange(n), rng) for _ in range(N_SERIES)])
     noise = lfilter([np.sqrt(1 - rho**2)], [1, -rho], rng.normal(size=(N_SERIES, n + 100)))
     return signal, signal + noise[:, 100:]
 
@@ -73,10 +73,10 @@ def main():
     print("\nSquared error of SSA(), then of the best settings in hindsight; the noise has 1")
     cases = [(60, 0.0), (300, 0.0), (2000, 0.0), (2000, 0.7)]
     print(" " * 28 + "".join(f"{f'N={n}, rho={rho}':>18}" for n, rho in cases))
-    for family in FAMILIES:
-        print(f"{family:<28}", end="")
+    for kind in SIGNALS:
+        print(f"{kind:<28}", end="")
         for n, rho in cases:
-            signal, X = simulate(family, n, rho, seed=1)
+            signal, X = simulate(kind, n, rho, seed=1)
             ours = error(SSA().fit_transform(X), signal)
             print(f"{ours:>11.3f} {best_in_hindsight(signal, X):.3f} ", end="", flush=True)
         print()

@@ -41,12 +41,12 @@ def test_a_spike_near_the_end_is_not_continued(ago, size):
     assert rmse(SSA().fit(X).forecast(12)[0], truth[0, 72:]) < 3
 
 
-@pytest.mark.parametrize(("rate", "n"), [(0.125, 104), (0.03, 150), (0.4, 36)])
+@pytest.mark.parametrize(("rate", "n"), [(0.125, 104), (0.03, 150), (0.08, 70), (0.4, 36)])
 def test_sparse_counts_are_forecast_near_their_rate(rate, n):
     X = np.random.default_rng(n).poisson(rate, (40, n)).astype(float)
     future = SSA().fit(X).forecast(13)
     assert future.min() >= 0
-    assert (future.mean(axis=1) >= 0.1 * X.mean(axis=1)).all()
+    assert (future.mean(axis=1) >= 0.2 * X.mean(axis=1)).all()
     assert future.mean() == pytest.approx(rate, rel=0.35)
 
 

@@ -101,7 +101,7 @@ def test_a_fill_that_explodes_warns():
         SSA().fit([x])
 
 
-@pytest.mark.parametrize(("n", "period"), [(600, 12), (120, 4), (400, 7)])
+@pytest.mark.parametrize(("n", "period"), [(250, 12), (600, 12), (120, 4), (400, 7)])
 def test_a_seasonal_walk_is_split_into_a_trend_without_ripple_and_its_seasons(n, period):
     rng = np.random.default_rng(0)
     pattern = rng.normal(0, 8, (4, period))

@@ -129,4 +129,6 @@ class _Forecaster:
             if cycles is None:
                 yield self._plain(trajectory, filters, horizon)[None]
             else:
-                yield candidate_forecasts(trajectory, filters, cycles, horizon, self.method)
+                yield candidate_forecasts(
+                    trajectory, filters, cycles, self.history.intermittent, horizon, self.method
+                )

@@ -24,17 +24,23 @@ def find_cycles(series: Array, filters: Array) -> Array:
 
 
 def candidate_forecasts(
-    trajectory: Trajectory, filters: Array, cycles: Array, horizon: int, method: str
+    trajectory: Trajectory,
+    filters: Array,
+    cycles: Array,
+    intermittent: Array,
+    horizon: int,
+    method: str,
 ) -> Array:
     """The forecasts: (2, n_series, horizon), NaN where there is no recurrence.
 
     The residual is continued by exponential smoothing, so that they start from where the series
-    now is.
+    now is. An `intermittent` series is mostly 0, so its level is its mean and not its last value.
     """
     series, span = trajectory.series, trajectory.span(filters)
     signal, cyclic = reconstruct_signal(trajectory, filters), reconstruct(trajectory, cycles)
     whole = continue_signal(series, signal, span, horizon, method)
-    trend = signal - cyclic
+    seasons, trend = continue_signal(cyclic, cyclic, cycles, horizon, method), signal - cyclic
     walk = trend[:, -1:] + shrunk_drift(trend) * np.arange(1, horizon + 1)
-    forecasts = np.stack([whole, walk + continue_signal(cyclic, cyclic, cycles, horizon, method)])
-    return forecasts + exponential_smoothing(series - signal, horizon)
+    forecasts = np.stack([whole, walk + seasons]) + exponential_smoothing(series - signal, horizon)
+    rate = np.mean(series - cyclic, axis=1, keepdims=True)
+    return np.where(intermittent[:, None], rate + seasons, forecasts)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from trendmf._core.types import Array
-from trendmf._ssa.automatic.n_components import find_components, significant
+from trendmf._ssa.automatic.n_components import find_components, is_exact, significant
 from trendmf._ssa.automatic.noise import fit_noise, periodogram
 from trendmf._ssa.paper.decompose import Spectrum
 from trendmf._ssa.paper.embed import Trajectory
@@ -32,8 +32,9 @@ def group_components(settings: Settings, series: Array, filters: Array) -> tuple
     oscillations = reconstruct(trajectory, filters * cyclic[..., None])
     if settings.automatic and settings.periods:
         smooth, seasons = _sequential(settings, series, round(max(settings.periods)))
-        # Strong seasons can hide a walk.
-        rows = noise.has_walk | fit_noise(series - seasons, pooled=False).has_walk
+        # Seasons can hide a walk. The slow components then miss more of it than all the rest.
+        missed = np.var(smooth - trend, axis=1) > np.var(series - smooth - seasons, axis=1)
+        rows = noise.has_walk | (missed & ~is_exact(series, trend + oscillations))
         trend[rows], oscillations[rows] = smooth[rows], seasons[rows]
     return trend, oscillations
 
