@@ -51,10 +51,13 @@ def _fit_observed(X: Array, observed: Array, patterns: Array) -> Array:
 
 
 def _loadings(X: Array, count: int) -> Array:
-    squares, vectors = np.linalg.eigh(X @ X.T)
+    tall = len(X) > X.shape[1]
+    squares, vectors = np.linalg.eigh(X.T @ X if tall else X @ X.T)
     # Gavish and Donoho's threshold for unknown noise: a weaker pattern would only fit that noise.
     gain = np.polyval([0.56, -0.95, 1.82, 1.43], min(X.shape) / max(X.shape))
-    clear = np.count_nonzero(squares > gain**2 * np.median(squares[-min(X.shape) :]))
-    vectors = vectors[:, len(X) - min(count, clear) :]
+    clear = np.count_nonzero(squares > gain**2 * np.median(squares))
+    vectors = vectors[:, len(squares) - min(count, clear) :]
+    if tall:
+        vectors = np.linalg.qr(X @ vectors[:, ::-1])[0]
     # A pattern that is mostly one series would hide the spikes of that series.
     return vectors[:, (vectors**2).max(axis=0, initial=0) < 0.5]
