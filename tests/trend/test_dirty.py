@@ -136,6 +136,13 @@ def test_intervals_cover_are_nested_and_widen_where_less_is_known():
         selector.impute_interval(frame, 80)
 
 
+def test_a_series_with_fewer_readings_than_factors_gets_a_wide_interval():
+    Y = hide(X, SCATTERED)
+    Y[0] = hide(X[0], ~np.isin(TIMES, [20, 90, 160]))
+    low, high = RankTauSelector().fit(Y).impute_interval(Y)
+    assert np.mean(high[0] - low[0]) > 1.5 * np.mean((high - low)[1:][SCATTERED[1:]])
+
+
 def test_a_fit_on_complete_series_gives_intervals_for_new_ones():
     low, high = RankTauSelector().fit(X[:16]).impute_interval(hide(X, SCATTERED)[16:])
     inside = (low <= X[16:]) & (X[16:] <= high)

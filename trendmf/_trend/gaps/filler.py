@@ -87,6 +87,7 @@ class Filler:
         # As in any regression, the uncertain loadings add their leverage.
         leverage = np.array([np.einsum("jt,jt->t", c @ design, design) for c in fit.covariances])
         variances = model.variance(~fit.observed) * (1 + np.maximum(leverage, 0))
+        variances *= (fit.counts / fit.freedom)[:, None]
         if self.outage_variances is not None:
             unsure = fit.loadings[:, : len(self.factors.values)] ** 2 @ self.outage_variances
             variances[:, self.outages] += unsure * ~fit.observed[:, self.outages]

@@ -68,7 +68,8 @@ class Regression:
         self.weighted = self._weigh(values)
         self.covariances = np.linalg.inv(grams)  # In units of the variance of the noise.
         self.loadings = np.einsum("ijk,ik->ij", self.covariances, self.weighted @ design.T)
-        self.freedom = len(design) - np.einsum("ijj,ij->i", self.covariances, ridges)
+        used = len(design) - np.einsum("ijj,ij->i", self.covariances, ridges)
+        self.freedom = np.maximum(self.counts - used, 1e-9)  # That of the residuals.
         self.common = self.loadings @ design
         self.residuals = (values - self.common) * observed
         errors = np.einsum("ij,ij->i", self.residuals, self._weigh(self.residuals))

@@ -31,10 +31,9 @@ def pseudo_observations(X: Array, filler: Filler) -> Array:
             normal[row] = _generator_of(X[rows[row]]).standard_normal(X.shape[1])
         noise += model.errors(long, normal) * np.sqrt(inflation)[:, None]
         # The fill of a long gap repeats the errors of the factors, so all noise must grow to match.
-        spare = np.maximum(fit.counts - fit.freedom, 1e-9)
-        noise *= np.sqrt(X.shape[1] / np.maximum(inflation, 1) / spare)[:, None]
+        noise *= np.sqrt(X.shape[1] / np.maximum(inflation, 1) / fit.freedom)[:, None]
         # A nearly empty series that shows nothing of its noise has nothing to teach.
-        silent = (spare < 2) & (2 * fit.counts < X.shape[1])
+        silent = (fit.freedom < 2) & (2 * fit.counts < X.shape[1])
         result[rows] = fit.in_units(known + noise) * ~silent[:, None]
     return result
 
