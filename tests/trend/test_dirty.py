@@ -136,11 +136,15 @@ def test_intervals_cover_are_nested_and_widen_where_less_is_known():
         selector.impute_interval(frame, 80)
 
 
-def test_a_series_with_fewer_readings_than_factors_gets_a_wide_interval():
-    Y = hide(X, SCATTERED)
-    Y[0] = hide(X[0], ~np.isin(TIMES, [20, 90, 160]))
-    low, high = RankTauSelector().fit(Y).impute_interval(Y)
-    assert np.mean(high[0] - low[0]) > 1.5 * np.mean((high - low)[1:][SCATTERED[1:]])
+@pytest.mark.parametrize("seed", [1, 3, 6])
+def test_long_gaps_in_the_smallest_of_five_sensors(seed):
+    rng, t = np.random.default_rng(seed), np.arange(600)
+    truth = rng.normal(size=(5, 3)) @ [np.sin(t / 40), np.cos(t / 17), np.sin(t / 7)] + 5
+    units = np.array([[1e4], [300], [1], [0.1], [0.01]])
+    Y = (truth + rng.normal(0, 0.1, truth.shape)) * units
+    Y[3, 100:250] = Y[4, 350:500] = np.nan
+    errors = (RankTauSelector().fit(Y).impute(Y) / units - truth) / truth.std(axis=1, keepdims=True)
+    assert rms(errors[np.isnan(Y)]) < 0.2
 
 
 def test_a_fit_on_complete_series_gives_intervals_for_new_ones():

@@ -35,12 +35,13 @@ def fit_factors(
     report: Callable[[str], None],
     span: Span | None = None,
     common_noise: float | None = None,
+    white: bool = False,
 ) -> Fit:
     """Improve `start` until a step changes the fit by less than `tol`, as `TrendFactorizer` says.
 
     With a `span` the factors stay within it and all are kept. Without, useless ones are dropped.
     With `common_noise`, a first guess at its standard deviation, the noise is white and the
-    same in all series, which makes the fit least squares.
+    same in all series, which makes the fit least squares. `white` alone lets it differ by series.
     """
     factors, ahead, previous, streak = start, start, np.inf, 0
     small = blocks.shape[0] * max(blocks.shape[1], len(start.values) ** 2) <= _KEPT_ENTRIES
@@ -56,7 +57,7 @@ def fit_factors(
             common_noise *= np.sqrt(sums.errors / sums.n_observed)
             factors, log_variance = updated, 2 * np.log(common_noise)
         else:
-            factors = replace(updated, autocorrelation=_autocorrelation(sums))
+            factors = replace(updated, autocorrelation=0.0 if white else _autocorrelation(sums))
             log_variance = sums.log_errors / sums.n_observed
         report(f"gaps: step {step} of at most {max_iter}, {len(factors.values)} factors")
         # Nesterov's momentum, for series that overlap little. It restarts if it overshoots.

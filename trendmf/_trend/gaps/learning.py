@@ -38,9 +38,16 @@ def learn_free(X: Array, report: Callable[[str], None]) -> tuple[Filler, int]:
     X = _standardised(X, centred=True)
     periods, held = tuple(find_periods(X)), hold_out(np.isnan(X))
     seen = np.where(held, np.nan, X)
-    factors, n_iter = _grow(seen, periods, report)
-    alone = Filler.alone(X.shape[1], periods).predict(seen)
-    validated = _validate(_filler(factors, seen, periods).predict(seen), alone, X, held)
+    alone, trials, n_iter = Filler.alone(X.shape[1], periods).predict(seen), [], 0
+    # Autocorrelated noise may stand for smooth factors that were not added yet. So if the
+    # first fit has any, a second one takes the noise for white until its factors are all there.
+    for white in (False, True):
+        factors, steps = _grow(seen, periods, report, white)
+        together, n_iter = _filler(factors, seen, periods).predict(seen), n_iter + steps
+        trials.append((_validate(together, alone, X, held), factors))
+        if not factors.autocorrelation:
+            break
+    validated, factors = min(trials, key=lambda trial: trial[0]["held_out_error"])
     final = _improve(X, factors, report)
     return replace(_filler(final.factors, X, periods), **validated), n_iter + final.n_iter
 
@@ -78,7 +85,7 @@ def try_models(
     for basis, rank in rivals:
         span = Span(basis)
         start = _principal_components(filled, rank, span, own_levels)[0]
-        factors = _improve(seen, start, report, span).factors
+        factors = _improve(seen, start, report, span=span).factors
         fit = Regression(seen, factors)
         squares = np.square(fit.residuals).sum(axis=1) + ROUNDING
         cp = fit.counts @ np.log(squares) + 2 * rank * (span.size + len(X))
@@ -88,7 +95,7 @@ def try_models(
     validated = _validate(together, None, X, held)
     if not validated["held_out_error"] < free.held_out_error:
         return None
-    final = _improve(X, start, report, span)
+    final = _improve(X, start, report, span=span)
     return replace(_filler(final.factors, X, free.periods), **validated), final.n_iter
 
 
@@ -103,12 +110,12 @@ def _standardised(X: Array, centred: bool) -> Array:
     return scaler.apply(X) if centred else X / scaler.scale
 
 
-def _improve(X: Array, start: Factors, report: Report, span: Span | None = None) -> Fit:
+def _improve(X: Array, start: Factors, report: Report, **options: Any) -> Fit:
     steps = max(_STEPS, _FACTOR_STEPS // max(len(start.values), 1))
-    return fit_factors(Blocks(X), start, max_iter=steps, tol=_TOL, report=report, span=span)
+    return fit_factors(Blocks(X), start, max_iter=steps, tol=_TOL, report=report, **options)
 
 
-def _grow(X: Array, periods: tuple[float, ...], report: Report) -> tuple[Factors, int]:
+def _grow(X: Array, periods: tuple[float, ...], report: Report, white: bool) -> tuple[Factors, int]:
     """Add the leading components of the residuals in rounds, while most of them are kept.
 
     The components of a first fill would not do: its errors in long gaps would pass for factors.
@@ -124,11 +131,14 @@ def _grow(X: Array, periods: tuple[float, ...], report: Report) -> tuple[Factors
         values = np.vstack([factors.values, Filler.alone(n, periods).fill(unknown)])
         uncertainty = np.hstack([factors.uncertainty, new.uncertainty])
         start = replace(factors, values=values, uncertainty=uncertainty)
-        result = _improve(X, start, report)
+        result = _improve(X, start, report, white=white)
         factors, n_iter = result.factors, n_iter + result.n_iter
         if wanted == most or 2 * len(factors.values) <= before + wanted:
             break
-    return factors, n_iter
+    if not white:
+        return factors, n_iter
+    result = _improve(X, factors, report)
+    return result.factors, n_iter + result.n_iter
 
 
 def learn_in_span(
