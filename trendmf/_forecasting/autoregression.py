@@ -29,6 +29,7 @@ _RIDGE, _OVERLAP_RIDGE = 20.0, 1000.0
 # However many the series are, fewer timestamps show too little of what can happen to them all.
 _MIN_LENGTH = 30
 _N_COMMON = 8
+_LONG_CYCLE = 96
 
 
 def pooled_autoregression(
@@ -82,12 +83,14 @@ class _Predictors:
 
     Each of `states` has the shape of X. Each of `profiles` is a period, how far it is
     smoothed to either side, and a mean of past cycles, which is read at the phase of the target.
+    `prior` holds the coefficients of a random walk around one of them.
     """
 
     X: Array
     scale: Array
     states: list[Array]
     profiles: list[tuple[int, int, Array]]
+    prior: Array
 
     @classmethod
     def of(cls, X: Array, periods: list[int], shared: Array | None) -> "_Predictors":
@@ -99,11 +102,15 @@ class _Predictors:
             if side := period // 24:  # The phases of a long cycle resemble their neighbours.
                 mean = ndimage.uniform_filter1d(profiles[-1][2], 2 * side + 1, mode="nearest")
                 profiles.append((period, side, mean))
-        if periods and long_cycle(periods) > periods[0]:
-            profiles.append((periods[0], 0, next_cycle(X, periods[0], long_cycle(periods))))
+        cycle = min(periods, default=1)
+        # The recent cycles; for a cycle too long to have many, their smoothed mean.
+        main = 1 if cycle < _LONG_CYCLE else len(_CYCLE_GAINS)
+        if long_cycle(periods) > cycle:
+            main = len(profiles)
+            profiles.append((cycle, 0, next_cycle(X, cycle, long_cycle(periods))))
+        anomaly = len(states) + main * len(_ANOMALY_GAINS)
         for period, _, profile in profiles:
             states += [running_mean(change(X, profile, period), gain) for gain in _ANOMALY_GAINS]
-        cycle = min(periods, default=1)
         if shared is not None:
             states += [change(shared, shared, 1)]
             states += [shared - running_mean(shared, gain) for gain in _LEVEL_GAINS]
@@ -112,10 +119,14 @@ class _Predictors:
                     running_mean(change(shared, shared, cycle), gain) for gain in _ANOMALY_GAINS
                 ]
         scale = running_scale(X, cycle)
-        return cls(X, scale, [*states, scale], profiles)
+        states.append(scale)  # Its coefficient is a drift.
+        prior = np.zeros(len(states) + len(profiles))
+        if periods:
+            prior[[anomaly, len(states) + main]] = 1
+        return cls(X, scale, states, profiles, prior)
 
     def examples(self, rows: Array, times: Array, step: int) -> tuple[Array, Array]:
-        """The predictors and the change over `step`, in units of the scale."""
+        """The predictors, and the change over `step` that the prior misses, over the scale."""
         now, scale = self.X[rows, times], self.scale[rows, times]
         seasonal = [
             profile[rows, _same_phase(times, step, period, side)] - now
@@ -123,12 +134,13 @@ class _Predictors:
         ]
         entries = rows * self.X.shape[1] + times
         design = np.array([*(state.take(entries) for state in self.states), *seasonal])
-        return (design / scale).T, (self.X[rows, times + step] - now) / scale
+        missed = self.X[rows, times + step] - now - self.prior @ design
+        return (design / scale).T, missed / scale
 
     def forecast(self, time: int, coef: Array) -> Array:
-        """From the values up to `time`, with `coef` of shape (n_predictors, horizon)."""
+        """From the values up to `time`. `coef`, (n_predictors, horizon), adds to the prior."""
         now, steps = self.X[:, [time]], np.arange(1, coef.shape[1] + 1)
-        own, seasonal = np.vsplit(coef, [len(self.states)])
+        own, seasonal = np.vsplit(coef + self.prior[:, None], [len(self.states)])
         forecast = now + np.column_stack([state[:, time] for state in self.states]) @ own
         for slopes, (period, side, profile) in zip(seasonal, self.profiles, strict=True):
             forecast += slopes * (profile[:, _same_phase(time, steps, period, side)] - now)
@@ -153,7 +165,7 @@ def _fit_steps(
     steps = steps[: np.searchsorted(steps, horizon) + 1]
     steps = steps[(3 * steps <= n - first) | (steps == 1)]
     usable = known & (predictors.scale > 1e-9) & (np.arange(n) >= starts[:, None] + first)
-    fits = np.zeros((len(steps), len(origins), len(predictors.states) + len(periods)))
+    fits = np.zeros((len(steps), len(origins), len(predictors.prior)))
     for index, step in enumerate(steps):
         rows, times, weights = _draw(len(known), first, n - step, seed=step)
         kept = usable[rows, times] & known[rows, times + step]
