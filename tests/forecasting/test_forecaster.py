@@ -96,6 +96,12 @@ def test_short_constant_and_empty_series(n):
     assert np.isfinite(model.forecast_interval(9)).all()
 
 
+@pytest.mark.parametrize("period", [3.7, 4, (2, 3)])
+def test_a_period_as_long_as_the_data(period):
+    model = PanelForecaster(period=period).fit([[1, np.nan, 3, 2], [4, 1, 4, np.nan]])
+    assert 0 < model.forecast(6).min() < model.forecast(6).max() < 8
+
+
 def test_common_trends_help_series_that_share_a_level():
     rng = np.random.default_rng(3)
     level = np.outer(rng.uniform(0.5, 2, 40), rng.normal(size=300).cumsum())

@@ -337,7 +337,7 @@ class PanelForecaster(Storable, BaseEstimator):
 
 def _find_periods(X: Array) -> tuple[float, ...]:
     sample = X[:: 1 + len(X) // 1000]
-    history = History(sample, with_expected_periods(sample, find_periods(sample)))
+    history = History.of(sample, with_expected_periods(sample, find_periods(sample)), X.shape[1])
     if not history.offsets.any():
         return history.periods
     # A shift of level can hide a season, or pass for one.

@@ -182,7 +182,7 @@ class ForecastingTRMF(BaseTRMF):
         series, periods = kept.series(solution), self._fit.periods
         if self._fit.automatic and isinstance(self.period, str):
             periods = forecasting.with_expected_periods(series, periods)
-        return tuple(period for period in periods if period < series.shape[1])
+        return tuple(period for period in periods if period <= series.shape[1] - 1)
 
     def _members(self, state: tuple[Solution, History] | None = None) -> Members:
         solution, kept = state or (self._fit.solution, self._history)

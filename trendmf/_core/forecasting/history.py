@@ -37,7 +37,7 @@ class History:
         for row in np.flatnonzero(np.isnan(observed).all(axis=1)):
             known = X[row][~np.isnan(X[row])]
             observed[row, 0] = known[-1] if len(known) else np.nan
-        return cls(observed, tuple(sorted(p for p in periods if 2 <= p < observed.shape[1])))
+        return cls(observed, tuple(sorted(p for p in periods if 2 <= p <= observed.shape[1] - 1)))
 
     @property
     def cycle(self) -> int:
