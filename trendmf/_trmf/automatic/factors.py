@@ -53,9 +53,12 @@ def update_factors(
 
 
 def _invert_in_place(grams: Array, added: Array) -> Array:
-    """Successive timestamps with the same gaps have the same matrix, and share its inverse."""
+    """Timestamps with the same gaps have the same matrix, and share its inverse."""
     for start in range(0, len(grams), _INVERSES_AT_ONCE):
         part = grams[start : start + _INVERSES_AT_ONCE]
-        changed = np.append(True, np.diff(np.einsum("tii->ti", part), axis=0).any(axis=1))
-        part[:] = np.linalg.inv(part[changed] + added)[np.cumsum(changed) - 1]
+        traces = np.einsum("tii->t", part)
+        _, first, positions = np.unique(traces, return_index=True, return_inverse=True)
+        if not np.allclose(part[:, 0], part[first[positions], 0], rtol=1e-12, atol=0):
+            first = positions = np.arange(len(part))  # Symmetric series can tie.
+        part[:] = np.linalg.inv(part[first] + added)[positions]
     return grams

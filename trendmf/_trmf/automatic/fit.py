@@ -72,9 +72,12 @@ def fit_automatic(
     if start is None or len(start.slopes) != len(panel.values):
         start, rank_is_known = Posterior.without_factors(panel, choose_lags(n, periods)), False
 
+    # With many series none weighs in its own fit, and its noise settles at once.
+    steps = 3 if len(sample.values) < d else BayesRule.noise_steps
+
     def rule_of(state: Posterior) -> BayesRule:
         return BayesRule(
-            state.factor_covariances, state.variances, state.pooled_noise, origin, spread
+            state.factor_covariances, state.variances, state.pooled_noise, origin, spread, steps
         )
 
     grow, trial = varied and not rank_is_known, None
@@ -90,8 +93,8 @@ def fit_automatic(
     rule = rule_of(state)
     if len(sample.values) < d and len(state.factors):
         report("TRMF", f"taking the factors from all {d:,} series", verbose=stopping.verbose)
-        system = panels.total(partial(_factor_sums, rule, state.factors))
-        state = update_factors(panel, state, *system, FINE)[0]
+        grams, target = panels.total(partial(_factor_sums, rule, state.factors))
+        state = update_factors(panel, state, grams, target, FINE)[0]
         rule = replace(rule, covariances=state.factor_covariances)
     blocks: list[Block] = [state.prior.block(state.factors, periods)] if len(state.factors) else []
     solution = Solution(blocks, state.factors, np.empty((0, 0)), has_level=True)

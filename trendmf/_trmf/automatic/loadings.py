@@ -18,7 +18,6 @@ _POOLED_COUNT = 2.0
 # copy one of them and drive its noise to zero.
 MAX_LEVERAGE = 0.9
 _REGRESSOR_PRECISION = 0.01
-_NOISE_ITERATIONS = 8
 
 
 @dataclass(frozen=True)
@@ -89,6 +88,7 @@ class BayesRule:
     pooled_noise: float
     origin: Array
     spread: Array
+    noise_steps: int = 8
 
     def regress(self, panel: Panel, factors: Array) -> Array:
         return self.regress_with_noise(panel, factors)[0]
@@ -116,7 +116,7 @@ class BayesRule:
         """For standardised series: the means and covariances of the slopes, and the noise."""
         regression = Regression.of(panel, factors, self.covariances)
         noise = np.full(len(panel.values), self.pooled_noise)
-        for _ in range(_NOISE_ITERATIONS):
+        for _ in range(self.noise_steps):
             means, covariances, errors = regression.solve(self.variances, noise)
             noise = regression.noise(errors, self.pooled_noise)
         return means, covariances, noise

@@ -30,21 +30,22 @@ class Standardized:
     def of(cls, panel: Panel, origin: Array, spread: Array) -> "Standardized":
         """`origin` and `spread` standardise the regressors."""
         total = panel.precisions.sum(axis=1, keepdims=True)
-        shares = panel.precisions / np.where(total > 0, total, 1.0)
-        peak = np.abs(panel.values).max(axis=1, keepdims=True)
+        divisor = np.where(total > 0, total, 1.0)
+        peak = np.maximum(panel.values.max(axis=1), -panel.values.min(axis=1))[:, None]
         values = panel.values / np.where(peak > 0, peak, 1.0)
-        center = (shares * values).sum(axis=1, keepdims=True)
+        center = np.einsum("dn,dn->d", panel.precisions, values)[:, None] / divisor
         values -= center
-        scale = np.sqrt((shares * values**2).sum(axis=1, keepdims=True))
+        squares = np.einsum("dn,dn,dn->d", panel.precisions, values, values)[:, None]
+        scale = np.sqrt(squares / divisor)
         scale[scale < 1e-13] = 0.0
         values /= np.where(scale > 0, scale, np.inf)
-        counts = np.count_nonzero(shares, axis=1, keepdims=True)
+        counts = np.sum(panel.precisions > 0, axis=1, keepdims=True)
 
         common, own = panel.regressors.common, panel.regressors.own
         q = len(common)
         common = np.vstack([np.ones(values.shape[1]), (common - origin[:q]) / spread[:q]])
         regressors = Regressors(common, (own - origin[q:]) / spread[q:])
-        standard = Panel(values, shares * (counts * (scale > 0)), regressors)
+        standard = Panel(values, panel.precisions * (counts * (scale > 0) / divisor), regressors)
         return cls(standard, center * peak, scale * peak, total / np.maximum(counts, 1))
 
 

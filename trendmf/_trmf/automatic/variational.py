@@ -41,7 +41,8 @@ def infer(
     if not (resumed := len(state.factors) > 0):
         state = _with_first_noise(panel, state)
     while grow and (k := len(state.factors)) < most:
-        count = min(max(_FIRST_BATCH, 2 * k), most - k)
+        count = max(_FIRST_BATCH, 2 * k)
+        count = count if most - k > 1.5 * count else most - k  # No small group is left for last.
         state = with_new_factors(panel, state, count)
         for age in range(_TRIAL_SWEEPS if k else 2 * _TRIAL_SWEEPS):
             state = sweep(panel, rotated(state) if age else state, learn=age > 0)
@@ -56,7 +57,8 @@ def infer(
     while True:
         previous, state = state, sweep(panel, rotated(without_weakest(state)))
         if _has_settled(panel, previous, state, tol):
-            yield sweep(panel, state, effort=FINE), True
+            yield state if resumed else sweep(panel, state, effort=FINE), True
+        resumed = False
         yield state, False
 
 

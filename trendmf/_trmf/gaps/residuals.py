@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from trendmf._core.residuals import ResidualModel, bridge
+from trendmf._core.residuals import ResidualModel
 from trendmf._core.types import Array
 from trendmf._trmf.paper.panel import Panel
 
@@ -25,7 +25,9 @@ def residuals_of(panel: Panel, signal: Array) -> Array:
 def bridged(residuals: Array, periods: Sequence[float]) -> Array:
     """The residuals, with their conditional mean in the gaps."""
     filled, rows = np.where(np.isnan(residuals), 0.0, residuals), _correlated(residuals, periods)
-    filled[rows] = bridge(residuals[rows])
+    # The long default order is there for cycles.
+    model = ResidualModel.fit(residuals[rows]) if periods else _short_model(residuals[rows])
+    filled[rows] = model.mean(residuals[rows])
     return filled
 
 
@@ -33,7 +35,7 @@ def unexplained_share(residuals: Array, periods: Sequence[float]) -> Array:
     """The variance of each residual given its neighbours, over its variance without them."""
     shares, rows = np.ones(residuals.shape), _correlated(residuals, periods)
     standard = residuals[rows] / root_mean_square(residuals[rows])
-    shares[rows] = ResidualModel.fit(standard, max_order=8).variance(np.isnan(standard))
+    shares[rows] = _short_model(standard).variance(np.isnan(standard))
     return shares
 
 
@@ -42,7 +44,7 @@ def outage_variance(factors: Array, outages: Array) -> Array:
     if not outages.any():
         return np.zeros(factors.shape)
     seen = np.where(outages, np.nan, factors - factors.mean(axis=1, keepdims=True))
-    return ResidualModel.fit(seen / root_mean_square(seen)).variance(np.isnan(seen))
+    return _short_model(seen / root_mean_square(seen)).variance(np.isnan(seen))
 
 
 def root_mean_square(X: Array) -> Array:
@@ -53,6 +55,10 @@ def root_mean_square(X: Array) -> Array:
     counts = np.maximum(observed.sum(axis=1, keepdims=True), 1)
     squares = np.sum((X / peaks) ** 2, axis=1, keepdims=True) / counts
     return np.maximum(peaks * np.sqrt(squares), np.finfo(float).tiny)
+
+
+def _short_model(X: Array) -> ResidualModel:
+    return ResidualModel.fit(X, max_order=8)
 
 
 def _correlated(residuals: Array, periods: Sequence[float]) -> Array:

@@ -38,7 +38,7 @@ class _Fills(NamedTuple):
 
 def fit_gap_model(batch: Batch, fit: Fit, trial: Trial | None) -> GapModel:
     """From a sample of the series, and from the `trial` fit if there was one."""
-    gaps = GapModel(~batch.precisions.any(axis=0), fit.automatic, fit.periods)
+    gaps = GapModel(batch.precisions.sum(axis=0) == 0, fit.automatic, fit.periods)
     if fit.posterior is None:
         return replace(gaps, leverage=_leverage(fit.solution, batch))
     if trial is None:
@@ -60,7 +60,7 @@ def _validated(gaps: GapModel, batch: Batch, held: Array, fit: Fit, refit: Fit) 
     sizes, lags = _spreads(np.where(missing, np.nan, batch.values)), choose_lags(n, fit.periods)
     lags = lags[(4 * lags < n) & (d == len(fit.noise) <= _MOST_SERIES) & (n >= _SHORTEST)]
     shown = Panel.of(batch.values, batch.precisions * ~held, batch.regressors)
-    with_held = replace(gaps, outages=~shown.precisions.any(axis=0))
+    with_held = replace(gaps, outages=shown.precisions.sum(axis=0) == 0)
     trial = _fill(shown, refit, with_held, sizes, lags)
     errors = trial.means[:, held] - (batch.values / sizes)[held]
     weights = _best_weights(errors, held)

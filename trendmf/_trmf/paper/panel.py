@@ -69,5 +69,5 @@ class Panels(Protocol):
     def map(self, step: Callable[[Panel], Panel]) -> "Panels":
         """With `step` applied to each batch."""
 
-    def total(self, measure: Callable[..., Totals], *per_series: Array | slice) -> Totals:
+    def total(self, measure: Callable[..., Totals], *per_series: Array) -> Totals:
         """Add up `measure(batch, *its rows of per_series)`, in one pass."""

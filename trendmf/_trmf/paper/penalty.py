@@ -73,7 +73,7 @@ class Penalty:
         be everywhere as in the middle, so that a Fourier transform makes it diagonal.
         """
         impulses = np.zeros(self.ridges.shape)
-        impulses[:, impulses.shape[1] // 2] = 1.0
+        impulses[:, self.ridges.shape[1] // 2] = 1.0
         spectrum = np.abs(np.fft.fft(self.apply(impulses)))
         return np.mean(information[:, None] / (information[:, None] + spectrum + 1e-300), axis=1)
 
