@@ -13,7 +13,7 @@ from trendmf._trmf.paper.panel import Panel
 from trendmf._trmf.paper.penalty import Penalty
 
 # Everything else still moves, so all but the last solve for the factors can be very rough.
-ROUGH, FINE = Effort(0.5, 6), Effort(1e-2, 30)
+ROUGH, FINE = Effort(0.5, 6), Effort(1e-2, 20)
 _INVERSES_AT_ONCE = 4096
 
 

@@ -22,7 +22,7 @@ _EM_STEPS = 2
 _LONG_GAP, _MOST_SHARED = 8, 32
 # The 1% point of the test for a unit root.
 _DICKEY_FULLER = 3.43
-_EFFORT = Effort(0.01, 25)
+_EFFORT = Effort(0.02, 20)
 
 
 def fill_jointly(start: Array, missing: Array, lags: Array) -> tuple[Array, Array]:
