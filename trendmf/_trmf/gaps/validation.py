@@ -66,9 +66,7 @@ def _validated(gaps: GapModel, batch: Batch, held: Array, fit: Fit, refit: Fit) 
     weights = _best_weights(errors, held)
     errors = weights @ errors
     shares = _best_shares(errors, trial.variances[:, held])
-    gaps = replace(
-        gaps, calibration=Calibration.fit(errors, shares @ trial.variances[:, held], held)
-    )
+    gaps = replace(gaps, calibration=Calibration.fit(errors, shares @ trial.variances[:, held]))
     if not (weights[1] or shares[1]):
         return gaps
 
