@@ -8,13 +8,20 @@ from trendmf._core.types import Array
 from trendmf._trmf.automatic.posterior import Posterior
 from trendmf._trmf.automatic.rank import loss_without
 from trendmf._trmf.paper.conjugate_gradients import Effort
-from trendmf._trmf.paper.factor_step import GramEvidence, solve_factors
+from trendmf._trmf.paper.factor_step import FINE, GramEvidence, solve_factors
 from trendmf._trmf.paper.panel import Panel
 from trendmf._trmf.paper.penalty import Penalty
 
 # Everything else still moves, so all but the last solve for the factors can be very rough.
-ROUGH, FINE = Effort(0.5, 6), Effort(1e-2, 20)
+ROUGH = Effort(0.5, 6)
 _INVERSES_AT_ONCE = 4096
+
+
+def fine_effort(panel: Panel) -> Effort:
+    """For a last solve. Only the dynamics reach into an outage, a few steps for each timestamp."""
+    observed = np.flatnonzero(panel.precisions.any(axis=0))
+    outage = np.diff(observed, prepend=-1, append=panel.values.shape[1]).max() - 1
+    return Effort(FINE.reduction, int(np.clip(5 * outage, 20, FINE.steps)))
 
 
 def normal_equations(

@@ -11,7 +11,7 @@ from trendmf._core.progress import report
 from trendmf._core.residuals import hold_out
 from trendmf._core.types import Array
 from trendmf._trmf.automatic.autoregression import Prior
-from trendmf._trmf.automatic.factors import FINE, normal_equations, update_factors
+from trendmf._trmf.automatic.factors import fine_effort, normal_equations, update_factors
 from trendmf._trmf.automatic.lags import choose_lags
 from trendmf._trmf.automatic.loadings import BayesRule
 from trendmf._trmf.automatic.posterior import Posterior
@@ -80,21 +80,23 @@ def fit_automatic(
             state.factor_covariances, state.variances, state.pooled_noise, origin, spread, steps
         )
 
-    grow, trial = varied and not rank_is_known, None
+    grow, trial, fine = varied and not rank_is_known, None, fine_effort(panel)
     curve: list[float] = []
     if validate and stopping.max_iter > 1 and (held := _held_out(sample)).any():
         # The first sweeps do without some entries. Hidden later, they would not be forgotten.
         shown = replace(panel, precisions=panel.precisions * ~held[standard.informative])
-        sweeps = infer(shown, start, grow, _ROUGHER * stopping.tol)
+        sweeps = infer(shown, start, grow, _ROUGHER * stopping.tol, fine)
         start, curve, _ = replace(stopping, max_iter=stopping.max_iter // 2).run(sweeps)
         trial, grow = Trial(held, start.factors, rule_of(start)), False
-    state, curve, converged = stopping.run(infer(panel, start, grow, stopping.tol), before=curve)
+    state, curve, converged = stopping.run(
+        infer(panel, start, grow, stopping.tol, fine), before=curve
+    )
     state = state.ordered()
     rule = rule_of(state)
     if len(sample.values) < d and len(state.factors):
         report("TRMF", f"taking the factors from all {d:,} series", verbose=stopping.verbose)
         grams, target = panels.total(partial(_factor_sums, rule, state.factors))
-        state = update_factors(panel, state, grams, target, FINE)[0]
+        state = update_factors(panel, state, grams, target, fine)[0]
         rule = replace(rule, covariances=state.factor_covariances)
     blocks: list[Block] = [state.prior.block(state.factors, periods)] if len(state.factors) else []
     solution = Solution(blocks, state.factors, np.empty((0, 0)), has_level=True)

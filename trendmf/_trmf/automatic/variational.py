@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from trendmf._core.interpolation import interpolate_gaps
-from trendmf._trmf.automatic.factors import FINE, ROUGH, normal_equations, update_factors
+from trendmf._trmf.automatic.factors import ROUGH, normal_equations, update_factors
 from trendmf._trmf.automatic.loadings import Regression
 from trendmf._trmf.automatic.posterior import Posterior
 from trendmf._trmf.automatic.rank import parameter_costs, with_new_factors, without_weakest
@@ -28,7 +28,7 @@ _TRIAL_SWEEPS = 3
 
 
 def infer(
-    panel: Panel, state: Posterior, grow: bool, tol: float
+    panel: Panel, state: Posterior, grow: bool, tol: float, fine: Effort
 ) -> Iterator[tuple[Posterior, bool]]:
     """The state after each sweep, and whether it has converged.
 
@@ -51,13 +51,13 @@ def infer(
         grow = len(state.factors) - k > count // 2
 
     if resumed:  # The data may have changed, and a rough solve would pass the change off as noise.
-        state = sweep(panel, state, learn=False, effort=FINE)
+        state = sweep(panel, state, learn=False, effort=fine)
     else:
         state = replace(state, objective=np.inf)
     while True:
         previous, state = state, sweep(panel, rotated(without_weakest(state)))
         if _has_settled(panel, previous, state, tol):
-            yield state if resumed else sweep(panel, state, effort=FINE), True
+            yield state if resumed else sweep(panel, state, effort=fine), True
         resumed = False
         yield state, False
 
