@@ -1,1 +1,6 @@
-"""The model of `TRMF()`, which chooses everything from the data."""
+"""The model of `TRMF()`, which chooses everything from the data.
+
+`fit` takes the `standardization` of the series and the `lags`, and runs `variational`. Each sweep
+updates the `posterior`: the `rotation`, the `autoregression`, the `factors` and the `loadings`.
+`rank` adds and drops factors.
+"""
