@@ -148,3 +148,9 @@ def test_unfinished_filling_warns():
     X = np.where(GAPS["block"], np.nan, sum(parts(200)) + noise(1, 200))
     with pytest.warns(ConvergenceWarning, match="max_iter=1"):
         assert SSA(50, 5, max_iter=1).fit(X).n_iter_ == 1
+
+
+def test_a_slow_cycle_beside_a_season_is_no_trend():
+    t = np.arange(300)
+    X = t / 50 + np.sin(t * np.pi / 6) + np.sin(t / 15) + 0.5 * noise(3, 300)
+    assert error(SSA().fit(X).decompose(X, "auto")[:, 0], t / 50) < 0.05

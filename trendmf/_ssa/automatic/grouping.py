@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from trendmf._core.types import Array
-from trendmf._ssa.automatic.n_components import find_components, is_exact, significant
+from trendmf._ssa.automatic.n_components import find_components, significant
 from trendmf._ssa.automatic.noise import fit_noise, periodogram
 from trendmf._ssa.paper.decompose import Spectrum
 from trendmf._ssa.paper.embed import Trajectory
@@ -32,9 +32,12 @@ def group_components(settings: Settings, series: Array, filters: Array) -> tuple
     oscillations = reconstruct(trajectory, filters * cyclic[..., None])
     if settings.automatic and settings.periods:
         smooth, seasons = _sequential(settings, series, round(max(settings.periods)))
-        # Seasons can hide a walk. The slow components then miss more of it than all the rest.
-        missed = np.var(smooth - trend, axis=1) > np.var(series - smooth - seasons, axis=1)
-        rows = noise.has_walk | (missed & ~is_exact(series, trend + oscillations))
+        # Seasons can hide a walk. The trend and the true cycles then miss more than all the rest.
+        cycles = reconstruct(
+            trajectory, filters * (cyclic & find_peaks(series, filters))[..., None]
+        )
+        missed = np.var(smooth + seasons - trend - cycles, axis=1)
+        rows = noise.has_walk | (missed > np.var(series - smooth - seasons, axis=1))
         trend[rows], oscillations[rows] = smooth[rows], seasons[rows]
     return trend, oscillations
 
