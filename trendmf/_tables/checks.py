@@ -1,12 +1,17 @@
-"""Warnings of numbers and names that are not what they seem."""
+"""Checks for numbers, names and rows that are not what they seem."""
 
 import re
 import unicodedata
 
 import numpy as np
+import pandas as pd
 
 from trendmf._core.caller import warn
 from trendmf._core.types import Array
+from trendmf._tables.columns import Columns
+from trendmf._tables.options import ReadOptions
+from trendmf._tables.parsing.kinds import NUMBERED_TIME, Kind, kind_of
+from trendmf._tables.parsing.labels import is_period
 from trendmf._tables.parsing.notes import TOTAL
 
 _NINES = re.compile(r"-?999+(\.9+|\.0)|-99\.[09]+")
@@ -69,3 +74,47 @@ def warn_of_misspelt_names(values: Array, names: list[str]) -> None:
     if counts.min() == 1 and np.median(counts) > 10:
         name = names[counts.argmin()]
         warn(f"The series {name!r} has one value alone. Check the spelling of its name.")
+
+
+def warn_of_named_rows(columns: Columns, n_series: int) -> None:
+    """Without times, rows that each have a name of their own may well be the series."""
+    for column in columns.labels if n_series > 2 else []:
+        cells = columns.cells[column]
+        first = str(cells.iloc[0])
+        if kind_of(first) is Kind.TEXT and not is_period(first) and cells.map(str).is_unique:
+            warn(
+                f"Found no times, and took each row for a step, starting with {first!r}. If each "
+                "row is a series, add `series_in='rows'`, and otherwise `series_in='columns'`."
+            )
+            return
+
+
+def check_order(index: pd.Index) -> None:
+    """Row numbers out of order are left by sorting the rows in time, and by shuffling them."""
+    if index.name is not None or index.dtype.kind == "f" or (np.diff(index.astype(int)) > 0).all():
+        return
+    if not all(NUMBERED_TIME.fullmatch(str(n)) for n in (index.min(), index.max())):
+        raise ValueError(
+            "The table has no dates, and the numbers of its index do not rise. If the rows are in "
+            "the order of time, give `time='none'`. If the index is the time, call sort_index()."
+        )
+
+
+def check_numbers(
+    columns: Columns, values: list[int], used: list[int], options: ReadOptions
+) -> None:
+    """Point out columns of text that were meant as numbers."""
+    faulty = [
+        column
+        for column in columns.labels
+        if column not in used
+        and columns.cells[column].dtype.kind == "O"
+        and 2 * sum(kind_of(str(c)) is Kind.NUMBER for c in columns.cells[column].iloc[:50])
+        > min(50, len(columns.cells)) / 2
+    ]
+    advice = "Convert them with pandas.to_numeric, or read the file with trendmf.read_table."
+    if not values:
+        cause = f" The numbers in {columns.name(faulty)} are text. {advice}" if faulty else ""
+        raise ValueError(f"The table has no column of numbers to fit.{cause}")
+    if faulty and not options.value:
+        warn(f"The numbers in {columns.name(faulty)} are text, and were not fitted. {advice}")

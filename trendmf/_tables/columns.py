@@ -128,7 +128,7 @@ def find_keys(columns: Columns, times: Times | None, options: ReadOptions) -> Ke
 
 def _may_be_joined(columns: Columns, column: int, times: Times | None, one_value: bool) -> bool:
     """Whether this column suggests series laid end to end, which no repeated time gives away."""
-    in_blocks = (np.diff(codes_of(columns.cells[column])) >= 0).all()
+    in_blocks = pd.Index(codes_of(columns.cells[column])).is_monotonic_increasing
     is_named = columns.is_titled(column, SERIES_NAME)
     return sum([in_blocks, is_named, not times]) >= 2 and (one_value or is_named)
 

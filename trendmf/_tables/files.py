@@ -14,8 +14,9 @@ from trendmf._core.caller import warn
 from trendmf._core.extras import require
 from trendmf._core.memory import check_fits
 from trendmf._core.types import Array
+from trendmf._tables.arrow import from_arrow
 from trendmf._tables.columns import FEW_REPEATS, Columns, Keys, find_keys, find_values
-from trendmf._tables.frames import PandasSource, from_arrow, open_pandas
+from trendmf._tables.frames import PandasSource, open_pandas
 from trendmf._tables.options import MAX_BYTES, ReadOptions, Report, check_size
 from trendmf._tables.parsing.dropping import without_dropped, without_totals
 from trendmf._tables.parsing.grid import Dialect, Grid

@@ -1,4 +1,4 @@
-"""Tables from pandas, polars and pyarrow, and results as the same kind of object."""
+"""Tables from pandas, and results as the same kind of object."""
 
 import re
 from contextlib import suppress
@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from trendmf._core.caller import warn
-from trendmf._core.extras import require
+from trendmf._tables.checks import check_numbers, check_order, warn_of_named_rows
 from trendmf._tables.columns import Columns, find_keys, find_values
 from trendmf._tables.frame_times import find_frame_times, is_typed_time, regular_axis, typed_times
 from trendmf._tables.options import ReadOptions, Report
@@ -47,12 +46,12 @@ class PandasSource:
             columns = self._columns(with_index=True)
             if options.time != "none":
                 if not options.series:
-                    _check_order(frame.index)
+                    check_order(frame.index)
                 times = typed_times(columns.cells[0], 0)
         values = find_values(columns, keys, options)
-        _check_numbers(columns, values, [*range(self.n_levels), *keys.columns], options)
+        check_numbers(columns, values, [*range(self.n_levels), *keys.columns], options)
         if not (times or keys.columns or options.series or options.series_in or options.time):
-            _warn_of_named_rows(columns, len(values))
+            warn_of_named_rows(columns, len(values))
 
         stated = times and times.columns == [0] and self.n_levels == 1 and not keys.columns
         axis = regular_axis(frame.index) if stated else None
@@ -153,54 +152,6 @@ class RowsSource(PandasSource):
         return pd.concat([labels.iloc[:, :lead], frame, labels.iloc[:, lead:]], axis=1)
 
 
-class ArrowSource:
-    """A polars frame or Series, or a pyarrow Table."""
-
-    def __init__(self, data: Any, options: ReadOptions, report: Report) -> None:
-        self.arrow = require("pyarrow", extra="cli")
-        self.is_polars = type(data).__module__.startswith("polars")
-        self.is_series = self.is_polars and not hasattr(data, "columns")
-        self.data = data.to_frame() if self.is_series else data
-        frame = self.data.to_pandas() if self.is_polars else from_arrow(data)
-        self.source = open_pandas(frame, options, report)
-        self.table = self.source.table
-
-    def wrap(self, result: Result) -> Any:
-        frame = self.source.wrap(result)
-        if isinstance(self.source, RowsSource):
-            return self._convert(frame.rename(columns=str), [])
-        labels = [self.table.titles[column] for column in result.columns[~result.is_value]]
-        converted = self._convert(frame, labels)
-        return converted.to_series() if self.is_series and frame.shape[1] == 1 else converted
-
-    def wrap_groups(self, groups: pd.Series) -> Any:
-        groups = groups.rename_axis([name or "series" for name in groups.index.names])
-        return self._convert(groups.reset_index(), groups.index.names)
-
-    def _convert(self, frame: pd.DataFrame, labels: list[Any]) -> Any:
-        """Give the columns of labels the types that they had, such as dates without a time."""
-        has_index = not self.is_polars and any(frame.index.names)
-        table = self.arrow.Table.from_pandas(frame, preserve_index=has_index)
-        if self.is_polars:
-            types = {name: kind for name, kind in self.data.schema.items() if name in labels}
-            return require("polars", extra="test").from_arrow(table).cast(types)
-        types = {field.name: field for field in self.data.schema if field.name in labels}
-        fields = [types.get(field.name, field) for field in table.schema]
-        return table.cast(self.arrow.schema(fields, table.schema.metadata))
-
-
-def from_arrow(table: Any) -> pd.DataFrame:
-    """Older pyarrow cannot convert the unsigned codes that polars gives its categories."""
-    arrow = require("pyarrow", extra="cli")
-    fields = [
-        field.with_type(arrow.dictionary(arrow.int32(), field.type.value_type, field.type.ordered))
-        if arrow.types.is_dictionary(field.type)
-        else field
-        for field in table.schema
-    ]
-    return table.cast(arrow.schema(fields, table.schema.metadata)).to_pandas()
-
-
 def open_pandas(frame: pd.DataFrame, options: ReadOptions, report: Report) -> PandasSource:
     """Find how a frame is laid out."""
     if not frame.empty:
@@ -279,50 +230,6 @@ def _is_row_number(title: Any, cells: pd.Series) -> bool:
     if not (title and isinstance(title, str) and COUNTER_NAME.fullmatch(title)):
         return False
     return cells.dtype.kind in "iu" and numbers_the_rows(title, cells.to_numpy(float, na_value=0))
-
-
-def _warn_of_named_rows(columns: Columns, n_series: int) -> None:
-    """Without times, rows that each have a name of their own may well be the series."""
-    for column in columns.labels if n_series > 2 else []:
-        cells = columns.cells[column]
-        first = str(cells.iloc[0])
-        if kind_of(first) is Kind.TEXT and not is_period(first) and cells.map(str).is_unique:
-            warn(
-                f"Found no times, and took each row for a step, starting with {first!r}. If each "
-                "row is a series, add `series_in='rows'`, and otherwise `series_in='columns'`."
-            )
-            return
-
-
-def _check_order(index: pd.Index) -> None:
-    """Row numbers out of order are left by sorting the rows in time, and by shuffling them."""
-    if index.name is not None or index.dtype.kind == "f" or (np.diff(index.astype(int)) > 0).all():
-        return
-    if not all(re.fullmatch(rf"{YEAR}(\d\d){{0,2}}", str(n)) for n in (index.min(), index.max())):
-        raise ValueError(
-            "The table has no dates, and the numbers of its index do not rise. If the rows are in "
-            "the order of time, give `time='none'`. If the index is the time, call sort_index()."
-        )
-
-
-def _check_numbers(
-    columns: Columns, values: list[int], used: list[int], options: ReadOptions
-) -> None:
-    """Point out columns of text that were meant as numbers."""
-    faulty = [
-        column
-        for column in columns.labels
-        if column not in used
-        and columns.cells[column].dtype.kind == "O"
-        and 2 * sum(kind_of(str(c)) is Kind.NUMBER for c in columns.cells[column].iloc[:50])
-        > min(50, len(columns.cells)) / 2
-    ]
-    advice = "Convert them with pandas.to_numeric, or read the file with trendmf.read_table."
-    if not values:
-        cause = f" The numbers in {columns.name(faulty)} are text. {advice}" if faulty else ""
-        raise ValueError(f"The table has no column of numbers to fit.{cause}")
-    if faulty and not options.value:
-        warn(f"The numbers in {columns.name(faulty)} are text, and were not fitted. {advice}")
 
 
 def _is_single(table: Table) -> bool:

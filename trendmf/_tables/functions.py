@@ -1,5 +1,6 @@
 """The one-call functions. They import pandas only when they are called."""
 
+import inspect
 import os
 from collections.abc import Callable
 from importlib import import_module
@@ -35,14 +36,12 @@ _REST = """plot : bool or path, default=False
 
 
 def _documented(function: _Function) -> _Function:
-    for mark, text in (("{table}", _TABLE), ("{columns}", _COLUMNS), ("{rest}", _REST)):
-        function.__doc__ = (function.__doc__ or "").replace(mark, _indent_like(function, text))
+    parts = {"table": _TABLE, "columns": _COLUMNS, "rest": _REST}
+    doc = inspect.cleandoc(function.__doc__ or "")
+    for name, text in parts.items():
+        doc = doc.replace(f"{{{name}}}", text.replace("\n    ", "\n"))
+    function.__doc__ = doc
     return function
-
-
-def _indent_like(function: Callable[..., Any], text: str) -> str:
-    # Python strips the indentation of docstrings from version 3.13 on.
-    return text if "\n    Parameters" in (function.__doc__ or "") else text.replace("\n    ", "\n")
 
 
 def _module(name: str) -> Any:

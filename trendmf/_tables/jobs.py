@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from trendmf._core.caller import warn
 from trendmf._core.inputs import Labels
 from trendmf._core.memory import check_horizon
 from trendmf._core.types import Array
+from trendmf._core.validation import check_coverage
 from trendmf._tables import pictures
 from trendmf._tables.table import Parts, Table
 
@@ -78,10 +78,7 @@ def forecast(
     d, n = table.values.shape
     horizon = int(np.clip(n // 10, 1, 24)) if horizon is None else horizon
     horizon = check_horizon(horizon, d, _FORECAST_COPIES)
-    if coverage is not None and not (isinstance(coverage, Real) and 0 < coverage < 1):
-        raise ValueError(
-            f"`coverage` must be a share between 0 and 1, such as 0.8. Got {coverage!r}."
-        )
+    coverage = None if coverage is None else check_coverage(coverage)
     model = _prepare(table, estimator, "forecast")
     if coverage and not hasattr(model, "forecast_interval"):
         raise TypeError(f"{type(model).__name__} has no forecast_interval. Leave out `coverage`.")

@@ -26,16 +26,15 @@ def make_axis(columns: Columns, keys: Keys, times: Times | None, options: ReadOp
             _check_fits(int(keys.groups.max()) + 1, int(times.instants.max()) + 1)
         return place_rows(times, keys.groups if keys.columns else None, keys.hint, options)
     slots = pd.Series(keys.groups).groupby(keys.groups).cumcount().to_numpy()
+    length = int(slots.max()) + 1
     if keys.columns or 0 not in columns.labels:
-        return TimeAxis.of_steps(slots, [], lambda at: [])
+        return TimeAxis([], slots, length, np.asarray, pd.Index, lambda at: [])
     labels = [str(label) for label in columns.cells[0]]
 
     def index_at(at: Array) -> pd.Index:
         return pd.Index(columns.cells[0].take(at))
 
-    return TimeAxis(
-        [0], slots, len(slots), np.asarray, index_at, lambda at: [labels_at(labels, at)]
-    )
+    return TimeAxis([0], slots, length, np.asarray, index_at, lambda at: [labels_at(labels, at)])
 
 
 def make_table(

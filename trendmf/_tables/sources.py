@@ -12,9 +12,10 @@ from trendmf._core.extras import require
 from trendmf._core.files import save_picture
 from trendmf._core.types import Data
 from trendmf._tables import jobs
+from trendmf._tables.arrow import ArrowSource
 from trendmf._tables.checks import warn_of_missing_codes
 from trendmf._tables.fields import FieldSource
-from trendmf._tables.frames import ArrowSource, SeriesSource, open_pandas
+from trendmf._tables.frames import SeriesSource, open_pandas
 from trendmf._tables.options import ReadOptions, as_list
 from trendmf._tables.pictures import check_picture_path, find_series
 from trendmf._tables.reshaping import warn_of_faults

@@ -56,13 +56,6 @@ class TimeAxis:
     # Whether rows were moved to the nearest slot, so that their own times no longer hold.
     rounded: bool = False
 
-    @classmethod
-    def of_steps(
-        cls, slots: Array, columns: list[int], cells_at: Callable[[Array], list[Any]]
-    ) -> "TimeAxis":
-        """The axis of rows that have no dates."""
-        return cls(columns, slots, int(slots.max()) + 1, np.asarray, pd.Index, cells_at)
-
 
 def place_rows(times: Times, groups: Array | None, hint: str, options: ReadOptions) -> TimeAxis:
     """Give each row its slot, or say which argument would.

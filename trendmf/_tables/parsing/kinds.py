@@ -28,6 +28,8 @@ SERIES_NAME = re.compile(
 )
 
 YEAR = r"(?:1[89]|20)\d\d"
+# 1990, 199001 or 19900101.
+NUMBERED_TIME = re.compile(rf"{YEAR}(\.0|[0-5]\d([0-3]\d)?)?")
 _DAY = r"\d\d?(?:st|nd|rd|th)?"
 _DATE = rf"""
     \d{{4}}[-/.]\d\d?[-/.]\d\d? | \d\d?(?:[-/]|\.\ ?)\d\d?(?:[-/]|\.\ ?)(?:\d{{4}}|\d\d)

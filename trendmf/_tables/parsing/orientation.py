@@ -6,15 +6,20 @@ import numpy as np
 
 from trendmf._core.types import Array
 from trendmf._tables.parsing.grid import Grid
-from trendmf._tables.parsing.kinds import COUNTER_NAME, TIME_NAME, YEAR, Kind, kind_of
+from trendmf._tables.parsing.kinds import (
+    COUNTER_NAME,
+    NUMBERED_TIME,
+    TIME_NAME,
+    YEAR,
+    Kind,
+    kind_of,
+)
 from trendmf._tables.parsing.labels import is_period
 from trendmf._tables.parsing.months import month_number
 from trendmf._tables.parsing.notes import SUMMARY
 
 _TOP = 30
 _SAMPLE = 200
-# 1990, 199001 or 19900101.
-_NUMBERED = re.compile(rf"{YEAR}(\.0|[0-5]\d([0-3]\d)?)?")
 _COUNTED = re.compile(r"(?i)(?:(?:day|week|month|quarter|year)[ _]?|d_)(\d{1,4})")
 
 
@@ -46,7 +51,7 @@ def time_run(cells: Array) -> Array:
         ordered = years and len(set(cells[timed])) > timed.sum() / 2
     elif len(numbers):
         timed = kinds == Kind.NUMBER
-        ordered = all(map(_NUMBERED.fullmatch, numbers)) and _count_up(numbers.astype(float))
+        ordered = all(map(NUMBERED_TIME.fullmatch, numbers)) and _count_up(numbers.astype(float))
     elif any(counted := list(map(_COUNTED.fullmatch, cells))):
         timed = np.array(list(map(bool, counted)))
         # With no column of names, Day 1 and Day 2 may well be the series.
