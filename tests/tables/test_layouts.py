@@ -181,3 +181,10 @@ def test_a_series_called_hr_is_no_hour(read):
 def test_a_header_of_times_alone_is_no_data(read):
     with pytest.raises(ValueError, match="a header but no data"):
         read("Country,1990,1991,1992\n")
+
+
+def test_names_on_two_lines_are_joined_where_one_line_repeats_them(read):
+    rows = "".join(f"2024-01-{day},1.5,2.5,30,40\n" for day in range(13, 18))
+    table = read(f"Price,Close,Close,Volume,Volume\nTicker,A,B,A,B\nDate,,,,\n{rows}")
+    assert table.text_names == ["Close, A", "Close, B", "Volume, A", "Volume, B"]
+    assert read(f"date,A,B,A,B\n{rows}").text_names == ["A", "B", "A", "B"]

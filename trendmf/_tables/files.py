@@ -22,6 +22,7 @@ from trendmf._tables.parsing.dropping import without_dropped, without_totals
 from trendmf._tables.parsing.grid import Dialect, Grid
 from trendmf._tables.parsing.header import unguarded
 from trendmf._tables.parsing.kinds import Kind, kind_of
+from trendmf._tables.parsing.labels import name_series
 from trendmf._tables.parsing.layout import Layout, find_layout
 from trendmf._tables.parsing.numbers import read_numbers, without_codes
 from trendmf._tables.parsing.series import find_numeric, warn_of_unfitted, with_durations_as_hours
@@ -186,11 +187,20 @@ def _from_grid(grid: Grid, dialect: Dialect, options: ReadOptions, report: Repor
     check_size(axis.length * body.cells.shape[1], "With its skipped timestamps, the table")
     quote = times.quote if times else lambda row: f"({body.name_row(row)})"
     table = make_table(columns, keys, values, numbers, axis, quote, options, report)
+    if table.all_names.has_duplicates and not body.transposed:
+        table = replace(table, all_names=_full_names(grid, layout.header, table))
     if not keys.columns and not options.value:
         warn_of_unfitted(layout, [*values, *time_columns], numeric, codes)
     n_trailing = int((layout.header.rows > body.rows[-1]).sum())
     dialect = replace(dialect, decimal=decimal)
     return TableFile(table, layout.header.cells, dialect, body.transposed, n_trailing)
+
+
+def _full_names(grid: Grid, header: Grid, table: Table) -> pd.Index:
+    """Names that repeat, completed from the lines around them, such as Close above AAPL."""
+    above = grid.cells[grid.rows < header.rows[0]][-1:, header.columns - 1]
+    names = pd.Index(name_series(np.vstack([above, header.cells])[:, table.value_columns]))
+    return names if names.is_unique and not table.key_columns else table.all_names
 
 
 def _repeat_names(columns: Columns, times: Times) -> None:
