@@ -122,6 +122,11 @@ def test_a_weekday_is_forecast_by_weekdays():
     assert rmse(model.forecast(24), truth[-24:]) < 0.3
 
 
+def test_an_item_that_stopped_selling_fades():
+    X = np.random.default_rng(0).poisson(np.repeat([1, 0], 30), (20, 60))
+    assert 0 < PanelForecaster().fit(X).forecast(3).mean() < X.mean() / 3
+
+
 def test_bounds():
     X = np.linspace(40, 2, 60) + np.random.default_rng(5).uniform(-1, 1, (3, 60))
     assert PanelForecaster().fit(X).forecast_interval(30)[0].min() == 0

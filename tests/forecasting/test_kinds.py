@@ -38,16 +38,19 @@ def test_a_spike_just_before_the_end_does_not_last(Model, d, ago, size):
     assert rmse(Model().fit(X).forecast(12)[0], future[0]) < 3
 
 
-@pytest.mark.parametrize(("d", "n", "rate"), [(20, 104, 0.125), (1, 104, 0.125), (20, 36, 0.5)])
+@pytest.mark.parametrize(
+    ("d", "n", "rate"), [(20, 104, 0.125), (1, 104, 0.125), (20, 36, 0.5), (30, 60, 0.05)]
+)
 def test_an_item_that_sells_rarely_goes_on_selling(Model, d, n, rate):
     X = np.random.default_rng(n).poisson(rate, (d, n)).astype(float)
     forecast = Model().fit(X).forecast(13)
     assert forecast.min() >= 0
+    assert d == 1 or rmse(forecast, rate) < 1.3 * rmse(X.mean(axis=1), rate)
     assert (forecast.mean(axis=1) >= 0.2 * X.mean(axis=1)).all()
     assert forecast.mean() == pytest.approx(rate, abs=2 * np.sqrt(rate / X.size) + 0.1 * rate)
 
 
-@pytest.mark.parametrize(("d", "days_ago", "hours"), [(4, 10, 1), (1, 20, -1)])
+@pytest.mark.parametrize(("d", "days_ago", "hours"), [(4, 6, 1), (1, 20, -1)])
 def test_the_day_follows_a_change_of_the_clocks(Model, d, days_ago, hours):
     rng, t = np.random.default_rng(d), np.arange(24 * 31)
     hour = (t + hours * (t >= 24 * (30 - days_ago))) % 24

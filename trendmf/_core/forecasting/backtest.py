@@ -124,10 +124,13 @@ def _typical_errors(history: History, forecasts: Array, actual: Array) -> Array:
     errors[~np.isfinite(errors)] = np.nan
     # A member that gave no forecast counts as the worst of the others.
     np.copyto(errors, np.nan_to_num(np.fmax.reduce(errors, axis=0)), where=np.isnan(errors))
+    # The last origin counts seven times as much as the first, so that a change is soon followed.
+    recency = np.geomspace(1, 7, len(actual))
     # Square roots keep an unusual day, which every member misses, from deciding.
-    roots, counts = np.sqrt(errors).sum(axis=1), np.isfinite(actual).sum(axis=0)
+    roots = np.einsum("o,kodh->kdh", recency, np.sqrt(errors))
+    counts = np.tensordot(recency, np.isfinite(actual), 1)
     # Errors grow with the step, which would give the far ones all the say.
-    sizes = np.maximum.accumulate(np.median(roots, axis=0) / np.maximum(counts, 1), axis=1) + 1e-6
+    sizes = np.maximum.accumulate(np.median(roots, axis=0) / (counts + 1e-12), axis=1) + 1e-6
     steps = np.arange(1, actual.shape[2] + 1)[:, None]
     say = np.exp(-(np.log(steps / np.minimum(_STEPS, len(steps))) ** 2) / 2) / steps
     means = (roots / sizes @ say / (counts @ say + 1e-12)).swapaxes(0, 1) ** 2

@@ -10,6 +10,7 @@ from scipy import special
 from trendmf._core.forecasting.backtest import ForecastFrom
 from trendmf._core.forecasting.history import History
 from trendmf._core.forecasting.pooling import by_length
+from trendmf._core.forecasting.rates import event_rate
 from trendmf._core.forecasting.smoothing import exponential_smoothing
 from trendmf._core.types import Array
 
@@ -62,19 +63,9 @@ def smooth_from(
     forecasts = np.array(
         [by_length(forecast, X[:, :at], history.starts, horizon) for at in origins]
     )
-    floors = np.array([_least_rate(X[rows, :origin]) for origin in origins])
-    forecasts[:, rows] = np.maximum(forecasts[:, rows], floors)
+    if rows.any():
+        forecasts[:, rows] = [event_rate(history.observed[rows, :origin]) for origin in origins]
     return forecasts
-
-
-def _least_rate(X: Array) -> Array:
-    """Half the mean of each series, and less for each event that has failed to come since the last.
-
-    A normal model takes a quiet spell for proof that the rate is 0.
-    """
-    events = X > 0
-    missed = events[:, ::-1].argmax(axis=1) * events.mean(axis=1)
-    return (X.mean(axis=1) / (2 + missed))[:, None]
 
 
 def box_cox(member: Member, power: float = 0.0) -> Member:
@@ -108,5 +99,5 @@ def last_cycle(history: History, origins: Array, horizon: int) -> Array:
     for origin in origins:
         period = round(max((p for p in history.periods if p <= origin), default=1))
         forecasts.append(history.filled[:, origin - period + np.arange(horizon) % period])
-        forecasts[-1][history.sporadic] = history.filled[history.sporadic, :origin].mean(1)[:, None]
+        forecasts[-1][history.sporadic] = event_rate(history.observed[history.sporadic, :origin])
     return np.array(forecasts)
