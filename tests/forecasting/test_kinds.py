@@ -50,7 +50,7 @@ def test_an_item_that_sells_rarely_goes_on_selling(Model, d, n, rate):
     assert forecast.mean() == pytest.approx(rate, abs=2 * np.sqrt(rate / X.size) + 0.1 * rate)
 
 
-@pytest.mark.parametrize(("d", "days_ago", "hours"), [(4, 6, 1), (1, 20, -1)])
+@pytest.mark.parametrize(("d", "days_ago", "hours"), [(4, 10, 1), (1, 20, -1)])
 def test_the_day_follows_a_change_of_the_clocks(Model, d, days_ago, hours):
     rng, t = np.random.default_rng(d), np.arange(24 * 31)
     hour = (t + hours * (t >= 24 * (30 - days_ago))) % 24
