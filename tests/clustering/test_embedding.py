@@ -150,3 +150,10 @@ def test_bad_arguments(name, value):
 def test_a_result_beyond_memory_is_refused():
     with pytest.raises(MemoryError, match="n_components"):
         CurveEmbedding(10**12).fit(np.eye(4))
+
+
+def test_a_sentinel_among_the_curves_is_named(shapes):
+    X, _ = shapes()
+    X[np.random.default_rng(0).random(X.shape) < 0.01] = -9999
+    with pytest.warns(UserWarning, match="-9999 repeats.*replace it by NaN"):
+        CurveEmbedding().fit(X)

@@ -156,3 +156,21 @@ def test_the_argument():
     assert [is_robust(value, automatic=False) for value in ("auto", True)] == [False, True]
     with pytest.raises(ValueError, match="robust must be one of"):
         is_robust("yes", automatic=True)
+
+
+@pytest.mark.parametrize("hours", [range(8, 17), [8]])
+@pytest.mark.parametrize(("value", "is_code"), [(100, 0), (-99, 1), (999.9, 1), (1e20, 1)])
+def test_a_fixed_load_on_a_schedule_is_no_sentinel(hours, value, is_code):
+    rng = np.random.default_rng(0)
+    X = rng.uniform(1, 3, (5, 480)).round(1)
+    X[:, np.isin(np.arange(480) % 24, hours)] = value
+    X[rng.random(X.shape) < 0.05] = np.nan
+    np.testing.assert_array_equal(OutlierScreen.fit(X).flag(X), (value == X) & bool(is_code))
+
+
+@pytest.mark.parametrize("n_series", [15, 200])
+def test_counts_that_tie_on_a_busy_day_are_no_sentinels(n_series):
+    rng = np.random.default_rng(0)
+    X = rng.poisson(3, (n_series, 300)).astype(float)
+    X[:, 200] = rng.poisson(60, n_series)
+    assert not OutlierScreen.fit(X).flag(X)[:, 200].any()

@@ -9,7 +9,7 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin
 
 from trendmf._clustering.model import fit_embedding
 from trendmf._clustering.neighbours import sample_rows
-from trendmf._clustering.preparation import Preparation, load_rows, observed_rows
+from trendmf._clustering.preparation import Preparation, load_rows, observed_rows, report_sentinels
 from trendmf._core.base import SeriesEstimator, unchanged_on_error
 from trendmf._core.inputs import Labels, check_series
 from trendmf._core.memory import check_fits
@@ -176,6 +176,7 @@ class CurveEmbedding(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         report("CurveEmbedding", message, verbose=check_verbose(self.verbose))
 
         sample = load_rows(values, rows)
+        report_sentinels(sample)
         # The products are small, and one thread makes their rounding independent of the cores.
         with limit_blas_threads(1):
             self._preparation = Preparation.fit(sample, self.scaling, self._max_shift != 0)

@@ -6,8 +6,10 @@ import numpy as np
 
 from trendmf._clustering.neighbours import sample_rows, smallest
 from trendmf._core.blocks import BLOCK_ENTRIES
+from trendmf._core.caller import warn
 from trendmf._core.inputs import Labels
 from trendmf._core.interpolation import interpolate_gaps, observed_means
+from trendmf._core.outliers import find_sentinels
 from trendmf._core.residuals import bridge
 from trendmf._core.scaling import fit_scaler
 from trendmf._core.storage import stored
@@ -16,6 +18,7 @@ from trendmf._core.validation import check_no_infinity, report_empty_series
 
 _MOST_DONORS = 1000
 _DONORS_PER_CURVE = 10
+_MOST_SCREENED = 256
 # Trailing NaN are a gap if a curve's other gaps make so long a run at least this likely.
 _CHANCE = 0.01
 # In units of `scale`. The squares of larger values would overflow in float32.
@@ -32,6 +35,18 @@ def observed_rows(values: Data, labels: Labels, *, required: bool) -> Array:
     is_empty = np.concatenate(empty)
     report_empty_series(np.flatnonzero(is_empty), len(values) if required else None, labels)
     return np.flatnonzero(~is_empty)
+
+
+def report_sentinels(X: Array) -> None:
+    """Warn of a code for a missing value. It is not removed, as a flat peak may be the shape."""
+    for value in find_sentinels(X[sample_rows(len(X), _MOST_SCREENED)]):
+        # Curves that were scaled one by one tie at other values, but not at whole numbers.
+        if value == round(value):
+            warn(
+                f"The value {value:g} repeats and lies far from the other readings, so it may "
+                "decide which curves are alike. If it marks a missing value, replace it by NaN."
+            )
+            return
 
 
 def load_rows(values: Data, rows: Array) -> Array:

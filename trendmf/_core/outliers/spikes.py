@@ -137,17 +137,23 @@ def recurs(sizes: Array) -> Array:
 def _on_beat(times: Array, peaks: Array) -> Array:
     typical = np.median(peaks[peaks > 1])
     alike = (peaks > typical / 2) & (peaks < 2 * typical)
-    if alike.sum() >= 4:
-        intervals = np.diff(times[alike])
-        errors = np.abs(intervals / np.median(intervals) - 1)
-        # A calendar keeps time better than a heart. Between random spikes, the chance of an
-        # interval within a share e of the median is e log 2.
-        for tolerance in (0.02, 0.2):
-            hits = np.count_nonzero(errors <= tolerance)
-            chance = special.bdtrc(max(hits - 2, -1), len(errors) - 1, tolerance * np.log(2))
-            if 2 * hits > len(errors) and chance < COINCIDENCE:
-                return alike
-    return np.zeros(len(times), dtype=bool)
+    return alike & keeps_time(times[alike])
+
+
+def keeps_time(times: Array) -> bool:
+    """Whether most intervals between the `times` are equal, beyond what chance would give."""
+    if len(times) < 4:
+        return False
+    intervals = np.diff(times)
+    errors = np.abs(intervals / np.median(intervals) - 1)
+    # A calendar keeps time better than a heart. Between random spikes, the chance of an
+    # interval within a share e of the median is e log 2.
+    for tolerance in (0.02, 0.2):
+        hits = np.count_nonzero(errors <= tolerance)
+        chance = special.bdtrc(max(hits - 2, -1), len(errors) - 1, tolerance * np.log(2))
+        if 2 * hits > len(errors) and chance < COINCIDENCE:
+            return True
+    return False
 
 
 def _resolution(X: Array) -> Array:
