@@ -55,7 +55,7 @@ def _loadings(X: Array, count: int) -> Array:
     squares, vectors = np.linalg.eigh(X.T @ X if tall else X @ X.T)
     # Gavish and Donoho's threshold for unknown noise: a weaker pattern would only fit that noise.
     gain = np.polyval([0.56, -0.95, 1.82, 1.43], min(X.shape) / max(X.shape))
-    clear = np.count_nonzero(squares > gain**2 * np.median(squares))
+    clear = int(np.count_nonzero(squares > gain**2 * np.median(squares)))
     vectors = vectors[:, len(squares) - min(count, clear) :]
     if tall:
         vectors = np.linalg.qr(X @ vectors[:, ::-1])[0]
