@@ -22,9 +22,9 @@ from trendmf._trmf.paper.panel import Panel
 _MAX_FACTORS = 50
 _MAX_COVARIANCE_ENTRIES = 2**24
 _FIRST_BATCH = 4
-# The sweeps that new factors get before they are judged. The first get twice as many, since
-# the noise starts out as a guess.
-_TRIAL_SWEEPS = 3
+# The sweeps that new factors get before they are judged. Half will do if all or none have
+# support by then, except for the first factors, since the noise starts out as a guess.
+_TRIAL_SWEEPS = 6
 
 
 def infer(
@@ -44,9 +44,12 @@ def infer(
         count = max(_FIRST_BATCH, 2 * k)
         count = count if most - k > 1.5 * count else most - k  # No small group is left for last.
         state = with_new_factors(panel, state, count)
-        for age in range(_TRIAL_SWEEPS if k else 2 * _TRIAL_SWEEPS):
+        for age in range(_TRIAL_SWEEPS):
             state = sweep(panel, rotated(state) if age else state, learn=age > 0)
             yield state, False
+            clear = state.supported or state.support[k:].max() < 0
+            if k and clear and 2 * (age + 1) >= _TRIAL_SWEEPS:
+                break
         state = without_weakest(state, keep=max(k, _FIRST_BATCH))
         grow = len(state.factors) - k > count // 2
 
