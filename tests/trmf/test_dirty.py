@@ -138,9 +138,10 @@ def test_blocks_are_public_classes():
 def test_fills_use_the_neighbours_of_fitted_and_of_new_series():
     readings, X = simulate(d=60, rho=0.9)
     model = TRMF().fit(X[:40])
+    # The true signal has an error of 0.2. Two neighbours bring that down to this.
+    best = 0.2 * np.sqrt((1 - 0.9**2) / (1 + 0.9**2))
     for rows in (slice(40), slice(40, None)):
-        fills, signal = model.impute(X[rows]), model.denoise(X[rows])
-        assert error(fills, readings[rows], X[rows]) < 0.8 * error(signal, readings[rows], X[rows])
+        assert error(model.impute(X[rows]), readings[rows], X[rows]) < 1.25 * best
 
 
 def test_walks_are_filled_from_each_others_steps_row_by_row():
