@@ -145,6 +145,12 @@ def test_running_totals_do_not_fall():
     assert_allclose(model.forecast(24)[1:, -1] - X[1:, 143], [72, 720], rtol=0.25)
 
 
+def test_totals_that_rise_rarely_or_jump_at_the_end_do_not_fall():
+    X = np.random.default_rng(0).poisson(0.08, (20, 100)).cumsum(axis=1).astype(float)
+    X[0, -1] += 60
+    assert (PanelForecaster().fit(X).forecast_interval(9)[0] >= X[:, -1:]).all()
+
+
 @pytest.mark.parametrize("members", ["auto", [TRMF([Seasonal(1, period=12), Free(1)])]])
 def test_known_regressors(members):
     rng = np.random.default_rng(7)

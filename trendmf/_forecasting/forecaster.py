@@ -38,7 +38,7 @@ from trendmf._forecasting.estimator_members import (
     forecast_of,
     taken_by,
 )
-from trendmf._forecasting.limits import Limits
+from trendmf._forecasting.limits import Limits, running_totals
 from trendmf._forecasting.members import MEMBERS, check_members
 from trendmf._forecasting.regressors import effect, fit_coefficients
 
@@ -244,7 +244,8 @@ class PanelForecaster(Storable, BaseEstimator):
         self.periods_ = _find_periods(rest) if periods is None else tuple(sorted(periods))
         self._n_outliers = 0
         if is_robust(self.robust, automatic=True):
-            outliers = OutlierScreen.fit(rest).flag(rest)
+            # A jump in a running total cannot be taken back.
+            outliers = OutlierScreen.fit(rest).flag(rest) & ~running_totals(X)[:, None]
             X, self._n_outliers = np.where(outliers, np.nan, X), int(outliers.sum())
         self.coef_ = fit_coefficients(X, *known, round(min(self.periods_, default=1)))
         self._limits = Limits.fit(X, self.bounds)

@@ -26,13 +26,19 @@ class Limits:
     def fit(cls, X: Array, bounds: Any) -> "Limits":
         """From series with NaN at their gaps and outliers, and the argument `bounds`."""
         fitted = Bounds.fit(X, bounds, automatic=True)
-        peaks = np.fmax.accumulate(X, axis=1)
-        rises = (peaks[:, 1:] > peaks[:, :-1]).sum(axis=1)
-        totals = (rises >= _CONVINCING_RISES) & ~(peaks > X).any(axis=1) & (bounds is not None)
-        low = np.maximum(fitted.lows(X), np.where(totals[:, None], peaks[:, -1:], -np.inf))
+        totals, last = running_totals(X) & (bounds is not None), np.fmax.reduce(X, axis=1)
+        low = np.maximum(fitted.lows(X), np.where(totals, last, -np.inf)[:, None])
         return cls(low, fitted.high, totals)
 
     def apply(self, forecast: Array) -> Array:
         limited = np.minimum(np.maximum(forecast, self.low), self.high)
         limited[self.totals] = np.maximum.accumulate(limited[self.totals], axis=1)
         return limited
+
+
+def running_totals(X: Array) -> Array:
+    """Mark the series that never fall and often rise. If none falls, their rises count together."""
+    peaks = np.fmax.accumulate(X, axis=1)
+    rises, falls = (peaks[:, 1:] > peaks[:, :-1]).sum(axis=1), (peaks > X).any(axis=1)
+    evidence = rises if falls.any() else rises.sum()
+    return (evidence >= _CONVINCING_RISES) & ~falls & ~np.isnan(peaks[:, -1])

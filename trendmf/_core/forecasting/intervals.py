@@ -56,10 +56,10 @@ class ErrorModel:
         sizes = _sizes(errors / np.exp(power * levels), known, n_forecasts, pooled)
         ratios = np.where(known, errors / (sizes * np.exp(power * levels)), np.nan)
         # An unknown bias and an estimated size add to the error, the more the less was seen.
-        sizes = sizes * np.sqrt(1 + np.arange(1, horizon + 1) / span)
+        widened = history.scale * sizes * np.sqrt(1 + np.arange(1, horizon + 1) / span)
         evidence = n_forecasts.sum(keepdims=True) if pooled else n_forecasts
         trust = evidence / (evidence + 5 * _PRIOR_FORECASTS)
-        return cls(history.scale * sizes, _growth(sizes), power, _quantiles(ratios, pooled), trust)
+        return cls(widened, _growth(sizes), power, _quantiles(ratios, pooled), trust)
 
     def half_width(self, history: History, forecast: Array, coverage: float) -> Array:
         """Half the width of the interval around each entry of `forecast`."""
