@@ -59,7 +59,7 @@ class ErrorModel:
         widened = history.scale * sizes * np.sqrt(1 + np.arange(1, horizon + 1) / span)
         evidence = n_forecasts.sum(keepdims=True) if pooled else n_forecasts
         trust = evidence / (evidence + 5 * _PRIOR_FORECASTS)
-        return cls(widened, _growth(sizes), power, _quantiles(ratios, pooled), trust)
+        return cls(widened, _growth(widened), power, _quantiles(ratios, pooled), trust)
 
     def half_width(self, history: History, forecast: Array, coverage: float) -> Array:
         """Half the width of the interval around each entry of `forecast`."""
@@ -138,7 +138,9 @@ def _growth(sizes: Array) -> Array:
     if horizon < 4:
         return np.full((len(sizes), 1), 0.5)
     first = horizon // 4
-    return np.minimum(np.log(sizes[:, -1:] / sizes[:, [first - 1]]) / np.log(horizon / first), 1)
+    power = np.log(sizes[:, -1:] / sizes[:, [first - 1]]) / np.log(horizon / first)
+    # A steeper curve is as likely to be chance as a wrong drift, and far ahead it would be costly.
+    return np.minimum(power, np.minimum(power + 0.5, 1.5) / 2)
 
 
 def _quantiles(ratios: Array, pooled: bool) -> Array:
