@@ -59,7 +59,7 @@ def _unwrap(X: Data) -> Data:
     elif _is_arrow(X):
         single = all(kind == "float" for kind in map(str, X.schema.types))
         columns = [column.cast("float32" if single else "float64", safe=False) for column in X]
-        return np.transpose([np.asarray(column) for column in columns]).reshape(X.shape)
+        return np.transpose(list(map(np.asarray, columns))).reshape(X.num_rows, X.num_columns)
     if is_dask(X):
         # Any chunk may be masked, whatever the array says of itself.
         dtype = float_dtype(X) if X.dtype.kind in "fiub" else X.dtype
