@@ -182,3 +182,15 @@ def test_five_years_of_monthly_sales_are_forecast_better_than_by_the_last_year()
 def test_a_short_line_is_continued():
     forecast = TRMF().fit([100 + 10 * np.arange(12.0)]).forecast(4)
     np.testing.assert_allclose(forecast, [[220, 230, 240, 250]], atol=0.5)
+
+
+def test_long_series_get_no_factors_for_their_own_walks():
+    rng = np.random.default_rng(0)
+    steps = rng.normal(size=(12, 2)) @ rng.normal(size=(2, 4200))
+    truth = (steps + 0.3 * rng.normal(size=steps.shape)).cumsum(axis=1)
+    gaps = rng.random(truth.shape) < 0.1
+    X = np.where(gaps, np.nan, truth)
+    model = TRMF().fit(X)
+    assert model.n_components_ <= 5
+    # Between two readings, an own walk with steps of 0.3 leaves an error of 0.3 / sqrt(2).
+    assert np.std((model.impute(X) - truth)[gaps]) < 1.5 * 0.3 / np.sqrt(2)

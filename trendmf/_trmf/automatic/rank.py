@@ -12,6 +12,10 @@ from trendmf._trmf.paper.start import principal_factors
 
 # Log-odds in favour of a last factor that moves smoothly, which a short series cannot prove.
 _ODDS_OF_MEMORY = 20.0
+# On shorter series a factor for each is cheap enough, and lets `denoise` follow its walk.
+_LONG = 4096
+# Own steps differ in size from series to series, so a shared one must stand well above them.
+_CLEAR = 10.0
 
 
 def with_new_factors(panel: Panel, state: Posterior, count: int) -> Posterior:
@@ -42,6 +46,31 @@ def without_weakest(state: Posterior, keep: int | None = None) -> Posterior:
         rows >= (k if keep is None else keep)
     )
     return state.select(rows[~suspects | (state.support >= 0)])
+
+
+def most_useful(panel: Panel) -> int:
+    """Where long series have random walks of their own, how many walks they share; else all.
+
+    Further factors would be one for each series. The model of a series' own residuals fills its
+    gaps as well, at a fraction of the cost.
+    """
+    (d, n), observed = panel.values.shape, panel.precisions > 0
+    if not d < _LONG <= n:
+        return d
+    known = observed[:, 2:] & observed[:, 1:-1] & observed[:, :-2]
+    steps = np.diff(panel.values)
+    first, second = steps[:, :-1] * known, steps[:, 1:] * known
+    sizes = np.sqrt((first**2 + second**2) @ known.T + 1e-150)
+    same, lagged = np.array([first @ first.T + second @ second.T, 2 * first @ second.T]) / (
+        sizes * sizes.T
+    )
+    values, vectors = np.linalg.eigh(same)
+    # Each pair of series has its own overlap, which adds errors the size of the negative values.
+    own = values <= max(_CLEAR * np.median(values), -3 * values[0])
+    # The steps of a walk are unrelated. Those of white noise have a correlation of -1/2.
+    walks = 4 * abs(np.sum(vectors[:, own] * (lagged @ vectors[:, own]))) < values[own].sum()
+    shared = d - np.count_nonzero(own)
+    return int(shared) if walks and 0 < 4 * shared <= d else d
 
 
 def parameter_costs(state: Posterior) -> Array:

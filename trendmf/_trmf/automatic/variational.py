@@ -14,7 +14,12 @@ from trendmf._core.interpolation import interpolate_gaps
 from trendmf._trmf.automatic.factors import ROUGH, normal_equations, update_factors
 from trendmf._trmf.automatic.loadings import Regression
 from trendmf._trmf.automatic.posterior import Posterior
-from trendmf._trmf.automatic.rank import parameter_costs, with_new_factors, without_weakest
+from trendmf._trmf.automatic.rank import (
+    most_useful,
+    parameter_costs,
+    with_new_factors,
+    without_weakest,
+)
 from trendmf._trmf.automatic.rotation import rotated
 from trendmf._trmf.paper.conjugate_gradients import Effort
 from trendmf._trmf.paper.panel import Panel
@@ -38,6 +43,8 @@ def infer(
     d, n = panel.values.shape
     budget = max(_MAX_COVARIANCE_ENTRIES, 2 * d * n) // max(d, n)
     most = min(_MAX_FACTORS, d, n - 1, int(np.sqrt(budget)))
+    if grow:
+        most = min(most, max(most_useful(panel) + 1, _FIRST_BATCH))
     if not (resumed := len(state.factors) > 0):
         state = _with_first_noise(panel, state)
     while grow and (k := len(state.factors)) < most:
