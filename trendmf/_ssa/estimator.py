@@ -27,7 +27,7 @@ from trendmf._ssa.base import BaseSSA, is_streamed
 from trendmf._ssa.forecast import interval_forecast, point_forecast
 from trendmf._ssa.paper.decompose import SOLVERS
 from trendmf._ssa.paper.recurrence import FORECASTS
-from trendmf._ssa.pipeline import adopt_filters
+from trendmf._ssa.pipeline import adopt_filters, fill_across_steps
 from trendmf._ssa.result import Decomposition
 from trendmf._ssa.score import held_out_r2
 from trendmf._ssa.settings import METHODS, Settings
@@ -223,7 +223,7 @@ class SSA(BaseSSA):
             The observed values are untouched.
         """
         source, labels = self._source(X)
-        return labels.attach(self._read(source, Decomposition.filled, (self.n_features_in_,)))
+        return labels.attach(self._read(source, fill_across_steps, (self.n_features_in_,)))
 
     def outliers(self, X: Data) -> Data:
         """Mark the bad readings: spikes, short runs of them, and codes such as -9999.

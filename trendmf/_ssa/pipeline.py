@@ -12,6 +12,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from trendmf._core.blocks import BLOCK_ENTRIES
 from trendmf._core.caller import warn
 from trendmf._core.memory import check_fits
+from trendmf._core.outliers import Steps
 from trendmf._core.progress import report, report_count
 from trendmf._core.types import Array
 from trendmf._ssa.automatic.end_gaps import hold_ends, warn_of_growth
@@ -58,6 +59,16 @@ def adopt_filters(fitted: Decomposition, n_jobs: int | None) -> Decomposition:
         again = decompose(settings, fitted.X, n_jobs)
         filling = replace(filling, series=again.filling.series * (again.unit / fitted.unit))
     return replace(fitted, settings=settings, filling=filling)
+
+
+def fill_across_steps(fitted: Decomposition) -> Array:
+    """The filled series. The robust automatic model fills those with steps again without them."""
+    filled, settings = fitted.filled(), fitted.settings
+    if not (settings.screen and settings.automatic and (steps := Steps.find(fitted.cleaned()))):
+        return filled
+    again = decompose(replace(settings, screen=None, verbose=False), steps.without)
+    fills = steps.fills(filled, again.scaler.undo(again.filling.series))
+    return np.where(np.isnan(fitted.X), fitted.bounded(fills), fitted.X)
 
 
 def _batch_size(settings: Settings, n_series: int, n_timestamps: int) -> int:

@@ -6,7 +6,7 @@ import numpy as np
 
 from trendmf._core.bounds import Bounds
 from trendmf._core.linalg import weighted_grams
-from trendmf._core.outliers import OutlierScreen
+from trendmf._core.outliers import OutlierScreen, Steps
 from trendmf._core.scaling import fit_scaler
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
@@ -33,6 +33,7 @@ class Trend:
     screen: OutlierScreen | None = None
     bounds: Bounds = field(default_factory=Bounds)
     learnt_filler: Filler | None = None
+    allows_steps: bool = False
 
     @property
     def filler(self) -> Filler:
@@ -56,13 +57,18 @@ class Trend:
 
     def impute(self, X: Array) -> Array:
         trusted = self._trusted(X)
-        return np.where(np.isnan(X), self.bounds.clip(self._fills(trusted), trusted), X)
+        fills = self._fills(trusted)
+        if steps := self._steps(trusted):
+            fills = steps.fills(fills, self._fills(steps.without))
+        return np.where(np.isnan(X), self.bounds.clip(fills, trusted), X)
 
     def interval(self, X: Array, coverage: float) -> Array:
         """The lower and upper ends, as `(n_series, 2, n_timestamps)`."""
         trusted = self._trusted(X)
-        fills, reach = self._fills(trusted), self.filler.half_widths(trusted, coverage)
-        ends = [self.bounds.clip(end, trusted) for end in (fills - reach, fills + reach)]
+        limits = self._limits(trusted, coverage)
+        if steps := self._steps(trusted):
+            limits = steps.limits(limits, self._limits(steps.without, coverage))
+        ends = [self.bounds.clip(end, trusted) for end in limits]
         return np.stack([np.where(np.isnan(X), end, X) for end in ends], axis=1)
 
     def log_likelihood(self, X: Array) -> Array:
@@ -107,9 +113,17 @@ class Trend:
     def _trusted(self, X: Array) -> Array:
         return self.screen.as_gaps(X) if self.screen else X
 
+    def _steps(self, X: Array) -> Steps | None:
+        screen = self.screen
+        return Steps.find(X, screen.shared_steps) if screen and self.allows_steps else None
+
     def _filled(self, X: Array) -> Array:
         return self.filler.fill(X) if np.isnan(X).any() else X
 
     def _fills(self, X: Array) -> Array:
         """Without shrinkage the model is the paper's, whose fill is the trend itself."""
         return self._filled(X) if self.shrinkage else self.smooth(X)
+
+    def _limits(self, X: Array, coverage: float) -> Array:
+        fills, reach = self._fills(X), self.filler.half_widths(X, coverage)
+        return np.array([fills - reach, fills + reach])

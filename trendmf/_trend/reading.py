@@ -134,6 +134,7 @@ class Reader:
                 shrinkage=self.shrinkage,
                 screen=screen,
                 bounds=bounds,
+                allows_steps=self.robust and self.automatic,
                 # A few outliers must not change how the model fills new series.
                 learnt_filler=filler if gaps else None,
             )

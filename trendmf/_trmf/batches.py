@@ -48,10 +48,12 @@ class Inputs:
         return max(BLOCK_ENTRIES // n, min(_ENOUGH_SERIES, _MOST_ENTRIES // n), 16)
 
     def __getitem__(self, rows: slice) -> "Inputs":
+        return replace(self.take(rows), first_series=self.first_series + rows.start)
+
+    def take(self, rows: slice | Array) -> "Inputs":
         shared = self.weights is None or len(self.weights) == 1
         weights = self.weights if shared else self.weights[rows]
-        first = self.first_series + rows.start
-        return Inputs(self.X[rows], weights, self.common, self.own[rows], first)
+        return Inputs(self.X[rows], weights, self.common, self.own[rows])
 
     def load(self) -> "Inputs":
         """In memory, with checked values: for series that are known to be few."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trendmf._core.bounds import Bounds
+from trendmf._core.outliers import Steps
 from trendmf._core.types import Array
 from trendmf._trmf.batches import Inputs
 from trendmf._trmf.fitting import Fit
@@ -43,18 +44,19 @@ class Model:
 
     def filled(self, inputs: Inputs) -> Array:
         batch = self.prepare(inputs)
-        fills = self.bounds.clip(self._fills(batch), batch.known)
-        return np.where(np.isnan(batch.data), fills, batch.data)
+        fills = self._fills(batch)
+        if steps := self._steps(batch):
+            fills = steps.fills(fills, self._fills(self._without(steps, inputs)))
+        return np.where(np.isnan(batch.data), self.bounds.clip(fills, batch.known), batch.data)
 
     def interval(self, inputs: Inputs, coverage: float) -> Array:
         """The lower and the upper limits: (n_series, 2, n_timestamps)."""
         batch = self.prepare(inputs)
-        deviations = self.gaps.deviations(batch, self.fit) * batch.scaler.scale
-        deviations = self.gaps.with_joint_fills(batch, deviations, part=1)
-        reach = deviations * self.gaps.calibration.half_widths(np.ones(1), coverage)
-        fills = self._fills(batch)
-        limits = [self.bounds.clip(fills + sign * reach, batch.known) for sign in (-1, 1)]
-        return np.where(np.isnan(batch.data), limits, batch.data).swapaxes(0, 1)
+        limits = self._limits(batch, coverage)
+        if steps := self._steps(batch):
+            limits = steps.limits(limits, self._limits(self._without(steps, inputs), coverage))
+        ends = [self.bounds.clip(end, batch.known) for end in limits]
+        return np.where(np.isnan(batch.data), ends, batch.data).swapaxes(0, 1)
 
     @property
     def n_parts(self) -> int:
@@ -99,3 +101,18 @@ class Model:
             corrections = self.gaps.corrections(batch, signal) * batch.scaler.scale
             fills += self.gaps.with_joint_fills(batch, corrections, part=0)
         return fills
+
+    def _limits(self, batch: Batch, coverage: float) -> Array:
+        deviations = self.gaps.deviations(batch, self.fit) * batch.scaler.scale
+        deviations = self.gaps.with_joint_fills(batch, deviations, part=1)
+        reach = deviations * self.gaps.calibration.half_widths(np.ones(1), coverage)
+        fills = self._fills(batch)
+        return np.array([fills - reach, fills + reach])
+
+    def _steps(self, batch: Batch) -> Steps | None:
+        if self.prepare.screen is None or not self.fit.automatic:
+            return None
+        return Steps.find(batch.known, self.prepare.screen.shared_steps)
+
+    def _without(self, steps: Steps, inputs: Inputs) -> Batch:
+        return self.prepare(replace(inputs.take(steps.rows), X=steps.without))

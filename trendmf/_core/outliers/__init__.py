@@ -2,5 +2,6 @@
 
 from trendmf._core.outliers.screen import OutlierScreen, is_robust
 from trendmf._core.outliers.sentinels import find_sentinels
+from trendmf._core.outliers.steps import Steps
 
-__all__ = ["OutlierScreen", "find_sentinels", "is_robust"]
+__all__ = ["OutlierScreen", "Steps", "find_sentinels", "is_robust"]

@@ -18,6 +18,7 @@ from trendmf._core.outliers.spikes import (
     recurs,
     starts_level,
 )
+from trendmf._core.outliers.steps import find_shared_steps
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
 from trendmf._core.validation import check_option
@@ -41,11 +42,13 @@ class OutlierScreen:
 
     `sentinels` are the values that stand for a gap, and `patterns` the common movements.
     `events` is, at each timestamp, the strength of a spike that several series saw, or 0.
+    `shared_steps` are the timestamps at which most series jump.
     """
 
     sentinels: Array
     patterns: Array
     events: Array
+    shared_steps: tuple[int, ...] = ()
 
     @classmethod
     def fit(cls, X: Array) -> "OutlierScreen":
@@ -59,7 +62,7 @@ class OutlierScreen:
         sample[np.isin(sample, sentinels)] = np.nan
         own = Spikes.of(sample)
         patterns = learn_patterns(np.where(own.suspect, np.nan, sample))
-        return cls(sentinels, patterns, _events(own.strengths))
+        return cls(sentinels, patterns, _events(own.strengths), find_shared_steps(sample, own))
 
     def flag(self, X: Array) -> Array:
         """The mask of the outliers. At timestamps beyond those of `fit`, no event is known."""

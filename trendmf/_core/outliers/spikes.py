@@ -11,7 +11,7 @@ from scipy import ndimage, special
 from trendmf._core.types import Array
 
 # A longer run is a change of level, which the running median follows.
-_LONGEST_RUN = 5
+LONGEST_RUN = 5
 MIN_OBSERVED = 8
 # The chance that unrelated spikes pass for an event or a rhythm.
 COINCIDENCE = 1e-3
@@ -178,7 +178,7 @@ def _pack(X: Array) -> tuple[Array, Array]:
 
 
 def _running_median(packed: Array, counts: Array) -> Array:
-    half, n = _LONGEST_RUN, packed.shape[1]
+    half, n = LONGEST_RUN, packed.shape[1]
     padded = np.pad(packed, ((0, 0), (half, half)), mode="reflect")
     rows, offsets, ends = np.arange(len(packed))[:, None], np.arange(half), counts[:, None]
     padded[rows, half + ends + offsets] = packed[rows, np.maximum(ends - 2 - offsets, 0)]
