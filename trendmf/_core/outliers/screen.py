@@ -27,6 +27,8 @@ _BLOCK_ENTRIES = 2**17
 _SAMPLE, _SAMPLE_ENTRIES = 256, 2**20
 # How many times harder an event may hit one series than the others that saw it.
 _UNEVENNESS = 3.0
+# Whatever the other series say, an outlier is three deviations from its own running median.
+_LEAST_STRENGTH = 1.5
 
 
 def is_robust(robust: Any, *, automatic: bool) -> bool:
@@ -86,16 +88,31 @@ class OutlierScreen:
         if not len(rows):
             return flags
         suspects = X[rows]
-        codes = flags[rows] | own_sentinels(suspects)
-        suspects[codes] = np.nan
+        flags[rows] |= own_sentinels(suspects)
+        suspects[flags[rows]] = np.nan
         own = Spikes.of(suspects)
-        sizes, residuals = _measure(suspects, own, self.patterns)
-        large = (np.abs(sizes) > 1) & (own.strengths > _UNEVENNESS * self.events)
-        # Steps that the patterns explain are no sign of a peak, so less is asked of those.
-        abrupt = is_abrupt(residuals, large) & is_abrupt(suspects, large, 1.0)
-        abrupt |= is_abrupt(suspects, large)
-        flags[rows] = codes | (abrupt & ~recurs(sizes) & ~starts_level(suspects, own))
+        candidates = own.strengths > np.maximum(_UNEVENNESS * self.events, _LEAST_STRENGTH)
+        if (kept := candidates.any(axis=1)).any():
+            flags[rows[kept]] |= self._confirm(suspects[kept], own[kept], candidates[kept])
         return flags
+
+    def _confirm(self, X: Array, own: Spikes, candidates: Array) -> Array:
+        """Those `candidates` that are large, abrupt, and neither a rhythm nor a new level."""
+        sizes, residuals = _measure(X, own, self.patterns)
+        large = candidates & (np.abs(sizes) > 1)
+        if not (rows := large.any(axis=1)).any():
+            return large
+        X, own, sizes, residuals, spikes = (
+            X[rows],
+            own[rows],
+            sizes[rows],
+            residuals[rows],
+            large[rows],
+        )
+        # Steps that the patterns explain are no sign of a peak, so less is asked of those.
+        abrupt = is_abrupt(X, spikes) | (is_abrupt(residuals, spikes) & is_abrupt(X, spikes, 1.0))
+        large[rows] = abrupt & ~recurs(sizes) & ~starts_level(X, own)
+        return large
 
 
 def _measure(X: Array, own: Spikes, patterns: Array) -> tuple[Array, Array]:

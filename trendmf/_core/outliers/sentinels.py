@@ -28,7 +28,10 @@ def own_sentinels(X: Array) -> Array:
     mask = np.zeros(X.shape, dtype=bool)
     for extremes in _extremes(X):
         equal = extremes[:, None] == X
-        for row in np.flatnonzero(equal.sum(axis=1) > 1):
+        rows = np.flatnonzero(equal.sum(axis=1) > 1)
+        # Most repeated extremes are ordinary, with other values of their sign and half their size.
+        others = np.where(equal[rows], np.nan, X[rows]) * np.sign(extremes[rows, None])
+        for row in rows[~(np.fmax.reduce(others, axis=1) > np.abs(extremes[rows]) / 2)]:
             if _is_sentinel(extremes[row], X[row], X[:0]):
                 mask[row] |= equal[row]
     return mask

@@ -51,8 +51,8 @@ class Spikes:
     @classmethod
     def of(cls, X: Array, resolution: Array | None = None) -> "Spikes":
         """A deviation below the `resolution` of a series is rounding."""
-        resolution = _resolution(X) if resolution is None else resolution
-        packed, counts = _pack(X)
+        (packed, counts), ordered = _pack(X), np.sort(X, axis=1)
+        resolution = _resolution(ordered, counts) if resolution is None else resolution
         inside = np.arange(X.shape[1]) < counts[:, None]
         packed_deviations = (packed - _running_median(packed, counts)) * inside
         # A monotone stretch equals its running median, so its steps must speak for it.
@@ -60,8 +60,8 @@ class Spikes:
         local[:, 1:-1] = np.maximum(local[:, 1:-1], np.minimum(steps[:, 1:], steps[:, :-1]))
         usual, limit = _tail(local)
         # Quiet and busy spells give the deviations a heavy tail that the values do not have.
-        centres = _order_statistic(np.sort(X, axis=1), counts // 2)
-        overall = np.nan_to_num(np.abs(packed - centres[:, None])) * inside
+        centres = np.nan_to_num(_order_statistic(ordered, counts // 2))
+        overall = np.abs(packed - centres[:, None]) * inside
         limit = np.minimum(limit, _tail(overall)[1])
         usual[(counts < MIN_OBSERVED) | (usual == 0)] = np.inf
         deviations = np.zeros(X.shape)
@@ -69,6 +69,9 @@ class Spikes:
         usual = np.maximum(usual, resolution)
         limit = np.maximum(limit, _LEAST_FACTOR * usual)
         return cls(deviations, usual[:, None], limit[:, None], resolution)
+
+    def __getitem__(self, rows: Array) -> "Spikes":
+        return Spikes(*(values[rows] for values in vars(self).values()))
 
     @property
     def sizes(self) -> Array:
@@ -156,13 +159,12 @@ def keeps_time(times: Array) -> bool:
     return False
 
 
-def _resolution(X: Array) -> Array:
+def _resolution(ordered: Array, counts: Array) -> Array:
     """The smallest change that each series can show: one count, or the rounding of float32."""
-    ordered = np.sort(X, axis=1)
     steps = np.diff(ordered)
     smallest = np.where(steps > 0, steps, np.inf).min(axis=1)
-    magnitudes = np.sort(np.nan_to_num(np.abs(X)), axis=1)
-    return np.maximum(smallest, 1e-6 * magnitudes[:, -1 - X.shape[1] // 20])
+    ends = [_order_statistic(ordered, at) for at in (counts // 20, counts - 1 - counts // 20)]
+    return np.fmax(smallest, 1e-6 * np.abs(ends).max(axis=0))
 
 
 def _pack(X: Array) -> tuple[Array, Array]:
