@@ -80,6 +80,6 @@ def test_flags(path):
 
 
 if __name__ == "__main__":
-    commands = ("", "demo", "trend", "impute", "forecast", "decompose", "cluster")
+    commands = ("", "demo", "trend", "impute", "forecast", "decompose", "cluster", "outliers")
     listed = {command: sorted(flags(command)) for command in commands}
     print(json.dumps({"names": names(), "flags": listed}).replace("]], ", "]],\n"))

@@ -30,7 +30,7 @@ def load(name):
     return pickle.loads(gzip.decompress((FOLDER / f"{name}.pickle.gz").read_bytes()))
 
 
-USAGE = load("format-1-usage")
+USAGE = load("format-1-usage") | load("format-2")
 
 
 def replay(model, sequence):
@@ -56,7 +56,7 @@ def test_the_eight_models_of_format_1():
 
 
 @pytest.mark.parametrize("name", USAGE)
-def test_format_1_keeps_what_it_learned_and_its_results(name):
+def test_a_stored_model_keeps_what_it_learned_and_its_results(name):
     record = USAGE[name]
     opened = pickle.loads(record["pickle"])
     model = pickle.loads(pickle.dumps(opened))  # Stored again, in today's format.
