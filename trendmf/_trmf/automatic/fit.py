@@ -9,6 +9,7 @@ import numpy as np
 from trendmf._core.periods import find_periods
 from trendmf._core.progress import report
 from trendmf._core.residuals import hold_out
+from trendmf._core.threads import limit_blas_threads
 from trendmf._core.types import Array
 from trendmf._trmf.automatic.autoregression import Prior
 from trendmf._trmf.automatic.factors import fine_effort, normal_equations, update_factors
@@ -51,6 +52,8 @@ class AutomaticFit(NamedTuple):
     trial: Trial | None
 
 
+# The matrices are small, and the threads of NumPy and SciPy would only get in each other's way.
+@limit_blas_threads(1)
 def fit_automatic(
     panels: Panels,
     periods: tuple[float, ...] | None,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trendmf._core.residuals import Calibration
+from trendmf._core.threads import limit_blas_threads
 from trendmf._core.types import Array
 from trendmf._trmf.automatic.fit import Trial
 from trendmf._trmf.automatic.lags import choose_lags
@@ -54,6 +55,7 @@ def _leverage(solution: Solution, sample: Panel) -> float:
     return float(min(freedom / (d * n * np.mean(sample.precisions > 0)), MAX_LEVERAGE))
 
 
+@limit_blas_threads(1)  # As in the fit itself.
 def _validated(gaps: GapModel, batch: Batch, held: Array, fit: Fit, refit: Fit) -> GapModel:
     """`gaps` with a calibration, and with joint fills if they help. `refit` did not see `held`."""
     (d, n), missing = held.shape, batch.precisions == 0
