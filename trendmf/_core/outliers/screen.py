@@ -74,7 +74,12 @@ class OutlierScreen:
         if n != fitted:
             flags = OutlierScreen(self.sentinels, np.empty((0, n)), np.zeros(n)).flag(X)
             return flags if n < fitted else np.hstack([self.flag(X[:, :fitted]), flags[:, fitted:]])
-        return np.vstack([self._flag_block(block) for block in _blocks(X)])
+        # Most series have no jump, and finding that out costs a fraction of the rest.
+        jumps = [has_jump(without_patterns(block, self.patterns)) for block in _blocks(X)]
+        flags, rows = np.isin(X, self.sentinels), np.flatnonzero(np.concatenate(jumps))
+        if len(rows):
+            flags[rows] = np.vstack([self._flag_block(block) for block in _blocks(X[rows])])
+        return flags
 
     def as_gaps(self, X: Array) -> Array:
         """X with NaN for its outliers: X itself if it has none."""
@@ -82,18 +87,12 @@ class OutlierScreen:
         return np.where(flags, np.nan, X) if flags.any() else X
 
     def _flag_block(self, X: Array) -> Array:
-        flags = np.isin(X, self.sentinels)
-        # Most series have no jump, and finding that out costs a fraction of the rest.
-        rows = np.flatnonzero(has_jump(without_patterns(X, self.patterns)))
-        if not len(rows):
-            return flags
-        suspects = X[rows]
-        flags[rows] |= own_sentinels(suspects)
-        suspects[flags[rows]] = np.nan
+        flags = np.isin(X, self.sentinels) | own_sentinels(X)
+        suspects = np.where(flags, np.nan, X)
         own = Spikes.of(suspects)
         candidates = own.strengths > np.maximum(_UNEVENNESS * self.events, _LEAST_STRENGTH)
         if (kept := candidates.any(axis=1)).any():
-            flags[rows[kept]] |= self._confirm(suspects[kept], own[kept], candidates[kept])
+            flags[kept] |= self._confirm(suspects[kept], own[kept], candidates[kept])
         return flags
 
     def _confirm(self, X: Array, own: Spikes, candidates: Array) -> Array:

@@ -33,7 +33,7 @@ def has_jump(X: Array) -> Array:
     # Frequent sentinels swell the mean, but not the median of a few steps.
     picks = (np.linspace(0, 1, 15) * np.maximum(counts - 2, 0)[:, None]).astype(int)
     median = np.sort(np.take_along_axis(steps, picks, axis=1), axis=1)[:, 7]
-    return (largest / _JUMP > np.minimum(mean, 2 * median)) & (counts >= MIN_OBSERVED)
+    return (largest / _JUMP > np.minimum(mean, 4 * median)) & (counts >= MIN_OBSERVED)
 
 
 @dataclass(frozen=True)
