@@ -22,6 +22,8 @@ from trendmf._trmf.preprocessing import Batch
 
 # With more series their covariance is slow to use, and the factors leave it little to add.
 _MOST_SERIES = 256
+# The joint fill holds about ten copies of the series, which beyond this outweigh the fit.
+_MOST_ENTRIES = 2**21
 _SHORTEST = 24
 _STRETCHES = 24
 # In standard errors. Five outages, each a gain, can reach only 2.2.
@@ -60,7 +62,8 @@ def _validated(gaps: GapModel, batch: Batch, held: Array, fit: Fit, refit: Fit) 
     """`gaps` with a calibration, and with joint fills if they help. `refit` did not see `held`."""
     (d, n), missing = held.shape, batch.precisions == 0
     sizes, lags = _spreads(np.where(missing, np.nan, batch.values)), choose_lags(n, fit.periods)
-    lags = lags[(4 * lags < n) & (d == len(fit.noise) <= _MOST_SERIES) & (n >= _SHORTEST)]
+    joint = d == len(fit.noise) <= _MOST_SERIES and n >= _SHORTEST and d * n <= _MOST_ENTRIES
+    lags = lags[(4 * lags < n) & joint]
     shown = Panel.of(batch.values, batch.precisions * ~held, batch.regressors)
     with_held = replace(gaps, outages=shown.precisions.sum(axis=0) == 0)
     trial = _fill(shown, refit, with_held, sizes, lags)
