@@ -91,7 +91,7 @@ class OutlierScreen:
         suspects = np.where(flags, np.nan, X)
         own = Spikes.of(suspects)
         candidates = own.strengths > np.maximum(_UNEVENNESS * self.events, _LEAST_STRENGTH)
-        if (kept := candidates.any(axis=1)).any():
+        if len(kept := np.flatnonzero(candidates.any(axis=1))):
             flags[kept] |= self._confirm(suspects[kept], own[kept], candidates[kept])
         return flags
 
@@ -99,15 +99,10 @@ class OutlierScreen:
         """Those `candidates` that are large, abrupt, and neither a rhythm nor a new level."""
         sizes, residuals = _measure(X, own, self.patterns)
         large = candidates & (np.abs(sizes) > 1)
-        if not (rows := large.any(axis=1)).any():
+        if not len(rows := np.flatnonzero(large.any(axis=1))):
             return large
-        X, own, sizes, residuals, spikes = (
-            X[rows],
-            own[rows],
-            sizes[rows],
-            residuals[rows],
-            large[rows],
-        )
+        X, own, spikes = X[rows], own[rows], large[rows]
+        sizes, residuals = sizes[rows], residuals[rows]
         # Steps that the patterns explain are no sign of a peak, so less is asked of those.
         abrupt = is_abrupt(X, spikes) | (is_abrupt(residuals, spikes) & is_abrupt(X, spikes, 1.0))
         large[rows] = abrupt & ~recurs(sizes) & ~starts_level(X, own)
