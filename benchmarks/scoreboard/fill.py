@@ -6,6 +6,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer
+from sklearn.preprocessing import StandardScaler
 
 import trendmf
 from benchmarks.measure import timed, unit
@@ -39,10 +40,13 @@ TARGETS = {
 
 
 class Iterative:
-    """scikit-learn's imputer, with the series as its features."""
+    """scikit-learn's imputer, with the standardised series as its features."""
 
     def fit(self, X):
-        self.filled = IterativeImputer(random_state=0).fit_transform(X.T).T
+        scaler = StandardScaler()
+        # Without limits, its regressions diverge on some panels.
+        imputer = IterativeImputer(min_value=-100, max_value=100, random_state=0)
+        self.filled = scaler.inverse_transform(imputer.fit_transform(scaler.fit_transform(X.T))).T
         return self
 
     def impute(self, X):
