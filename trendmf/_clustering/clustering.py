@@ -52,7 +52,7 @@ class CurveClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, SeriesEstim
     labels_ : ndarray of shape (n_series,)
         The group of each series. Group 0 is the largest.
     n_clusters_ : int
-    cluster_centers_ : ndarray of shape (n_clusters_, n_timestamps)
+    cluster_centers_ : ndarray of shape (n_clusters, n_timestamps)
         The mean of each group's members, shifted in time if that makes them match clearly better.
         If the embedding scales the series, these are scaled curves too.
     silhouettes_ : dict of int to float

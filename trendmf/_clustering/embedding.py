@@ -147,7 +147,7 @@ class CurveEmbedding(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
 
         Returns
         -------
-        ndarray of shape (n_series, n_components_)
+        ndarray of shape (n_series, n_components)
         """
         values, labels = check_series(self, X, reset=False)
         observed_rows(values, labels, required=False)

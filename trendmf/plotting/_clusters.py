@@ -83,7 +83,7 @@ class ClusterDisplay:
         ----------
         estimator : CurveClustering
         X : array-like of shape (n_series, n_timestamps)
-        group_names : sequence of length n_clusters_, default=None
+        group_names : sequence of length n_clusters, default=None
         ax : matplotlib Axes, default=None
             Its place is divided among the panels.
 
