@@ -163,29 +163,33 @@ def _add_harmonics(
     frequencies, widths = spectrum.length / periods, _width_index(spectrum, periods)
     most = np.where(kinds == _FRACTIONAL, _FRACTIONAL_HARMONICS, _HARMONICS[widths])
     last = np.minimum(np.minimum(most, periods // 2), spectrum.n_events)
-    total, power, count = np.zeros((3, len(periods)))
-    best = _Evidence(np.zeros(len(periods)), np.ones(len(periods), int), np.zeros(len(periods)))
-    active = np.arange(len(periods))
-    for harmonic in range(1, int(last.max()) + 1):
-        active = active[last[active] >= harmonic]
-        steps = _steps(spectrum, harmonic * frequencies[active])
-        counts, cells = unexplained[steps], (widths[active], steps)
-        total[active] += counts * spectrum.surprise[cells]
-        power[active] += counts * spectrum.strength[cells]
-        count[active] += counts
+    # The last cell is an added zero, which the harmonics past a candidate's last one read.
+    addends = np.broadcast_arrays(spectrum.surprise, spectrum.strength, 1.0)
+    tables = [np.pad(addend * unexplained, ((0, 0), (0, 1))) for addend in addends]
+    total, power, count = sums = np.zeros((3, len(periods)))
+    root, strength = np.full(len(periods), -np.inf), np.zeros(len(periods))
+    n_harmonics, done = np.ones(len(periods), int), 0
+    while len(active := np.flatnonzero(last > done)):
+        harmonics = np.arange(done + 1, max(2 * done, 1) + 1)[:, None]
+        done = harmonics[-1, 0]
+        cells = _steps(spectrum, harmonics * frequencies[active])
+        cells += widths[active] * tables[0].shape[1]
+        cells[harmonics > last[active]] = -1
+        for running, table in zip(sums, tables, strict=True):
+            running[active] += table.take(cells).sum(axis=0)
 
-        due = active if harmonic.bit_count() == 1 else active[last[active] == harmonic]
-        terms = np.maximum(count[due], 1)
-        mean = np.maximum(total[due] / terms, 1)
-        surprise = -special.log_ndtr(-np.sqrt(2 * terms * (mean - 1 - np.log(mean))))
-        better = surprise > best.surprise[due]
-        if harmonic >= _FRACTIONAL_HARMONICS:
+        terms = np.maximum(count[active], 1)
+        mean = np.maximum(total[active] / terms, 1)
+        latest = np.sqrt(2 * terms * (mean - 1 - np.log(mean)))
+        better = active[latest > root[active]]
+        root[active] = np.maximum(root[active], latest)
+        n_harmonics[better] = np.minimum(done, last[better])
+        if done >= _FRACTIONAL_HARMONICS:
             # Once the harmonics of a cycle have faded, a line further up is another cycle's.
-            last[due[~better & (best.surprise[due] > -np.log(_FALSE_ALARMS))]] = harmonic
+            last[(n_harmonics < done) & (root > -special.ndtri(_FALSE_ALARMS))] = 0
         # A multiple of a period has the same lines among more harmonics, and so ranks lower.
-        best.strength[due] = np.maximum(best.strength[due], power[due] / np.sqrt(terms))
-        best.surprise[due[better]], best.n_harmonics[due[better]] = surprise[better], harmonic
-    return best
+        strength[active] = np.maximum(strength[active], power[active] / np.sqrt(terms))
+    return _Evidence(-special.log_ndtr(-root), n_harmonics, strength)
 
 
 def _refine(

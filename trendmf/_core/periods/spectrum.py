@@ -17,6 +17,7 @@ WIDTHS = np.array([1, 2, 3, 5, 8])
 STEPS = 8
 # The neighbours below and above a step are whole cycles away.
 _OFFSETS = STEPS * np.outer([-1, 1], np.arange(1, WIDTHS[-1] + 1))[..., None]
+_REACH = _OFFSETS.max()
 
 # The record is faded in and out over one part in this many.
 _RAMP = 32
@@ -68,7 +69,8 @@ class Spectrum:
         # Dividing by the gain of differencing compares the powers of the levels. The side with
         # more power is the measure, or the edge of a smooth trend's band would pass for a line.
         gain = _gain(steps, size)
-        background = gain * (sides / _first_means(_gain(steps + _OFFSETS, size))).max(axis=0)
+        gains = _shifted(np.pad(gain, _REACH, mode="reflect"))
+        background = gain * (sides / _first_means(gains)).max(axis=0)
         surprise = _f_test(power / background, n_independent)
         # Another line among the neighbours hides this one, but not from a narrower test. Trying
         # those too is paid for by Bonferroni's correction.
@@ -96,11 +98,11 @@ class Spectrum:
 
     def _neighbours(self, transform: Array) -> tuple[Array, Array]:
         """The power of each neighbour, and its squared product with the line: (2, 8, n_steps)."""
-        reach, n_steps = _OFFSETS.max(), transform.shape[1]
+        reach, n_steps = _REACH, transform.shape[1]
         padded = np.pad(transform, ((0, 0), (reach, reach)), mode="reflect")
         padded.imag[:, np.r_[:reach, -reach:0]] *= -1  # A mirror image is the conjugate.
         starts, conjugate = reach + _OFFSETS[..., 0], transform.conj()
-        around = sliding_window_view(_power(padded), n_steps)[starts]
+        around = _shifted(_power(padded))
         shifted = sliding_window_view(padded, n_steps, axis=1)
         along = [
             [np.einsum("ij,ij->j", shifted[:, at], conjugate) for at in side] for side in starts
@@ -139,9 +141,14 @@ def _gain(steps: Array, size: int) -> Array:
     return np.maximum(np.sin(np.pi * steps / size) ** 2, (np.pi / size) ** 2)
 
 
+def _shifted(padded: Array) -> Array:
+    """The value at each neighbour of each step, from values padded by `_REACH`: (2, 8, n_steps)."""
+    return sliding_window_view(padded, len(padded) - 2 * _REACH)[_REACH + _OFFSETS[..., 0]]
+
+
 def _first_means(neighbours: Array) -> Array:
     """For each side and each of the widths, the mean of that many nearest neighbours."""
-    return neighbours.cumsum(axis=1)[:, WIDTHS - 1] / WIDTHS[:, None]
+    return ((np.arange(WIDTHS[-1]) < WIDTHS[:, None]) / WIDTHS[:, None]) @ neighbours
 
 
 def _f_test(ratio: Array, n_independent: Array) -> Array:
