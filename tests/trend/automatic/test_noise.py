@@ -7,12 +7,14 @@ from scipy import fft
 from scipy.linalg import toeplitz
 from scipy.signal import lfilter
 from sklearn.cluster import AgglomerativeClustering
+from sklearn.decomposition import FactorAnalysis
 from sklearn.metrics import adjusted_rand_score
 
 from benchmarks import trend_noise
 from benchmarks.simulations import simulate
 from trendmf import RankTauSelector
 from trendmf._trend.automatic.noise import autocorrelation, estimate_noise
+from trendmf._trend.automatic.noise.identification import identified_ratios
 
 
 def error(X, trend):
@@ -103,3 +105,29 @@ def test_real_curves_lose_less_than_to_pca(name, data_home):
 def test_a_weak_common_trend_does_not_make_the_noise_a_random_walk():
     X, _ = simulate("bumps", 1200, 50, 3.0, "AR(1)", seed=2066)
     assert estimate_noise(X[:1024]).autocorrelation == pytest.approx(0.8, abs=0.05)
+
+
+@pytest.mark.parametrize("seed", [0, 1, 1001])
+def test_unequal_variances_of_a_few_long_series_do_not_pass_for_factors(seed):
+    X, trend = simulate("no structure", 10, 5000, 3.0, "unequal", seed)
+    assert RankTauSelector().fit(X).n_components_ == 3
+    levels = (X - trend).std(axis=1, keepdims=True)
+    left, values, right = np.linalg.svd(X / levels, full_matrices=False)
+    told_the_noise = levels * (left[:, :3] * values[:3] @ right[:3])
+    assert error(X, trend) < np.mean((told_the_noise - trend) ** 2)
+
+
+def test_identified_variances_are_those_of_scikit_learns_factor_analysis():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(8, 2)) @ rng.normal(size=(2, 2000))
+    X += np.linspace(0.7, 2, 8)[:, None] * rng.normal(size=X.shape)
+    X -= X.mean(axis=1, keepdims=True)
+    expected = FactorAnalysis(2, tol=1e-8, svd_method="lapack").fit(X.T).noise_variance_
+    assert_allclose(identified_ratios(X, 6), expected, rtol=0.01)
+    assert identified_ratios(X, 4) is None
+
+
+def test_a_rank_that_no_identified_model_can_replace_is_kept():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(10, 8)) @ rng.normal(size=(8, 2000)) + 0.3 * rng.normal(size=(10, 2000))
+    assert identified_ratios(X / 0.3, 8) is None

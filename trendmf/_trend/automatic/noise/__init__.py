@@ -2,7 +2,8 @@
 
 `model` says what noise is, and `estimate` fits it. It starts from the `regression` of each series
 on the others. Then it alternates between removing the `common_signal` and fitting the
-`autocorrelation` and the variances to the rest. `variance_over_time` allows for counts.
+`autocorrelation` and the variances to the rest. `variance_over_time` allows for counts, and
+`identification` for a few series whose variances are far apart.
 """
 
 from trendmf._trend.automatic.noise.estimate import estimate_noise
