@@ -91,6 +91,7 @@ def fit_automatic(
         sweeps = infer(shown, start, grow, _ROUGHER * stopping.tol, fine)
         start, curve, _ = replace(stopping, max_iter=stopping.max_iter // 2).run(sweeps)
         trial, grow = Trial(held, start.factors, rule_of(start)), False
+        del shown, sweeps  # They would hold their large arrays through the rest of the fit.
     state, curve, converged = stopping.run(
         infer(panel, start, grow, stopping.tol, fine), before=curve
     )

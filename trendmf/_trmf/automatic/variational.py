@@ -65,7 +65,8 @@ def infer(
     else:
         state = replace(state, objective=np.inf)
     while True:
-        previous, state = state, sweep(panel, rotated(without_weakest(state)))
+        previous = state
+        state = sweep(panel, rotated(without_weakest(state)))
         if _has_settled(panel, previous, state, tol):
             yield state if resumed else sweep(panel, state, effort=fine), True
         resumed = False
