@@ -68,6 +68,10 @@ class Posterior:
             self, factors=factors, prior=replace(self.prior, n_timestamps=factors.shape[1])
         )
 
+    def compact(self) -> "Posterior":
+        """With one mean covariance of the factors, which is all that the next sweep needs."""
+        return replace(self, factor_covariances=self.factor_covariances.mean(axis=0, keepdims=True))
+
     @property
     def supported(self) -> bool:
         return bool(np.all(self.support >= 0))

@@ -54,6 +54,7 @@ def infer(
         for age in range(_TRIAL_SWEEPS):
             state = sweep(panel, rotated(state) if age else state, learn=age > 0)
             yield state, False
+            state = state.compact()
             clear = state.supported or state.support[k:].max() < 0
             if k and clear and 2 * (age + 1) >= _TRIAL_SWEEPS:
                 break
@@ -65,8 +66,8 @@ def infer(
     else:
         state = replace(state, objective=np.inf)
     while True:
-        previous = state
-        state = sweep(panel, rotated(without_weakest(state)))
+        previous = state = state.compact()
+        state = sweep(panel, rotated(without_weakest(previous)))
         if _has_settled(panel, previous, state, tol):
             yield state if resumed else sweep(panel, state, effort=fine), True
         resumed = False

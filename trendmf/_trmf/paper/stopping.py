@@ -34,3 +34,4 @@ class Stopping:
             report("TRMF", f"sweep {len(curve)}: {status}", verbose=shown)
             if done:
                 return state, curve, converged
+            del state  # It may be large, and the next sweep makes another.
