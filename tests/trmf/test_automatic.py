@@ -194,3 +194,14 @@ def test_long_series_get_no_factors_for_their_own_walks():
     assert model.n_components_ <= 5
     # Between two readings, an own walk with steps of 0.3 leaves an error of 0.3 / sqrt(2).
     assert np.std((model.impute(X) - truth)[gaps]) < 1.5 * 0.3 / np.sqrt(2)
+
+
+@pytest.mark.parametrize("n_series", [2, 6])
+def test_a_steady_cycle_is_carried_across_a_long_gap_beside_complete_series(n_series):
+    rng, t = np.random.default_rng(0), np.arange(4000)
+    phases = rng.uniform(0, 6, (n_series, 1))
+    X = (2 + np.sin(t / 700 + phases)) * np.sin(2 * np.pi * t / 24 + phases)
+    X += 3 * np.sin(t / 900 + 2 * phases) + 0.02 * rng.normal(size=X.shape)
+    gappy = X.copy()
+    gappy[0, 1500:2100] = np.nan
+    assert np.abs(TRMF().fit(gappy).impute(gappy) - X)[0, 1500:2100].mean() < 0.1

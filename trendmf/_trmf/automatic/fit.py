@@ -15,6 +15,7 @@ from trendmf._trmf.automatic.autoregression import Prior
 from trendmf._trmf.automatic.factors import fine_effort, normal_equations, update_factors
 from trendmf._trmf.automatic.lags import choose_lags
 from trendmf._trmf.automatic.loadings import BayesRule
+from trendmf._trmf.automatic.long_gaps import solved_further
 from trendmf._trmf.automatic.posterior import Posterior
 from trendmf._trmf.automatic.standardization import Standardized, measure_regressors
 from trendmf._trmf.automatic.variational import infer
@@ -90,6 +91,7 @@ def fit_automatic(
         shown = replace(panel, precisions=panel.precisions * ~held[standard.informative])
         sweeps = infer(shown, start, grow, _ROUGHER * stopping.tol, fine)
         start, curve, _ = replace(stopping, max_iter=stopping.max_iter // 2).run(sweeps)
+        start = solved_further(shown, start, held[standard.informative])
         trial, grow = Trial(held, start.factors, rule_of(start)), False
         del shown, sweeps  # They would hold their large arrays through the rest of the fit.
     state, curve, converged = stopping.run(

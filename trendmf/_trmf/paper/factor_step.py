@@ -91,12 +91,17 @@ def solve_factors(
         return evidence.apply(factors) + penalty.apply(factors)
 
     k, n = start.shape
-    width = k * max(penalty.reach, 1)
-    if width <= _MAX_BANDWIDTH and (width + 1) * k * n <= _MAX_BAND_ENTRIES:
+    if is_banded(k, n, penalty.reach):
         inverse, effort = _banded_inverse(evidence, penalty), replace(effort, steps=3)
     else:
         inverse = _approximate_inverse(evidence, penalty)
     return conjugate_gradients(system, inverse, target, start, effort)
+
+
+def is_banded(n_factors: int, n_timestamps: int, reach: int) -> bool:
+    """Whether the system is narrow enough to be solved directly."""
+    width = n_factors * max(reach, 1)
+    return width <= _MAX_BANDWIDTH and (width + 1) * n_factors * n_timestamps <= _MAX_BAND_ENTRIES
 
 
 def _banded_inverse(evidence: Evidence, penalty: Penalty) -> Operator:
