@@ -127,3 +127,15 @@ def test_each_function_draws_its_series_by_name(job):
     assert any("south" in title for title in titles)
     assert job == "cluster" or "north" not in titles
     assert (job == "denoise") == any("loadings" in title for title in titles)
+
+
+def test_the_time_before_a_series_starts_is_neither_filled_nor_drawn(capsys):
+    pyplot = pytest.importorskip("matplotlib.pyplot")
+    late = LONG[(LONG["shop"] != "south") | (LONG["month"] >= MONTHS[10])]
+    assert main(["impute", save(late, "in.csv")]) == 0
+    assert "Filled 7 gaps. 10 timestamps before a series starts" in capsys.readouterr().out
+    trendmf.impute(late, plot=True, show="south")
+    (ax,) = pyplot.gcf().axes
+    drawn = np.array([line.get_ydata() for line in ax.lines if len(line.get_ydata()) == 48])
+    assert np.isnan(drawn).all(axis=0).tolist() == [True] * 10 + [False] * 38
+    pyplot.close()

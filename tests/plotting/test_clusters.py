@@ -56,3 +56,11 @@ def test_errors(table):
         ClusterDisplay.from_estimator(CurveEmbedding(), table)
     with pytest.raises(ValueError, match="each of the 2 groups"):
         ClusterDisplay.from_estimator(CurveClustering(2).fit(table), table, group_names="a")
+
+
+def test_a_large_group_is_named_after_its_most_central_complete_member():
+    curves, names = np.ones((7, 5)), list("abcdefg")
+    curves[3, 0] = np.nan
+    points = np.array([[-9, -5, -2, 0, 1, 6, 9], [0] * 7], dtype=float).T
+    display = ClusterDisplay(curves, np.zeros(7, int), curves[:1], points, names=names).plot()
+    assert display.axes_[0].get_title("left") == "group 0: 7 like e"

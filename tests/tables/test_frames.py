@@ -359,3 +359,24 @@ def test_an_outlier_does_not_flatten_the_picture_of_the_trend(simple):
     denoise(sales, estimator=smooth(), plot=True)
     assert pyplot.gcf().axes[0].get_ylim()[1] < 200
     pyplot.close()
+
+
+def test_fills_that_rest_on_a_few_readings_get_a_warning():
+    rng, t = np.random.default_rng(0), np.arange(80)
+    X = np.column_stack([np.sin(t / 3), np.cos(t / 7), t / 40]) @ rng.normal(size=(3, 8))
+    table = pd.DataFrame(X + rng.normal(0, 0.05, X.shape), columns=list("abcdefgh"))
+    table.loc[10:30, "a"] = table.loc[2:, "c"] = np.nan
+    with pytest.warns(UserWarning, match="The fills of 'c' may be far off"):
+        impute(table)
+
+
+def test_one_automatic_group_gets_a_warning():
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(50, 30))).add_prefix("s")
+    with pytest.warns(UserWarning, match="no clear groups"):
+        assert set(cluster(table)) == {1}
+    assert set(cluster(table, 2)) == {1, 2}
+
+
+def test_clustering_one_series_is_not_advised_to_transpose():
+    with pytest.raises(ValueError, match=r"give each a column of its own\.$"):
+        cluster(panel(INDEXES["days"])[["a"]])

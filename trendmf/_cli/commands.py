@@ -70,8 +70,10 @@ def _trend(file: TableFile, estimator: Any, arguments: Namespace) -> _Outcome:
 def _impute(file: TableFile, estimator: Any, arguments: Namespace) -> _Outcome:
     table = file.table
     answer = jobs.impute(table, estimator)
-    count = int(table.at_all_rows({"": np.isnan(table.values)}).numbers().sum())
+    count = int(table.gaps_to_fill().sum())
     note = f"Filled {count:,} gaps." if count else "There was no gap to fill."
+    if outside := int(np.isnan(table.values).sum()) - count:
+        note += f" {outside:,} timestamps before a series starts or after it ends get no row."
     return answer, series_output(file, table.at_all_rows(answer.parts)), note
 
 

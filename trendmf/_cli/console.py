@@ -29,7 +29,8 @@ def with_flags(message: str) -> str:
     """Respell `date_order='dmy'` as --date-order dmy."""
 
     def respell(match: re.Match[str]) -> str:
-        flag = "--" + (match[1] or match[3]).replace("_", "-")
+        name = match[1] or match[3]
+        flag = "--groups" if name == "n_clusters" else "--" + name.replace("_", "-")
         try:
             value = ast.literal_eval(match[2] or "True")
         except (ValueError, SyntaxError):

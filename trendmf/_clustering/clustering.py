@@ -154,7 +154,7 @@ class CurveClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, SeriesEstim
         if others:
             second = ranked(others)[0]
             if score is None:
-                verdict = f"pass n_clusters={second} to see them"
+                verdict = "ask for that many to see them"
             else:
                 verdict = "about as good" if score - others[second] < 0.05 else "clearly worse"
             rows["next best"] = f"{second} groups, silhouette {others[second]:.2f}: {verdict}"

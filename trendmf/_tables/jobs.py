@@ -54,6 +54,7 @@ def denoise(table: Table, estimator: Any = None) -> Answer:
 def impute(table: Table, estimator: Any = None) -> Answer:
     model = _fit(_prepare(table, estimator, "impute"), table)
     filled = model.impute(table.values)
+    _check_readings(table, getattr(model, "n_components_", 0))
     return Answer(model, {"": filled}, partial(pictures.draw_fills, table, filled))
 
 
@@ -102,15 +103,19 @@ def cluster(table: Table, n_clusters: int | str = "auto", estimator: Any = None)
         model.set_params(n_clusters=n_clusters)
     d, wanted = len(table.values), n_clusters if isinstance(n_clusters, int) else None
     if d < max(wanted or 3, 2):
+        advice = "If each row is a series, add `series_in='rows'`."
+        if d == 1 or table.times.dtype.kind == "M":
+            advice = "To group the days or years of one series, give each a column of its own."
         raise ValueError(
-            f"There are too few series ({d}) for {wanted or 'a choice of'} groups. "
-            "If each row is a series, add `series_in='rows'`."
+            f"There are too few series ({d}) for {wanted or 'a choice of'} groups. {advice}"
         )
     # The series are fitted in the order of their names, so that the layout cannot break a tie.
     order = np.argsort(table.text_names, kind="stable")
     labels = pd.factorize(np.asarray(model.fit_predict(table.values[order])))[0]
     ranks = np.argsort(np.argsort(-np.bincount(labels), kind="stable"))
     groups = 1 + ranks[labels][np.argsort(order)]
+    if groups.max() == 1 and getattr(model, "n_clusters", None) == "auto":
+        warn("The series form no clear groups. To split them anyway, give `n_clusters=2`.")
     return Answer(
         model, {"": groups}, lambda shown: pictures.draw_groups(table, model, groups[order])
     )
@@ -138,6 +143,19 @@ def _fit(model: Any, table: Table) -> Any:
     is_clear = not Labels.of(named, "X").sign_of_transpose(named.shape)
     model.fit(named if is_clear and type(model).__module__.startswith("trendmf.") else table.values)
     return model
+
+
+def _check_readings(table: Table, n_trends: int) -> None:
+    """Point out series whose few readings cannot tell how they follow the common trends."""
+    readings = np.sum(~np.isnan(table.values), axis=1)
+    few = (readings <= n_trends) & (table.gaps_to_fill().sum(axis=1) > readings)
+    if few.any():
+        names = ", ".join(repr(table.text_names[row]) for row in np.flatnonzero(few)[:5])
+        more = f" and {few.sum() - 5:,} more" if few.sum() > 5 else ""
+        warn(
+            f"The fills of {names}{more} may be far off: they rest on no more readings than the "
+            f"{n_trends} common trends. Check them, or leave those series out with `drop`."
+        )
 
 
 def _check_dates(table: Table, horizon: int) -> None:

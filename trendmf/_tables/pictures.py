@@ -30,6 +30,7 @@ _MOST_SERIES = 6
 _MOST_TRENDS = 4
 _MOST_LOADINGS = 24
 _CLOSE_UP = 240
+_FEW_POINTS = 100
 _FAN = [0.5, 0.8, 0.95]
 _DATA = "0.45"
 
@@ -98,7 +99,8 @@ def _draw_loadings(ax: Axes, loadings: Array, named: Array, names: list[str]) ->
 
 def draw_fills(table: Table, filled: Array, shown: list[int]) -> Any:
     """The series with most gaps among those that are at least half observed, and their fills."""
-    gaps = np.isnan(table.values)
+    gaps = table.gaps_to_fill()
+    filled = np.where(gaps, filled, table.values)
     # Each fill is joined to the observed values at its ends.
     padded = np.pad(gaps, ((0, 0), (1, 1)), mode="reflect")
     before, after = padded[:, :-2], padded[:, 2:]
@@ -107,6 +109,8 @@ def draw_fills(table: Table, filled: Array, shown: list[int]) -> Any:
     def mark(ax: Axes, x: Array, row: int, span: slice) -> None:
         fills = np.where(joined if len(x[span]) <= MAX_POINTS else gaps, filled, np.nan)[row, span]
         draw_series(ax, x[span], fills, VERMILION, mean=False, linewidth=1.3, zorder=1.5)
+        if len(fills) <= _FEW_POINTS:  # The line alone would not tell fills from their ends.
+            ax.plot(x[span], np.where(gaps[row, span], fills, np.nan), ".", color=VERMILION)
         if len(fills) <= MAX_POINTS:
             lone = alone[row, span]
             ax.plot(x[span][lone], table.values[row, span][lone], ".", color=_DATA, markersize=5)
@@ -139,7 +143,7 @@ def _draw_marked(
     rows, n = shown or _choose(marked.sum(axis=1)), table.axis.length
     x, width = positions(table.times), 1 + (n > MAX_POINTS)
     size = (8 + 2 * width, 1.2 + 1.5 * len(rows))
-    axes = panels(None, len(rows), width, size=size, sharey="row", width_ratios=[5, 2][:width])
+    axes = panels(None, len(rows), width, size=size, width_ratios=[5, 2][:width])
     for row, panels_of_row in zip(rows, axes, strict=True):
         data = np.where(marked[row], np.nan, table.values[row])
         # The close-up is the stretch whose share of marks is nearest to a quarter.
@@ -157,7 +161,8 @@ def _draw_marked(
     if width > 1:
         name_panel(axes[0, 1], "close-up")
     figure, line = axes[0, 0].figure, matplotlib("lines").Line2D
-    styles = {"data": {"color": _DATA}, **styles}
+    data_label = "data (left: local mean and range)" if width > 1 else "data"
+    styles = {data_label: {"color": _DATA}, **styles}
     handles = [line([], [], label=label, **style) for label, style in styles.items()]
     figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
     title_selection(figure, len(rows), len(marked))
@@ -192,7 +197,10 @@ def draw_groups(table: Table, model: Any, groups: Array) -> Any:
     numbers = dict(zip(model.labels_, groups, strict=True))
     X = pd.DataFrame(table.values, table.text_names, table.times)
     names = [numbers.get(label) for label in range(model.n_clusters_)]
-    return ClusterDisplay.from_estimator(model, X, group_names=names).figure_
+    figure = ClusterDisplay.from_estimator(model, X, group_names=names).figure_
+    if getattr(model.embedding, "scaling", None):
+        figure.supylabel("each series on its own scale", fontsize="medium")
+    return figure
 
 
 def _annotations(table: Table, model: Any) -> dict[str, Any]:

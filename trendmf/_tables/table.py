@@ -86,14 +86,19 @@ class Table:
 
     def at_all_rows(self, parts: Parts) -> Result:
         """A row for every timestamp from the first row of each group to its last."""
-        rows = self._row_at
-        present = rows >= 0
-        covered = (
-            np.maximum.accumulate(present, 1) & np.maximum.accumulate(present[:, ::-1], 1)[:, ::-1]
-        )
-        groups, slots = self._in_order(covered)
-        labels = self._labels(groups, slots, rows[groups, slots], blanks=True)
+        groups, slots = self._in_order(self._covered())
+        labels = self._labels(groups, slots, self._row_at[groups, slots], blanks=True)
         return self._result(labels, parts, groups, slots)
+
+    def gaps_to_fill(self) -> Array:
+        """The gaps of `values` for which `at_all_rows` has a row."""
+        covered = np.repeat(self._covered(), len(self.value_columns), axis=0)
+        return covered[self.is_observed] & np.isnan(self.values)
+
+    def _covered(self) -> Array:
+        present = self._row_at >= 0
+        started = np.maximum.accumulate(present, 1)
+        return started & np.maximum.accumulate(present[:, ::-1], 1)[:, ::-1]
 
     def at_next_rows(self, parts: Parts, *, blanks: bool = False) -> Result:
         """The rows after the table. Labels that cannot be continued are left out, or blank."""

@@ -134,7 +134,7 @@ class ClusterDisplay:
         ScoresDisplay(self.coordinates, labels=labels, names=self.names).plot(right)
         if legend := right.get_legend():
             legend.remove()
-        name_panel(right, "embedding")
+        name_panel(right, "embedding: similar series lie close")
         if len(shown) < len(groups):
             self.figure_.suptitle(f"The {len(shown)} largest of {len(groups)} groups")
         return self
@@ -154,4 +154,10 @@ class ClusterDisplay:
             listed = ", ".join(str(self.names[row]) for row in members)
             if len(listed) <= 40:
                 return listed
+        points = np.asarray(self.coordinates)[members]
+        distances = np.linalg.norm(points - points.mean(axis=0), axis=1)
+        # The example is the most central of the best observed members.
+        typical = members[np.lexsort((distances, np.isnan(self.curves[members]).sum(axis=1)))[0]]
+        if self.names is not None and isinstance(name := self.names[typical], str):
+            return f"{len(members):,} like {name if len(name) <= 18 else name[:17] + '…'}"
         return f"{len(members):,} series"
