@@ -15,27 +15,30 @@ from trendmf._trmf.automatic.variational import sweep
 from trendmf._trmf.paper.factor_step import FINE, is_banded
 from trendmf._trmf.paper.panel import Panel
 
-# The steps of a short try, and then of whole solves.
-_STEPS = (40, FINE.steps, FINE.steps)
+_SHORT_TRY = replace(FINE, steps=40)
 _LEAST_GAIN = 0.05
+_MOST_STEPS = 1000
 
 
 def solved_further(shown: Panel, state: Posterior, held: Array) -> Posterior:
-    """Solve on for as long as the `held` entries, to which `shown` gives no weight, gain by it."""
+    """Solve right across the gaps if a short try helps the `held` entries, which `shown` hides.
+
+    The try judges the edges of the gaps. Their middles would tell less, since there the error of
+    a few slow movements decides.
+    """
 
     def error(state: Posterior) -> float:
         return float(np.mean(state.residuals(shown)[held] ** 2))
 
     k, n = state.factors.shape
-    exact = is_banded(k, n, state.prior.lags[-1])
-    if exact or not held.any() or _longest_gap(shown, k) < _STEPS[0]:
+    if is_banded(k, n, state.prior.lags[-1]) or not held.any():
         return state
-    for steps in _STEPS:
-        further = sweep(shown, state, learn=False, effort=replace(FINE, steps=steps))
-        if error(further) >= (1 - _LEAST_GAIN) * error(state):
-            break
-        state = further
-    return state
+    if (longest := _longest_gap(shown, k)) < _SHORT_TRY.steps:
+        return state
+    further = sweep(shown, state, learn=False, effort=_SHORT_TRY)
+    if error(further) >= (1 - _LEAST_GAIN) * error(state):
+        return state
+    return sweep(shown, further, learn=False, effort=replace(FINE, steps=min(longest, _MOST_STEPS)))
 
 
 def _longest_gap(panel: Panel, n_factors: int) -> int:
