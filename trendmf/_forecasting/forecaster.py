@@ -25,6 +25,7 @@ from trendmf._core.outliers import OutlierScreen, is_robust
 from trendmf._core.periods import check_period, find_periods
 from trendmf._core.progress import report
 from trendmf._core.storage import Storable, stored
+from trendmf._core.threads import limit_blas_threads
 from trendmf._core.types import Array, Data
 from trendmf._core.validation import (
     check_coverage,
@@ -144,7 +145,8 @@ class PanelForecaster(Storable, BaseEstimator):
             This estimator.
         """
         members = check_members(self.members)
-        with unchanged_on_error(self):
+        # The products are many and small. On a busy machine, threads would wait for each other.
+        with unchanged_on_error(self), limit_blas_threads(1):
             values, labels = check_series(self, X, reset=True)
             check_fits(8 * values.size, "PanelForecaster", "Pass fewer series at a time.")
             self._dtype, self._names = np.dtype(float_dtype(values)), labels.rows
@@ -288,6 +290,7 @@ class PanelForecaster(Storable, BaseEstimator):
         self._last_forecast = {}
         self.weights_ = self._backtest.weights.mean(axis=2)
 
+    @limit_blas_threads(1)
     def _forecast_parts(self, horizon: int, common: Data, own: Data) -> tuple[Array, Array]:
         """The forecast of the series less the effect of the regressors, and that effect."""
         check_is_fitted(self)
