@@ -91,7 +91,8 @@ def fit_automatic(
         shown = replace(panel, precisions=panel.precisions * ~held[standard.informative])
         sweeps = infer(shown, start, grow, _ROUGHER * stopping.tol, fine)
         start, curve, _ = replace(stopping, max_iter=stopping.max_iter // 2).run(sweeps)
-        start = solved_further(shown, start, held[standard.informative])
+        if periods:  # Without a cycle, the gain is a few percent for several times the time.
+            start = solved_further(shown, start, held[standard.informative])
         trial, grow = Trial(held, start.factors, rule_of(start)), False
         del shown, sweeps  # They would hold their large arrays through the rest of the fit.
     state, curve, converged = stopping.run(
