@@ -19,3 +19,8 @@ def observed_means(X: Array) -> Array:
     """The mean of each series without its gaps, as a column: 0 for an empty one."""
     counts = np.maximum((~np.isnan(X)).sum(axis=1, keepdims=True), 1)
     return np.nansum(X, axis=1, keepdims=True) / counts
+
+
+def last_before_gap(missing: Array) -> Array:
+    """For each entry, the latest timestamp up to it that is not `missing`; 0 if there is none."""
+    return np.maximum.accumulate(np.where(missing, 0, np.arange(missing.shape[-1])), axis=-1)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import erf, erfinv
 
+from trendmf._core.interpolation import last_before_gap
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
 
@@ -27,7 +28,7 @@ def hold_out(missing: Array) -> Array:
     rng, n = np.random.default_rng(0), missing.shape[1]
     moved = np.roll(missing, round(0.382 * n), axis=1)  # The golden section suits no period.
     # Whole gaps are kept or dropped, by the timestamp before them.
-    before = np.maximum.accumulate(np.where(moved, 0, np.arange(n)), axis=1)
+    before = last_before_gap(moved)
     held = moved & ~missing & (rng.random((n,))[before] * missing.mean() < _MOST_HELD_OUT)
     share = min(_ENOUGH / max((~missing).sum(), 1), _MOST_HELD_OUT) - held.mean()
     held |= ~missing & (rng.random(missing.shape) < share)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trendmf._core.interpolation import last_before_gap
 from trendmf._core.periods import find_periods
 from trendmf._core.progress import report
 from trendmf._core.residuals import hold_out
@@ -114,7 +115,7 @@ def _held_out(sample: Panel) -> Array:
     """Entries in a pattern like the gaps, but with no run so long that the fit would suffer."""
     held = hold_out(sample.precisions == 0)
     times = np.arange(held.shape[1])
-    starts = np.maximum.accumulate(np.where(held | (sample.precisions == 0), 0, times), axis=1)
+    starts = last_before_gap(held | (sample.precisions == 0))
     return held & (times - starts <= max(len(times) // 10, 1))
 
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from trendmf._core.interpolation import last_before_gap
 from trendmf._core.types import Array
 from trendmf._trmf.automatic.posterior import Posterior
 from trendmf._trmf.automatic.variational import sweep
@@ -45,4 +46,4 @@ def _longest_gap(panel: Panel, n_factors: int) -> int:
     """Of any series, while too few others are observed to fix the factors."""
     missing, times = panel.precisions == 0, np.arange(panel.values.shape[1])
     missing &= len(missing) - missing.sum(axis=0) < n_factors
-    return max(int((times - np.maximum.accumulate(times * ~row)).max()) for row in missing)
+    return int((times - last_before_gap(missing)).max())
