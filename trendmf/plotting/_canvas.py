@@ -48,7 +48,11 @@ def panels(ax: Axes, rows: int, columns: int, *, size: tuple[float, float], **gr
 def plain(label: object, width: int = 40) -> str:
     """A user's label, cut to fit, with no `$` left to start a formula."""
     text = "".join(filter(str.isprintable, " ".join(str(label).split())))
-    return (text if len(text) <= width else text[: width - 1] + "…").replace("$", r"\$")
+    return shortened(text, width).replace("$", r"\$")
+
+
+def shortened(text: str, width: int) -> str:
+    return text if len(text) <= width else text[: width - 1] + "…"
 
 
 def name_panel(ax: Axes, name: object) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from trendmf._core.types import Array, Data
-from trendmf.plotting._canvas import GREY, PALETTE, Axes, name_panel, panels
+from trendmf.plotting._canvas import GREY, PALETTE, Axes, name_panel, panels, shortened
 from trendmf.plotting._labels import as_floats, label_time_axis, positions, times_of
 from trendmf.plotting._lines import MAX_POINTS, draw_series
 from trendmf.plotting._scores import ScoresDisplay
@@ -150,14 +150,17 @@ class ClusterDisplay:
         label_time_axis(ax, times, ticks=6)
 
     def _describe(self, members: Array) -> str:
-        if self.names is not None and len(members) <= _MOST_NAMES:
-            listed = ", ".join(str(self.names[row]) for row in members)
-            if len(listed) <= 40:
-                return listed
+        if self.names is not None:
+            if len(members) <= _MOST_NAMES:
+                listed = ", ".join(str(self.names[row]) for row in members)
+                if len(listed) <= 40:
+                    return listed
+            if isinstance(name := self.names[self._example(members)], str):
+                return f"{len(members):,} like {shortened(name, 18)}"
+        return f"{len(members):,} series"
+
+    def _example(self, members: Array) -> int:
+        """The most central of the best observed members."""
         points = np.asarray(self.coordinates)[members]
         distances = np.linalg.norm(points - points.mean(axis=0), axis=1)
-        # The example is the most central of the best observed members.
-        typical = members[np.lexsort((distances, np.isnan(self.curves[members]).sum(axis=1)))[0]]
-        if self.names is not None and isinstance(name := self.names[typical], str):
-            return f"{len(members):,} like {name if len(name) <= 18 else name[:17] + '…'}"
-        return f"{len(members):,} series"
+        return members[np.lexsort((distances, np.isnan(self.curves[members]).sum(axis=1)))[0]]
