@@ -98,10 +98,10 @@ class Spectrum:
 
     def _neighbours(self, transform: Array) -> tuple[Array, Array]:
         """The power of each neighbour, and its squared product with the line: (2, 8, n_steps)."""
-        reach, n_steps = _REACH, transform.shape[1]
-        padded = np.pad(transform, ((0, 0), (reach, reach)), mode="reflect")
-        padded.imag[:, np.r_[:reach, -reach:0]] *= -1  # A mirror image is the conjugate.
-        starts, conjugate = reach + _OFFSETS[..., 0], transform.conj()
+        n_steps = transform.shape[1]
+        padded = np.pad(transform, ((0, 0), (_REACH, _REACH)), mode="reflect")
+        padded.imag[:, np.r_[:_REACH, -_REACH:0]] *= -1  # A mirror image is the conjugate.
+        starts, conjugate = _REACH + _OFFSETS[..., 0], transform.conj()
         around = _shifted(_power(padded))
         shifted = sliding_window_view(padded, n_steps, axis=1)
         along = [
@@ -111,8 +111,8 @@ class Spectrum:
 
         # A sine leaks nothing to whole cycles away, but its mirror image at minus its frequency
         # does. For slow sines that matters, so it is taken out of their neighbours.
-        slow = np.arange(STEPS, min(reach, n_steps // 2))
-        line, neighbours = transform[:, None, None, slow], padded[:, reach + slow + _OFFSETS]
+        slow = np.arange(STEPS, min(_REACH, n_steps // 2))
+        line, neighbours = transform[:, None, None, slow], padded[:, _REACH + slow + _OFFSETS]
         cosine, sine = self._waves((slow + _OFFSETS) / STEPS, slow / STEPS)
         cosine_peak, sine_peak = self._waves(slow / STEPS, slow / STEPS)
         neighbours -= line.real * cosine / cosine_peak + 1j * line.imag * sine / sine_peak

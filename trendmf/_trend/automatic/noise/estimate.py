@@ -21,7 +21,7 @@ from trendmf._trend.automatic.noise.autocorrelation import (
     without_peaks,
 )
 from trendmf._trend.automatic.noise.common_signal import find_signal
-from trendmf._trend.automatic.noise.identification import identified_ratios
+from trendmf._trend.automatic.noise.identification import identified_ratios, is_identified
 from trendmf._trend.automatic.noise.model import ROUNDING, Noise
 from trendmf._trend.automatic.noise.regression import independent_rows, unexplained
 from trendmf._trend.automatic.noise.variance_over_time import VarianceOverTime
@@ -90,6 +90,8 @@ class _FactorAnalysis:
                 noise, shares = self._fit_shares(shares, taps, usable, margin)
                 if _settled(noise, shares / before[0], spectrum_of(taps, n) / before[1]):
                     break
+        if is_identified(len(shares), len(noise.patterns)):
+            return noise, shares
         white = (_weighted(self.cosines, shares) * noise.gains)[:, usable]
         if (ratios := identified_ratios(white, len(noise.patterns))) is not None:
             return self._fit_shares(shares * ratios, taps, usable, _MARGINS[-1])

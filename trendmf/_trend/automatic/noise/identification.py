@@ -21,10 +21,10 @@ def identified_ratios(white: Array, rank: int) -> Array | None:
     if that model is identified, or if no identified one fits.
     """
     m, width = white.shape
-    if _constraints(m, rank) > 0 or width <= m:
+    if is_identified(m, rank) or width <= m:
         return None
     covariance, accepted = white @ white.T / width, None
-    for fewer in (k for k in range(rank - 1, 0, -1) if _constraints(m, k) > 0):
+    for fewer in (k for k in range(rank - 1, 0, -1) if is_identified(m, k)):
         fit = optimize.minimize(
             _deviance, np.zeros(m), (covariance, fewer), jac=True, bounds=[_LOG_RATIOS] * m
         )
@@ -32,6 +32,10 @@ def identified_ratios(white: Array, rank: int) -> Array | None:
             break
         accepted = np.exp(fit.x)
     return accepted
+
+
+def is_identified(n_series: int, rank: int) -> bool:
+    return _constraints(n_series, rank) > 0
 
 
 def _constraints(m: int, rank: int) -> int:
