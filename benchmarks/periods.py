@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
 from benchmarks.measure import Report, best_time, unit
-from trendmf._core.periods import find_periods
+from trendmf._statistics.periods import find_periods
 
 SHAPES = [(1, 60), (1, 400), (10, 36), (10, 400), (60, 150)]
 CYCLES = [

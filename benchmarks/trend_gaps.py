@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.measure import Report
 from trendmf import RankTauSelector
-from trendmf._core.interpolation import interpolate_gaps
+from trendmf._statistics.interpolation import interpolate_gaps
 from trendmf.datasets import fetch_air_quality
 
 if __name__ == "__main__":

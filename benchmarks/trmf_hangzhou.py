@@ -18,7 +18,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from benchmarks.measure import Report, best_time, unit
 from trendmf import TRMF
-from trendmf._core.interpolation import interpolate_gaps
+from trendmf._statistics.interpolation import interpolate_gaps
 from trendmf.dynamics import AutoRegressive, Smooth
 
 DAY = 108

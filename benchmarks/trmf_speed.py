@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.measure import Report, best_time, peak_memory, unit
 from trendmf import TRMF
-from trendmf._core.interpolation import interpolate_gaps
+from trendmf._statistics.interpolation import interpolate_gaps
 
 
 def five_factors(n_series, n_timestamps):

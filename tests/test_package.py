@@ -10,9 +10,12 @@ import trendmf
 PACKAGE = Path(trendmf.__file__).parent
 LAYERS = [
     {"_core"},
-    {"bases", "heuristics", "dynamics", "metrics"},
+    {"bases", "heuristics", "dynamics"},
+    {"_statistics"},
+    {"_forecasting"},
+    {"_factor_model", "metrics"},
     {"_trend", "_trmf", "_ssa"},
-    {"_clustering", "_forecasting"},
+    {"_clustering"},
     {"plotting", "datasets"},
     {"_tables"},
     {"_cli"},
@@ -38,7 +41,9 @@ def imports():
 def test_imports_point_one_way():
     level = {name: index for index, names in enumerate(LAYERS) for name in names}
     # A public name imported from the top counts as its own package.
-    homes = {name: package for package, names in trendmf._PACKAGES.items() for name in names}
+    homes = {
+        name: path.split(".")[0] for path, names in trendmf._PACKAGES.items() for name in names
+    }
     for (owner, *_), targets in imports():
         for other in {homes.get(target[0], target[0]) for target in targets}:
             assert other in (owner, "__version__") or level[other] < level[owner], (owner, other)

@@ -4,12 +4,12 @@ import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from trendmf._core.storage.format1.modules import RetiredModules
+from trendmf._core.storage.migrations.format1.modules import RetiredModules
 from trendmf._core.storage.state import blank
 
 if TYPE_CHECKING:
     from trendmf._clustering import CurveClustering, CurveEmbedding
-    from trendmf._forecasting import PanelForecaster
+    from trendmf._forecasting.forecaster import PanelForecaster
     from trendmf._ssa import SSA
     from trendmf._tables import cluster, denoise, forecast, impute, outliers, read_table
     from trendmf._trend import RankTauSelector, TrendFactorizer
@@ -38,7 +38,7 @@ _PACKAGES = {
     "_trmf": ("TRMF",),
     "_ssa": ("SSA",),
     "_clustering": ("CurveClustering", "CurveEmbedding"),
-    "_forecasting": ("PanelForecaster",),
+    "_forecasting.forecaster": ("PanelForecaster",),
     "_tables": ("cluster", "denoise", "forecast", "impute", "outliers", "read_table"),
 }
 _MODULES = ("bases", "datasets", "dynamics", "heuristics", "metrics", "plotting")

@@ -15,7 +15,7 @@ from trendmf._clustering.groups import Tree, ranked
 from trendmf._clustering.neighbours import nearest
 from trendmf._clustering.preparation import Preparation
 from trendmf._clustering.warping import shifted_distances, warped_distances
-from trendmf._core.interpolation import interpolate_gaps
+from trendmf._statistics.interpolation import interpolate_gaps
 
 
 def slow_warping(a, b, band, penalty):

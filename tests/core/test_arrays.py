@@ -7,9 +7,9 @@ from sklearn.preprocessing import MinMaxScaler, RobustScaler, StandardScaler
 
 from trendmf import TrendFactorizer
 from trendmf._core import blocks
-from trendmf._core.interpolation import interpolate_gaps
 from trendmf._core.linalg import weighted_grams
-from trendmf._core.scaling import fit_scaler
+from trendmf._statistics.interpolation import interpolate_gaps
+from trendmf._statistics.scaling import fit_scaler
 
 X = np.random.default_rng(0).normal(3, 2, (9, 20))
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import GridSearchCV
 
 from trendmf import SSA, TRMF, PanelForecaster
-from trendmf._core.forecasting import History
+from trendmf._forecasting import History
 from trendmf._forecasting.members import MEMBERS
 from trendmf.dynamics import Seasonal, Smooth
 from trendmf.metrics import RollingOrigin, backtest

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from trendmf import TRMF, PanelForecaster
-from trendmf._core.forecasting import History
+from trendmf._forecasting import History
 from trendmf._forecasting.members import MEMBERS
 from trendmf.dynamics import Free, Seasonal
 

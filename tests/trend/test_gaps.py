@@ -8,7 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from benchmarks.simulations import simulate
 from trendmf import RankTauSelector, TrendFactorizer
-from trendmf._core.interpolation import interpolate_gaps
+from trendmf._statistics.interpolation import interpolate_gaps
 from trendmf._trend.gaps import learning
 from trendmf.datasets import fetch_air_quality, make_trends
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 from trendmf import TRMF
-from trendmf._core.interpolation import interpolate_gaps
+from trendmf._statistics.interpolation import interpolate_gaps
 
 pytestmark = pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning")
 

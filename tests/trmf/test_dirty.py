@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 
 from trendmf import TRMF
-from trendmf._core.interpolation import interpolate_gaps
+from trendmf._statistics.interpolation import interpolate_gaps
 from trendmf._trmf.gaps import innovations
 from trendmf._trmf.paper.conjugate_gradients import Effort
 from trendmf.dynamics import AutoRegressive, Seasonal, Smooth

@@ -17,10 +17,10 @@ from trendmf._core.base import SeriesEstimator, format_summary, unchanged_on_err
 from trendmf._core.caller import warn
 from trendmf._core.inputs import check_series
 from trendmf._core.memory import check_fits
-from trendmf._core.scaling import SCALINGS
 from trendmf._core.storage import stored
 from trendmf._core.types import Array, Data
 from trendmf._core.validation import float_dtype
+from trendmf._statistics.scaling import SCALINGS
 
 # Ward's linkage takes memory in the square of this.
 _TREE_SIZE = 5000

@@ -14,7 +14,6 @@ from trendmf._core.base import SeriesEstimator, unchanged_on_error
 from trendmf._core.inputs import Labels, check_series
 from trendmf._core.memory import check_fits
 from trendmf._core.progress import report, report_count
-from trendmf._core.scaling import SCALINGS
 from trendmf._core.storage import stored
 from trendmf._core.threads import limit_blas_threads
 from trendmf._core.types import Array, Data
@@ -24,6 +23,7 @@ from trendmf._core.validation import (
     check_verbose,
     float_dtype,
 )
+from trendmf._statistics.scaling import SCALINGS
 
 _BLOCK_ROWS = 512
 _BLOCK_ENTRIES = 2**21

@@ -8,13 +8,13 @@ from trendmf._clustering.neighbours import sample_rows, smallest
 from trendmf._core.blocks import BLOCK_ENTRIES
 from trendmf._core.caller import warn
 from trendmf._core.inputs import Labels
-from trendmf._core.interpolation import interpolate_gaps, observed_means
-from trendmf._core.outliers import find_sentinels
-from trendmf._core.residuals import bridge
-from trendmf._core.scaling import fit_scaler
 from trendmf._core.storage import stored
 from trendmf._core.types import Array, Data
 from trendmf._core.validation import check_no_infinity, report_empty_series
+from trendmf._statistics.interpolation import interpolate_gaps, observed_means
+from trendmf._statistics.outliers import find_sentinels
+from trendmf._statistics.residuals import bridge
+from trendmf._statistics.scaling import fit_scaler
 
 _MOST_DONORS = 1000
 _DONORS_PER_CURVE = 10

@@ -1,5 +1,31 @@
-"""Forecasts of a panel, from several simple methods weighted by a backtest."""
+"""What every forecast shares: simple benchmarks, a backtest, and intervals from its errors."""
 
-from trendmf._forecasting.forecaster import PanelForecaster
+from trendmf._forecasting.backtest import Backtest, ForecastFrom
+from trendmf._forecasting.benchmarks import (
+    Member,
+    across_shifts,
+    box_cox,
+    last_cycle,
+    smooth_from,
+    with_benchmarks,
+)
+from trendmf._forecasting.history import History, history_length
+from trendmf._forecasting.periods import with_expected_periods
+from trendmf._forecasting.smoothing import exponential_smoothing, shrunk_drift, theta
 
-__all__ = ["PanelForecaster"]
+__all__ = [
+    "Backtest",
+    "ForecastFrom",
+    "History",
+    "Member",
+    "across_shifts",
+    "box_cox",
+    "exponential_smoothing",
+    "history_length",
+    "last_cycle",
+    "shrunk_drift",
+    "smooth_from",
+    "theta",
+    "with_benchmarks",
+    "with_expected_periods",
+]

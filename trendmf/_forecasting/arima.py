@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from trendmf._core.forecasting import shrunk_drift
-from trendmf._core.forecasting.smoothing import seasonally_adjust
 from trendmf._core.types import Array
+from trendmf._forecasting import shrunk_drift
+from trendmf._forecasting.smoothing import seasonally_adjust
 
 _MAX_ORDER, _VALUES_PER_LAG = 14, 8
 # The penalty on lag j counts for j times this many values, as in the Minnesota prior: towards 0

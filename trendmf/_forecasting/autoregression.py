@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from trendmf._core.forecasting import History
-from trendmf._core.forecasting.pooling import BLOCK, TINY, magnitude
 from trendmf._core.types import Array
+from trendmf._forecasting import History
 from trendmf._forecasting.averages import change, running_cycle, running_mean, running_scale
 from trendmf._forecasting.similar_cycles import long_cycle, next_cycle
+from trendmf._statistics.pooling import BLOCK, TINY, magnitude
 
 _LAGS = (1, 2, 3)
 # The gains of exponentially weighted means. A gain of 0 is the plain mean so far.

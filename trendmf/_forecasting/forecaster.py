@@ -11,18 +11,9 @@ from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
 from trendmf._core.base import format_summary, unchanged_on_error
-from trendmf._core.forecasting import (
-    Backtest,
-    History,
-    across_shifts,
-    history_length,
-    with_expected_periods,
-)
 from trendmf._core.inputs import Labels, check_series
 from trendmf._core.inputs.regressors import check_regressor_values
 from trendmf._core.memory import check_fits, check_horizon
-from trendmf._core.outliers import OutlierScreen, is_robust
-from trendmf._core.periods import check_period, find_periods
 from trendmf._core.progress import report
 from trendmf._core.storage import Storable, stored
 from trendmf._core.threads import limit_blas_threads
@@ -33,6 +24,13 @@ from trendmf._core.validation import (
     float_dtype,
     report_empty_series,
 )
+from trendmf._forecasting import (
+    Backtest,
+    History,
+    across_shifts,
+    history_length,
+    with_expected_periods,
+)
 from trendmf._forecasting.estimator_members import (
     backtest_forecasts,
     fit_until,
@@ -42,6 +40,8 @@ from trendmf._forecasting.estimator_members import (
 from trendmf._forecasting.limits import Limits, running_totals
 from trendmf._forecasting.members import MEMBERS, check_members
 from trendmf._forecasting.regressors import effect, fit_coefficients
+from trendmf._statistics.outliers import OutlierScreen, is_robust
+from trendmf._statistics.periods import check_period, find_periods
 
 # The timestamps that are kept, unless four cycles are longer.
 _LENGTH = 2048

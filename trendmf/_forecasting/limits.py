@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from trendmf._core.bounds import Bounds
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
+from trendmf._statistics.bounds import Bounds
 
 # A series that could as well have fallen rises this often in a row once in 250 times.
 _CONVINCING_RISES = 8

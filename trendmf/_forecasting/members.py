@@ -4,7 +4,7 @@ import itertools
 from functools import partial
 from typing import Any
 
-from trendmf._core.forecasting import Member, box_cox, smooth_from, theta
+from trendmf._forecasting import Member, box_cox, smooth_from, theta
 from trendmf._forecasting.arima import arima
 from trendmf._forecasting.autoregression import pooled_autoregression
 from trendmf._forecasting.similar_cycles import similar_cycles

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from trendmf._core.forecasting.pooling import TINY, magnitude
 from trendmf._core.types import Array
+from trendmf._statistics.pooling import TINY, magnitude
 
 
 def effect(coef: Array, common: Array, own: Array) -> Array:

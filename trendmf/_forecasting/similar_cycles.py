@@ -10,10 +10,10 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import softmax
 
-from trendmf._core.forecasting import History, last_cycle
-from trendmf._core.forecasting.pooling import BLOCK
 from trendmf._core.types import Array
+from trendmf._forecasting import History, last_cycle
 from trendmf._forecasting.averages import change, running_cycle, running_scale
+from trendmf._statistics.pooling import BLOCK
 
 # A weight is the error to the minus this power, and falls by this much with each long cycle of age.
 _POWER, _DISCOUNT = 8, 0.25

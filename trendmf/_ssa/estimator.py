@@ -10,8 +10,6 @@ from trendmf._core.base import format_summary, unchanged_on_error
 from trendmf._core.blocks import map_series
 from trendmf._core.inputs import check_series
 from trendmf._core.memory import check_horizon
-from trendmf._core.outliers import OutlierScreen
-from trendmf._core.scaling import SCALINGS
 from trendmf._core.storage import stored
 from trendmf._core.types import Data
 from trendmf._core.validation import (
@@ -32,6 +30,8 @@ from trendmf._ssa.result import Decomposition
 from trendmf._ssa.score import held_out_r2
 from trendmf._ssa.settings import METHODS, Settings
 from trendmf._ssa.summary import describe
+from trendmf._statistics.outliers import OutlierScreen
+from trendmf._statistics.scaling import SCALINGS
 
 _MAX_HORIZON = 10**7  # About a minute of steps.
 

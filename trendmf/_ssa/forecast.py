@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from trendmf._core.forecasting import (
+from trendmf._core.types import Array
+from trendmf._forecasting import (
     Backtest,
     ForecastFrom,
     History,
     history_length,
     with_benchmarks,
 )
-from trendmf._core.types import Array
 from trendmf._ssa.automatic.forecast import candidate_forecasts, find_cycles
 from trendmf._ssa.automatic.format1_forecast import format1_forecast
 from trendmf._ssa.automatic.n_components import find_components, is_exact

@@ -12,7 +12,6 @@ from sklearn.utils.parallel import Parallel, delayed
 from trendmf._core.blocks import BLOCK_ENTRIES
 from trendmf._core.caller import warn
 from trendmf._core.memory import check_fits
-from trendmf._core.outliers import Steps
 from trendmf._core.progress import report, report_count
 from trendmf._core.types import Array
 from trendmf._ssa.automatic.end_gaps import hold_ends, warn_of_growth
@@ -22,6 +21,7 @@ from trendmf._ssa.filling.sweeps import Filling, fill_gaps
 from trendmf._ssa.paper.decompose import Spectrum, resize, stack, working_entries
 from trendmf._ssa.result import Decomposition
 from trendmf._ssa.settings import Settings
+from trendmf._statistics.outliers import Steps
 
 _MAX_BATCH = 256  # So that many short series still give every worker something to do.
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trendmf._core.blocks import BLOCK_ENTRIES
-from trendmf._core.scaling import Scaler
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
 from trendmf._core.validation import float_dtype
@@ -18,6 +17,7 @@ from trendmf._ssa.paper.group import Groups, group_series, unit_rows, w_correlat
 from trendmf._ssa.paper.reconstruct import baseline, reconstruct_signal
 from trendmf._ssa.paper.recurrence import check_recurrence, esprit_periods
 from trendmf._ssa.settings import METHODS, Settings
+from trendmf._statistics.scaling import Scaler
 
 
 @stored("ssa.decomposition")

@@ -4,15 +4,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from trendmf._core.bounds import Bounds
-from trendmf._core.outliers import OutlierScreen
-from trendmf._core.scaling import Scaler, fit_scaler
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
 from trendmf._ssa.paper.correlation import CorrelationTrajectory
 from trendmf._ssa.paper.decompose import Spectrum
 from trendmf._ssa.paper.embed import Trajectory
 from trendmf._ssa.paper.toeplitz import ToeplitzTrajectory
+from trendmf._statistics.bounds import Bounds
+from trendmf._statistics.outliers import OutlierScreen
+from trendmf._statistics.scaling import Scaler, fit_scaler
 
 METHODS: dict[str, type[Trajectory]] = {
     "basic": Trajectory,

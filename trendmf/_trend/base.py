@@ -11,7 +11,6 @@ from sklearn.utils.validation import check_is_fitted
 from trendmf._core.base import SeriesEstimator, unchanged_on_error
 from trendmf._core.blocks import Blocks, map_series
 from trendmf._core.inputs import Labels, check_series
-from trendmf._core.outliers import OutlierScreen
 from trendmf._core.types import Array, Data
 from trendmf._core.validation import (
     check_no_infinity,
@@ -20,6 +19,7 @@ from trendmf._core.validation import (
     is_dask,
     report_empty_series,
 )
+from trendmf._statistics.outliers import OutlierScreen
 from trendmf._trend.fitted import Trend
 from trendmf._trend.fitting import Fitted
 from trendmf._trend.quality import Quality

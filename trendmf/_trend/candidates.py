@@ -4,13 +4,13 @@ from collections.abc import Iterable
 from itertools import islice
 from typing import Any
 
-from trendmf._core.periods import check_period
 from trendmf._core.validation import (
     check_integer,
     check_number,
     check_option,
     check_verbose,
 )
+from trendmf._statistics.periods import check_period
 from trendmf._trend.automatic.search import Search
 from trendmf._trend.factorizer import TrendFactorizer
 from trendmf._trend.paper.contrast import Choice

@@ -8,7 +8,6 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from trendmf._core.base import format_summary
-from trendmf._core.outliers import is_robust
 from trendmf._core.progress import report
 from trendmf._core.storage import stored
 from trendmf._core.types import Array, Data
@@ -17,6 +16,7 @@ from trendmf._core.validation import (
     check_number,
     check_option,
 )
+from trendmf._statistics.outliers import is_robust
 from trendmf._trend.base import Finish, TrendEstimator
 from trendmf._trend.fitting import Fitted, Settings
 from trendmf._trend.paper.singular_values import SOLVERS

@@ -4,12 +4,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from trendmf._core.bounds import Bounds
 from trendmf._core.linalg import weighted_grams
-from trendmf._core.outliers import OutlierScreen, Steps
-from trendmf._core.scaling import fit_scaler
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
+from trendmf._statistics.bounds import Bounds
+from trendmf._statistics.outliers import OutlierScreen, Steps
+from trendmf._statistics.scaling import fit_scaler
 from trendmf._trend.gaps.filler import Filler
 from trendmf._trend.gaps.loadings import Regression
 from trendmf._trend.low_rank import Model

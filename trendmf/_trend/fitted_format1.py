@@ -7,9 +7,9 @@ its fill overshoots. With shrinkage, the expectation of an AR(1) residual is add
 import numpy as np
 
 from trendmf._core.linalg import weighted_grams
-from trendmf._core.scaling import fit_scaler
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
+from trendmf._statistics.scaling import fit_scaler
 from trendmf._trend.fitted import Trend
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trendmf._core.interpolation import observed_means
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
+from trendmf._statistics.interpolation import observed_means
 from trendmf._trend.fitted import Trend
 
 _SHOWN = 3

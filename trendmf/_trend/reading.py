@@ -12,10 +12,7 @@ from typing import Any
 import numpy as np
 
 from trendmf._core.blocks import Blocks
-from trendmf._core.bounds import Bounds
 from trendmf._core.inputs import Labels
-from trendmf._core.outliers import OutlierScreen
-from trendmf._core.scaling import SCALINGS
 from trendmf._core.types import Array, Data
 from trendmf._core.validation import (
     check_option,
@@ -23,6 +20,9 @@ from trendmf._core.validation import (
     refuse_infinity,
     report_empty_series,
 )
+from trendmf._statistics.bounds import Bounds
+from trendmf._statistics.outliers import OutlierScreen
+from trendmf._statistics.scaling import SCALINGS
 from trendmf._trend.fitted import Trend, rescale
 from trendmf._trend.gaps.filler import Filler
 from trendmf._trend.gaps.learning import learn_quickly

@@ -9,11 +9,11 @@ from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from trendmf._core.base import format_summary
-from trendmf._core.outliers import is_robust
 from trendmf._core.progress import report
 from trendmf._core.storage import stored
 from trendmf._core.types import Data
 from trendmf._core.validation import check_coverage
+from trendmf._statistics.outliers import is_robust
 from trendmf._trend.automatic.search import Search
 from trendmf._trend.base import Finish, TrendEstimator
 from trendmf._trend.candidates import chosen_params, plan_search

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trendmf._core.forecasting import Backtest, History, smooth_from, with_benchmarks
-from trendmf._core.forecasting.smoothing import WINDOW
 from trendmf._core.types import Array
+from trendmf._forecasting import Backtest, History, smooth_from, with_benchmarks
+from trendmf._forecasting.smoothing import WINDOW
 from trendmf._trmf.paper.solution import Solution
 
 

@@ -9,12 +9,8 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from trendmf._core.base import format_summary, unchanged_on_error
-from trendmf._core.bounds import Bounds
 from trendmf._core.caller import warn
 from trendmf._core.inputs import Labels, check_series
-from trendmf._core.outliers import is_robust
-from trendmf._core.periods import check_period
-from trendmf._core.scaling import SCALINGS
 from trendmf._core.storage import stored
 from trendmf._core.types import Data
 from trendmf._core.validation import (
@@ -25,6 +21,10 @@ from trendmf._core.validation import (
     float_dtype,
     report_empty_series,
 )
+from trendmf._statistics.bounds import Bounds
+from trendmf._statistics.outliers import is_robust
+from trendmf._statistics.periods import check_period
+from trendmf._statistics.scaling import SCALINGS
 from trendmf._trmf.batches import Inputs
 from trendmf._trmf.fitting import Options, fit_model
 from trendmf._trmf.forecasting import ForecastingTRMF

@@ -10,7 +10,7 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from trendmf._core import forecasting
+from trendmf import _forecasting as forecasting
 from trendmf._core.inputs import Labels, continue_dates
 from trendmf._core.inputs.regressors import check_regressor_values
 from trendmf._core.memory import check_horizon

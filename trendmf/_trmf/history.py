@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trendmf._core.outliers import OutlierScreen
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
+from trendmf._statistics.outliers import OutlierScreen
 from trendmf._trmf.paper.solution import Solution
 
 # `extend` revises the factors this far back, which is as far as new data can matter.

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trendmf._core.bounds import Bounds
-from trendmf._core.outliers import Steps
 from trendmf._core.types import Array
+from trendmf._statistics.bounds import Bounds
+from trendmf._statistics.outliers import Steps
 from trendmf._trmf.batches import Inputs
 from trendmf._trmf.fitting import Fit
 from trendmf._trmf.gaps.model import GapModel

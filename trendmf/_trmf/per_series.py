@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trendmf._core.bounds import Bounds
-from trendmf._core.scaling import Scaler
 from trendmf._core.types import Array
+from trendmf._statistics.bounds import Bounds
+from trendmf._statistics.scaling import Scaler
 from trendmf._trmf.automatic.loadings import BayesRule
 from trendmf._trmf.fitting import Fit, without_series
 from trendmf._trmf.history import History, history_length

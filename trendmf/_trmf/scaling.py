@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trendmf._core.interpolation import interpolate_gaps
-from trendmf._core.scaling import Scaler, fit_scaler
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
+from trendmf._statistics.interpolation import interpolate_gaps
+from trendmf._statistics.scaling import Scaler, fit_scaler
 
 AXES = {"series": 1, "timestamp": 0, "global": None}
 

@@ -9,9 +9,7 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin
 from sklearn.utils.validation import check_is_fitted
 
 from trendmf._core.base import SeriesEstimator
-from trendmf._core.bounds import Bounds
 from trendmf._core.inputs import Labels, check_series
-from trendmf._core.outliers import OutlierScreen
 from trendmf._core.types import Array, Data
 from trendmf._core.validation import (
     check_coverage,
@@ -19,6 +17,8 @@ from trendmf._core.validation import (
     is_out_of_core,
     report_empty_series,
 )
+from trendmf._statistics.bounds import Bounds
+from trendmf._statistics.outliers import OutlierScreen
 from trendmf._trmf.batches import Inputs
 from trendmf._trmf.fitting import Fit, without_series
 from trendmf._trmf.gaps.model import GapModel

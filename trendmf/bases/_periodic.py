@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from trendmf._core.periods import fold
+from trendmf._core.folding import fold
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
 from trendmf.bases._base import SparseBasis

@@ -7,13 +7,13 @@ import numpy as np
 from scipy import special
 from sklearn.base import clone
 
-from trendmf._core.forecasting import History
 from trendmf._core.inputs import as_floats, read_series
-from trendmf._core.periods import check_period, find_periods
 from trendmf._core.progress import report
 from trendmf._core.storage import Storable, stored
 from trendmf._core.types import Array, Data
 from trendmf._core.validation import check_coverage, check_integer, check_no_infinity
+from trendmf._forecasting import History
+from trendmf._statistics.periods import check_period, find_periods
 
 _SCORES = ("mase", "interval_score", "coverage")
 

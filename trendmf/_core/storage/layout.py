@@ -7,6 +7,7 @@ CLASS_KEY = "trendmf_class"
 FORMAT_KEY = "trendmf_format"
 
 State = dict[str, Any]
+Migration = Callable[[State], State]
 
 
 def is_ours(cls: type) -> bool:
@@ -22,7 +23,7 @@ def map_items(function: Callable[[Any], Any], value: Any) -> Any:
     return value
 
 
-def as_class(name: str, *, drop: tuple[str, ...] = (), **renamed: str) -> Callable[[State], State]:
+def as_class(name: str, *, drop: tuple[str, ...] = (), **renamed: str) -> Migration:
     """A migration to the class stored as `name`. Attributes are `renamed` as old="new"."""
     return lambda state: {
         CLASS_KEY: name,

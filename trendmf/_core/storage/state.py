@@ -12,10 +12,10 @@ from functools import cached_property, reduce
 from importlib import import_module
 from typing import Any, SupportsIndex, TypeVar
 
-from trendmf._core.storage.format1 import migrate
 from trendmf._core.storage.layout import CLASS_KEY, FORMAT_KEY, is_ours, map_items
+from trendmf._core.storage.migrations import format1, format2
 
-FORMAT = 2
+FORMAT = 3
 
 T = TypeVar("T", bound=type)
 
@@ -48,8 +48,14 @@ class Storable:
         return {FORMAT_KEY: FORMAT, **_attributes(self)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        _check_format(state.get(FORMAT_KEY, 1))
-        _assign(self, state if FORMAT_KEY in state else migrate(type(self), state))
+        format = state.get(FORMAT_KEY, 1)
+        _check_format(format)
+        if format < 2:
+            state = format1.migrate(type(self), state)
+        if format < 3:
+            name = next((_NAMES[cls] for cls in type(self).__mro__ if cls in _NAMES), None)
+            state = format2.migrate({**state, CLASS_KEY: name})
+        _assign(self, state)
 
 
 def blank(name: str, format: int) -> object:

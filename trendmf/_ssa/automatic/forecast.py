@@ -7,8 +7,8 @@ cycles, and takes the trend for a random walk with drift.
 
 import numpy as np
 
-from trendmf._core.forecasting import exponential_smoothing, shrunk_drift
 from trendmf._core.types import Array
+from trendmf._forecasting import exponential_smoothing, shrunk_drift
 from trendmf._ssa.automatic.grouping import find_peaks
 from trendmf._ssa.paper.decompose import Spectrum
 from trendmf._ssa.paper.embed import Trajectory

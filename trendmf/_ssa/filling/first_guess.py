@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from trendmf._core.interpolation import interpolate_gaps
-from trendmf._core.residuals import bridge
 from trendmf._core.types import Array
+from trendmf._statistics.interpolation import interpolate_gaps
+from trendmf._statistics.residuals import bridge
 
 # A line that explains less of the variance is flattened: a piece of a cycle has a slope too.
 _CLEAR_LINE = 0.8

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trendmf._core.residuals import bridge
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
 from trendmf._ssa.filling.first_guess import first_guess, is_straight, masked_mean
@@ -13,6 +12,7 @@ from trendmf._ssa.filling.solve import solve_in_gaps
 from trendmf._ssa.paper.embed import Trajectory
 from trendmf._ssa.paper.reconstruct import reconstruct
 from trendmf._ssa.settings import Settings
+from trendmf._statistics.residuals import bridge
 
 # Components enter from the strongest down: first those with this share of the variance, and then
 # the threshold falls by a factor of 2 to `_FALL` a sweep.

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from trendmf._core.periods import find_periods
 from trendmf._core.types import Array
+from trendmf._statistics.periods import find_periods
 from trendmf._trend.automatic.noise.autocorrelation import spectrum_of
 from trendmf._trend.automatic.shrinkage import lost_squares
 from trendmf._trend.automatic.whitening import Whitened

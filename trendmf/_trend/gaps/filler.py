@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from trendmf._core.forecasting.seasons import seasonal_pattern
-from trendmf._core.residuals import Calibration, ResidualModel, bridge
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
+from trendmf._statistics.residuals import Calibration, ResidualModel, bridge
+from trendmf._statistics.seasons import seasonal_pattern
 from trendmf._trend.gaps.loadings import ROUNDING, Factors, Regression
 from trendmf._trend.low_rank import Model
 

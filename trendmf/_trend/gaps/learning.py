@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from trendmf._core.blocks import Blocks
-from trendmf._core.interpolation import interpolate_gaps
-from trendmf._core.periods import find_periods
-from trendmf._core.residuals import Calibration, hold_out
-from trendmf._core.scaling import fit_scaler
 from trendmf._core.types import Array
+from trendmf._statistics.interpolation import interpolate_gaps
+from trendmf._statistics.periods import find_periods
+from trendmf._statistics.residuals import Calibration, hold_out
+from trendmf._statistics.scaling import fit_scaler
 from trendmf._trend.gaps.em import Fit, fit_factors
 from trendmf._trend.gaps.filler import Filler, Prediction
 from trendmf._trend.gaps.loadings import ROUNDING, Factors, Regression

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trendmf._core.interpolation import observed_means
 from trendmf._core.linalg import weighted_grams
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
+from trendmf._statistics.interpolation import observed_means
 
 _BATCH_ENTRIES = 2**22
 # The variance of rounding, beside a series of size 1.

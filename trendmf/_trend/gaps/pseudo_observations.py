@@ -10,8 +10,8 @@ from zlib import crc32
 
 import numpy as np
 
-from trendmf._core.residuals import ResidualModel
 from trendmf._core.types import Array
+from trendmf._statistics.residuals import ResidualModel
 from trendmf._trend.gaps.filler import Filler
 
 

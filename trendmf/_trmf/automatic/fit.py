@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trendmf._core.interpolation import last_before_gap
-from trendmf._core.periods import find_periods
 from trendmf._core.progress import report
-from trendmf._core.residuals import hold_out
 from trendmf._core.threads import limit_blas_threads
 from trendmf._core.types import Array
+from trendmf._statistics.interpolation import last_before_gap
+from trendmf._statistics.periods import find_periods
+from trendmf._statistics.residuals import hold_out
 from trendmf._trmf.automatic.autoregression import Prior
 from trendmf._trmf.automatic.factors import fine_effort, normal_equations, update_factors
 from trendmf._trmf.automatic.lags import choose_lags

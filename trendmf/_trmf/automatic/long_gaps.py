@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from trendmf._core.interpolation import last_before_gap
 from trendmf._core.types import Array
+from trendmf._statistics.interpolation import last_before_gap
 from trendmf._trmf.automatic.posterior import Posterior
 from trendmf._trmf.automatic.variational import sweep
 from trendmf._trmf.paper.factor_step import FINE, is_banded

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from trendmf._core.interpolation import interpolate_gaps
+from trendmf._statistics.interpolation import interpolate_gaps
 from trendmf._trmf.automatic.factors import ROUGH, normal_equations, update_factors
 from trendmf._trmf.automatic.loadings import Regression
 from trendmf._trmf.automatic.posterior import Posterior

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, ndimage
 
-from trendmf._core.residuals import ResidualModel
 from trendmf._core.types import Array
+from trendmf._statistics.residuals import ResidualModel
 from trendmf._trmf.paper.conjugate_gradients import Effort, Operator, conjugate_gradients
 from trendmf.dynamics._autoregressive import lagged_moments
 from trendmf.dynamics._filters import Filter, recurrence

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from trendmf._core.residuals import Calibration
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
+from trendmf._statistics.residuals import Calibration
 from trendmf._trmf.automatic.loadings import BayesRule
 from trendmf._trmf.fitting import Fit
 from trendmf._trmf.gaps.residuals import (

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from trendmf._core.residuals import ResidualModel
 from trendmf._core.types import Array
+from trendmf._statistics.residuals import ResidualModel
 from trendmf._trmf.paper.panel import Panel
 
 # In standard errors. One white series in 2,000 passes at each lag, and gets slightly worse fills.

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trendmf._core.residuals import Calibration
 from trendmf._core.threads import limit_blas_threads
 from trendmf._core.types import Array
+from trendmf._statistics.residuals import Calibration
 from trendmf._trmf.automatic.fit import Trial
 from trendmf._trmf.automatic.lags import choose_lags
 from trendmf._trmf.automatic.loadings import MAX_LEVERAGE

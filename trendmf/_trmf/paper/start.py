@@ -6,9 +6,9 @@ import numpy as np
 from scipy import linalg
 from sklearn.utils.extmath import randomized_svd
 
-from trendmf._core.interpolation import interpolate_gaps
 from trendmf._core.linalg import peak_signs
 from trendmf._core.types import Array
+from trendmf._statistics.interpolation import interpolate_gaps
 from trendmf._trmf.paper.loading_step import Constraint, normal_equations, solve_loadings
 from trendmf._trmf.paper.panel import Panel
 from trendmf._trmf.paper.penalty import block_rows, learned

@@ -1,7 +1,0 @@
-"""Bad readings, found without a model so that they cannot bend the model that would judge them."""
-
-from trendmf._core.outliers.screen import OutlierScreen, is_robust
-from trendmf._core.outliers.sentinels import find_sentinels
-from trendmf._core.outliers.steps import Steps
-
-__all__ = ["OutlierScreen", "Steps", "find_sentinels", "is_robust"]

@@ -1,6 +1,0 @@
-"""What a series' own residuals say about its gaps, and how far a fill can be trusted."""
-
-from trendmf._core.residuals.calibration import Calibration, hold_out
-from trendmf._core.residuals.model import ResidualModel, bridge
-
-__all__ = ["Calibration", "ResidualModel", "bridge", "hold_out"]

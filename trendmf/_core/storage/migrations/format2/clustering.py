@@ -1,0 +1,5 @@
+"""`CurveEmbedding` and `CurveClustering`."""
+
+from trendmf._core.storage.layout import Migration
+
+MIGRATIONS: dict[str, Migration] = {}

@@ -1,0 +1,5 @@
+"""`TrendFactorizer` and `RankTauSelector`."""
+
+from trendmf._core.storage.layout import Migration
+
+MIGRATIONS: dict[str, Migration] = {}

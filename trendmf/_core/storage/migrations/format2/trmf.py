@@ -1,0 +1,5 @@
+"""`TRMF`."""
+
+from trendmf._core.storage.layout import Migration
+
+MIGRATIONS: dict[str, Migration] = {}

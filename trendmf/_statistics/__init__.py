@@ -1,0 +1,1 @@
+"""Statistics that several methods share: periods, outliers and shifts, autoregression, scale."""

@@ -1,0 +1,74 @@
+"""From the variances of a model to intervals that cover as often as they say.
+
+No model is exact, so some observed entries are hidden and filled again. The quantiles of their
+errors, in the model's standard deviations, replace those of the normal law: split conformal
+prediction with normalised scores.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import erf, erfinv
+
+from trendmf._core.storage import stored
+from trendmf._core.types import Array
+from trendmf._statistics.interpolation import last_before_gap
+
+_MOST_HELD_OUT = 0.15  # Of the observed entries: hiding more would test another model.
+_ENOUGH = 400  # Independent errors that fix a coverage of 80% to within 2 points.
+_NORMAL_QUANTILES = np.linspace(0, 3, 13)
+
+
+def hold_out(missing: Array) -> Array:
+    """Choose observed entries to hide, in a pattern like that of the gaps.
+
+    The gaps of all series are moved along time together, so that long gaps and outages keep
+    their shape. Scattered entries are added where that gives too few.
+    """
+    rng, n = np.random.default_rng(0), missing.shape[1]
+    moved = np.roll(missing, round(0.382 * n), axis=1)  # The golden section suits no period.
+    # Whole gaps are kept or dropped, by the timestamp before them.
+    before = last_before_gap(moved)
+    held = moved & ~missing & (rng.random((n,))[before] * missing.mean() < _MOST_HELD_OUT)
+    share = min(_ENOUGH / max((~missing).sum(), 1), _MOST_HELD_OUT) - held.mean()
+    held |= ~missing & (rng.random(missing.shape) < share)
+    return held & (~missing & ~held).any(axis=1, keepdims=True)
+
+
+@stored("core.fill_calibration")
+@dataclass(frozen=True)
+class Calibration:
+    """The quantiles of the absolute error of a fill, in the model's standard deviations."""
+
+    quantiles: Array  # At the coverages where the normal law has _NORMAL_QUANTILES.
+
+    @classmethod
+    def normal(cls) -> "Calibration":
+        return cls(_NORMAL_QUANTILES.copy())
+
+    @classmethod
+    def fit(cls, errors: Array, variances: Array, held: Array | None = None) -> "Calibration":
+        """From the errors of the fills of held-out entries, and the variances given for them.
+
+        The errors within a gap, or an outage, are far from independent. If the mask `held` is
+        given, those that start at one timestamp count as one.
+        """
+        scores = np.abs(errors[variances > 0]) / np.sqrt(variances[variances > 0])
+        if not len(scores):
+            return cls.normal()
+        measured = np.quantile(scores, erf(_NORMAL_QUANTILES / np.sqrt(2)))
+        count = len(scores) if held is None else _count_starts(held)
+        # A handful says little: the normal law counts as five more, and the result is widened
+        # by about as much as Student's law widens a prediction interval.
+        weight = count / (count + 5)
+        return cls((weight * measured + (1 - weight) * _NORMAL_QUANTILES) * (1 + 1 / count))
+
+    def half_widths(self, variances: Array, coverage: float) -> Array:
+        """How far the interval reaches on either side of a fill. It grows with `coverage`."""
+        normal = np.sqrt(2) * erfinv(coverage)
+        beyond = max(normal / _NORMAL_QUANTILES[-1], 1.0)
+        return np.interp(normal, _NORMAL_QUANTILES, self.quantiles) * beyond * np.sqrt(variances)
+
+
+def _count_starts(held: Array) -> int:
+    return int((np.diff(held.astype(np.int8), prepend=0) > 0).any(axis=0).sum())

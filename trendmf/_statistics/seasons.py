@@ -1,0 +1,109 @@
+"""Seasonal patterns, by classical decomposition."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import fft, ndimage
+from scipy.special import softmax
+
+from trendmf._core.types import Array
+from trendmf._statistics.interpolation import interpolate_gaps
+from trendmf._statistics.pooling import TINY, pool
+
+_MAX_CYCLES = 10
+# The candidate weights of a cycle relative to the next one.
+_DISCOUNTS = np.array([1.0, 0.9, 0.75, 0.5, 0.2])
+
+
+def recent_seasons(X: Array, periods: Sequence[float], horizon: int, pooled: bool) -> Array:
+    """The seasonal part of complete series as it now is, over their timestamps and `horizon` more.
+
+    `periods` rise. The first needs one cycle and a step, and the others two cycles.
+    """
+    n = X.shape[1]
+    seasons = np.zeros((len(X), n + horizon))
+    for period in periods:
+        if n < (round(period) + 1 if period == periods[0] else 2 * period):
+            break
+        cycles = _last_cycles(X - seasons[:, :n], period)
+        pattern = _shrunk_mean(cycles, _cycle_weights(cycles, pooled))
+        seasons += pattern[:, _phases(np.arange(-n, horizon), period)]
+    return seasons
+
+
+def seasonal_pattern(X: Array, periods: Sequence[float]) -> Array:
+    """The mean seasonal part of series with gaps, at each of their timestamps."""
+    pattern, known = np.zeros(X.shape), ~np.isnan(X)
+    for period in periods:
+        phases, rest = _phases(np.arange(X.shape[1]), period), X - pattern
+        cells = (np.arange(len(X))[:, None] * round(period) + phases).ravel()
+        counts = np.bincount(cells, known.ravel())
+        cycle = np.zeros(X.shape)
+        # The first trend has straight lines for the gaps, and the second has the first pattern.
+        for _ in range(2):
+            trend = _moving_average(interpolate_gaps(rest - cycle) + cycle, round(period))
+            totals = np.bincount(cells, np.where(known, rest - trend, 0).ravel())
+            means = np.divide(totals, counts, out=np.full(len(counts), np.nan), where=counts > 0)
+            cycle = interpolate_gaps(means.reshape(len(X), -1))[:, phases]
+        pattern += cycle
+    return pattern
+
+
+def _phases(times: Array, period: float) -> Array:
+    return np.rint(times % period).astype(int) % round(period)
+
+
+def _moving_average(X: Array, width: int) -> Array:
+    """The centred mean over a cycle, continued at both ends along its slope over a cycle."""
+    total = np.cumsum(np.pad(X, ((0, 0), (1, 0))), axis=1)
+    mean = (total[:, width:] - total[:, :-width]) / width
+    if width % 2 == 0:
+        mean = (mean[:, 1:] + mean[:, :-1]) / 2
+    lag = min(width, mean.shape[1] - 1)
+    steps = np.arange(1, width // 2 + 1) / max(lag, 1)
+    before = mean[:, :1] - (mean[:, [lag]] - mean[:, :1]) * steps[::-1]
+    after = mean[:, -1:] + (mean[:, -1:] - mean[:, [-1 - lag]]) * steps
+    return np.hstack([before, mean, after])
+
+
+def _last_cycles(X: Array, period: float) -> Array:
+    """The last whole cycles without their trend, oldest first: (n_series, n_cycles, width)."""
+    width, count = round(period), min(int(X.shape[1] / period), _MAX_CYCLES)
+    recent = X[:, -round((count + 1) * period) :]
+    starts = -np.rint(np.arange(count, 0, -1) * period).astype(int)
+    times = starts[:, None] + np.arange(width)
+    cycles = (recent - _moving_average(recent, width))[:, times]
+    return cycles - cycles.mean(axis=2, keepdims=True)
+
+
+def _cycle_weights(cycles: Array, pooled: bool) -> Array:
+    """Exponential weights, with each discount trusted as far as it predicted the cycles."""
+    d, count, width = cycles.shape
+    if count < 3:
+        return np.full((d, count), 1 / count)
+    ages = np.arange(1, count + 1)[:, None] - np.arange(count) - 1
+    # Row t of `means` averages the cycles up to t, and so predicts cycle t + 1.
+    means = np.where(ages >= 0, _DISCOUNTS[:, None, None] ** np.abs(ages), 0)
+    means /= means.sum(axis=2, keepdims=True)
+    contrasts = np.eye(count)[1:] - means[:, :-1]
+    forms = (contrasts.transpose(0, 2, 1) @ contrasts).reshape(len(_DISCOUNTS), -1)
+    products = (cycles @ cycles.transpose(0, 2, 1)).reshape(d, -1)
+    errors = np.log(np.maximum(products @ forms.T, 0) + 1e-12 * products[:, -1:] + TINY)
+    # The values within a long cycle are far from independent.
+    n_independent = (count - 1) * min(width, 12)
+    likelihood = -n_independent / 2 * (errors + pool(errors, pooled)) / 2
+    return softmax(likelihood, axis=1) @ means[:, -1]
+
+
+def _shrunk_mean(cycles: Array, weights: Array) -> Array:
+    """The weighted mean cycle, with each harmonic shrunk by its share of noise (Wiener's rule)."""
+    harmonics = fft.rfft(cycles)[..., 1:]
+    mean = np.einsum("dk,dkf->df", weights, harmonics)
+    if cycles.shape[1] > 1:
+        noise = np.mean(np.abs(np.diff(harmonics, axis=1)) ** 2, axis=1) / 2
+        noise = ndimage.convolve1d(noise, np.ones(3) / 3) * (weights**2).sum(axis=1, keepdims=True)
+        ratio = np.abs(mean) ** 2 / (noise + TINY)
+        # One harmonic alone is weak evidence, so its neighbours count as much.
+        nearby = ndimage.convolve1d(np.minimum(ratio, 20), np.ones(5) / 5)
+        mean *= 1 - 2 / np.maximum(ratio + nearby, 2)
+    return fft.irfft(np.pad(mean, ((0, 0), (1, 0))), cycles.shape[2])
