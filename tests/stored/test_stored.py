@@ -8,6 +8,7 @@ import gzip
 import io
 import pickle
 import pickletools
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -31,6 +32,7 @@ def load(name):
 
 
 USAGE = load("format-1-usage") | load("format-2")
+RULES = [runpy.run_path(path)["check"] for path in sorted(FOLDER.glob("relearnt/*.py"))]
 
 
 def replay(model, sequence):
@@ -40,8 +42,9 @@ def replay(model, sequence):
     return np.asarray(result)
 
 
-def estimates_its_noise(model):
-    return getattr(model, "shrinkage", False) or getattr(model, "heuristic", None) == "auto"
+def is_relearnt_closely(*call):
+    """Each file in `relearnt` knows which calls of its estimators still have to learn something."""
+    return any(rule(*call) for rule in RULES)
 
 
 def test_the_eight_models_of_format_1():
@@ -49,7 +52,9 @@ def test_the_eight_models_of_format_1():
     for model, expected in stored:
         for name, values in expected.items():
             found = model.forecast(3) if name == "forecast" else getattr(model, name)(X)
-            assert_allclose(found, values, atol=1e-6, err_msg=f"{model}: {name}")
+            sequence = [(name, (3,) if name == "forecast" else (X,), {})]
+            if not is_relearnt_closely("format 1", model, sequence, found, values):
+                assert_allclose(found, values, atol=1e-6, err_msg=f"{model}: {name}")
         assert model.summary()
         if hasattr(model, "partial_fit"):
             assert model.partial_fit(X).n_series_seen_ == 2 * len(X)
@@ -63,15 +68,10 @@ def test_a_stored_model_keeps_what_it_learned_and_its_results(name):
     for attribute, expected in record["attributes"].items():
         assert_equal(getattr(model, attribute), expected, err_msg=attribute)
     for sequence, expected in record["calls"]:
-        methods = [call[0] for call in sequence]
-        if methods[0] in ("fit", "partial_fit") and estimates_its_noise(model):
-            # This is a new fit, under today's noise model. It must follow the data as closely.
-            X, trend = sequence[-1][1][0], replay(model, sequence)
-            assert np.std(trend - X) < 1.1 * np.std(expected - X), methods
-            assert np.std(trend - expected) < 0.5 * np.std(expected - X), methods
-            continue
-        tolerance = 1e-4 if expected.dtype == np.float32 else 1e-6
-        assert_allclose(replay(model, sequence), expected, atol=tolerance, err_msg=str(methods))
+        found, methods = replay(model, sequence), [call[0] for call in sequence]
+        if not is_relearnt_closely(name, model, sequence, found, expected):
+            tolerance = 1e-4 if expected.dtype == np.float32 else 1e-6
+            assert_allclose(found, expected, atol=tolerance, err_msg=str(methods))
     assert repr(clone(opened)) == repr(opened)
     if record["attributes"] and hasattr(opened, "summary"):
         assert opened.summary()
