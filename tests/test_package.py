@@ -1,6 +1,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -47,6 +48,17 @@ def test_imports_point_one_way():
     for (owner, *_), targets in imports():
         for other in {homes.get(target[0], target[0]) for target in targets}:
             assert other in (owner, "__version__") or level[other] < level[owner], (owner, other)
+
+
+def test_the_core_has_no_import_cycle():
+    """Imports inside functions and for type checking count too."""
+    core = {
+        module[:-1] if module[-1] == "__init__" else module: targets
+        for module, targets in imports()
+        if module[0] == "_core"
+    }
+    graph = {module: targets & core.keys() - {module} for module, targets in core.items()}
+    assert len(list(TopologicalSorter(graph).static_order())) == len(core)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -1,9 +1,9 @@
-"""One way to walk over the series of an array, a memory map or a Dask array."""
+"""The one walk over the series of an array, a memory map or a Dask array, a block at a time."""
 
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial, reduce
-from operator import add
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,10 +14,77 @@ from trendmf._core.validation import check_no_infinity, float_dtype, is_dask
 T = TypeVar("T")
 Step = Callable[[Array], Array]
 
-# 8 MB of float64: a block is still in the cache for the second operation on it.
-BLOCK_ENTRIES = 2**20
-_TASK_ENTRIES = 2**24
+# The three budgets of the package, in float64 entries.
+CACHE_ENTRIES = 2**17  # 1 MB: stays in a core's own cache through many elementwise passes.
+BLOCK_ENTRIES = 2**20  # 8 MB: large enough for products of matrices to run at full speed.
+TASK_ENTRIES = 2**24  # 128 MB: the most that one step holds in memory.
 _FAN_IN = 4
+
+
+def rows_per_block(row_entries: int, budget: int = BLOCK_ENTRIES, min_rows: int = 1) -> int:
+    """How many rows fit in `budget` entries, if the work on each takes `row_entries`."""
+    return max(min_rows, budget // max(row_entries, 1))
+
+
+def row_slices(
+    n_rows: int, row_entries: int, budget: int = BLOCK_ENTRIES, min_rows: int = 1
+) -> Iterator[slice]:
+    """Consecutive slices of `rows_per_block` rows."""
+    return _slices(n_rows, rows_per_block(row_entries, budget, min_rows))
+
+
+def sum_blocks(measure: Callable[..., T], X: Data, *companions: Data, step: int) -> T:
+    """Add up `measure(first_row, block, *its companions)` over blocks of `step` rows, in order.
+
+    A companion has a row for each series. One that is None, or has a single row, goes to every
+    block whole. Results that are tuples add up item by item.
+    """
+    local = partial(_sum_in_memory, measure, step)
+    if not is_dask(X):
+        return local(0, X, *companions)
+    import dask
+
+    tasks = [task for task, _ in _tasks(local, X, companions)]
+    while len(tasks) > 1:
+        tasks = [dask.delayed(add_up)(tasks[group]) for group in _slices(len(tasks), _FAN_IN)]
+    with warnings.catch_warnings():
+        # The companions go to the workers at each pass, and are small beside the series.
+        warnings.filterwarnings("ignore", "Sending large graph")
+        return tasks[0].compute()
+
+
+def map_blocks(
+    function: Callable[..., Array],
+    X: Data,
+    *companions: Data,
+    step: int,
+    shape: tuple[int, ...],
+    dtype: Any = None,
+) -> Data:
+    """Stack the results of `function`, called as in `sum_blocks`. Each series gives one of `shape`.
+
+    The result has the float type of X by default, and is lazy if X is a Dask array.
+    """
+    dtype = dtype or float_dtype(X)
+    local = partial(_map_in_memory, function, step, shape, dtype)
+    if not is_dask(X):
+        return local(0, X, *companions)
+    import dask.array
+
+    tasks = _tasks(local, X, companions)
+    return dask.array.concatenate(
+        [dask.array.from_delayed(task, (count, *shape), dtype) for task, count in tasks]
+    )
+
+
+def map_series(function: Step, X: Data, shape: tuple[int, ...]) -> Data:
+    """`map_blocks` for a function of float64 series alone. Infinity is refused."""
+    step = rows_per_block(X.shape[1], BLOCK_ENTRIES)
+    return map_blocks(partial(_on_finite, function), X, step=step, shape=shape)
+
+
+def add_up(parts: Iterable[T]) -> T:
+    return reduce(_add, parts)
 
 
 @dataclass(frozen=True)
@@ -47,7 +114,7 @@ class Blocks:
             # Cutting a chunk in two would compute it twice.
             ends = np.cumsum(self.data.chunks[0])
             boundary = int(ends[min(int(np.searchsorted(ends, count)), len(ends) - 1)])
-            if boundary * self.shape[1] <= _TASK_ENTRIES:
+            if boundary * self.shape[1] <= TASK_ENTRIES:
                 count = boundary
         return self[:count].load(), self[count:]
 
@@ -57,57 +124,20 @@ class Blocks:
 
     def sum(self, measure: Callable[[Array], T], min_rows: int = 1) -> T:
         """Add up `measure(block)` in the order of the rows, in one pass."""
-        local = partial(_sum_blocks, measure=measure, steps=self.steps, min_rows=min_rows)
-        if not is_dask(self.data):
-            return local(self.data)
-        import dask
-
-        tasks = [
-            dask.delayed(OpaqueCall(local))(c) for c in whole_rows(self.data).to_delayed().flat
-        ]
-        return reduce_tasks(partial(reduce, add), tasks).compute()
+        step = rows_per_block(self.shape[1], BLOCK_ENTRIES, min_rows)
+        return sum_blocks(partial(_on_prepared, measure, self.steps), self.data, step=step)
 
 
-def reduce_tasks(combine: Callable[[list[Any]], Any], tasks: list[Any]) -> Any:
-    """One Dask task that combines the results of `tasks` in order, a few at a time."""
-    import dask
-
-    while len(tasks) > 1:
-        groups = (tasks[start : start + _FAN_IN] for start in range(0, len(tasks), _FAN_IN))
-        tasks = [dask.delayed(combine)(group) for group in groups]
-    return tasks[0]
+def _slices(n_rows: int, step: int) -> Iterator[slice]:
+    return (slice(start, start + step) for start in range(0, n_rows, step))
 
 
-@dataclass(frozen=True, eq=False)
-class OpaqueCall:
-    """Hides a function's arguments from Dask, which would search them for collections."""
-
-    function: Callable[[Array], Any]
-
-    def __call__(self, block: Array) -> Any:
-        return self.function(block)
+def _add(first: Any, second: Any) -> Any:
+    return tuple(map(_add, first, second)) if type(first) is tuple else first + second
 
 
-def map_series(function: Step, X: Data, shape: tuple[int, ...]) -> Data:
-    """Apply `function` to float64 blocks of series; each series gives a result of `shape`.
-
-    The result has the float type of X, and is lazy if X is a Dask array. Infinity is refused.
-    """
-    local = partial(_map_blocks, function=function, shape=shape)
-    if not is_dask(X):
-        return local(X)
-    X = whole_rows(X)
-    return X.map_blocks(
-        OpaqueCall(local),
-        chunks=(X.chunks[0], *((size,) for size in shape)),
-        new_axis=list(range(2, len(shape) + 1)) or None,
-        meta=np.empty((0,) * (len(shape) + 1), dtype=float_dtype(X)),
-    )
-
-
-def _slices(X: Array, min_rows: int = 1) -> Iterator[slice]:
-    step = max(min_rows, BLOCK_ENTRIES // X.shape[1])
-    return (slice(start, start + step) for start in range(0, len(X), step))
+def _take(arrays: Iterable[Data], rows: slice) -> list[Data]:
+    return [array if array is None or len(array) == 1 else array[rows] for array in arrays]
 
 
 def _prepare(block: Data, steps: tuple[Step, ...]) -> Array:
@@ -117,25 +147,59 @@ def _prepare(block: Data, steps: tuple[Step, ...]) -> Array:
     return block
 
 
-def _sum_blocks(
-    X: Array, measure: Callable[[Array], T], steps: tuple[Step, ...], min_rows: int
-) -> T:
-    return reduce(add, (measure(_prepare(X[rows], steps)) for rows in _slices(X, min_rows)))
+def _on_prepared(measure: Callable[[Array], T], steps: tuple[Step, ...], _: int, block: Array) -> T:
+    return measure(_prepare(block, steps))
 
 
-def _map_blocks(X: Array, function: Step, shape: tuple[int, ...]) -> Array:
-    result = np.empty((len(X), *shape), dtype=float_dtype(X))
-    for rows in _slices(X):
-        block = np.asarray(X[rows], dtype=np.float64)
-        check_no_infinity(block, rows.start)
-        result[rows] = function(block)
+def _on_finite(function: Step, first_row: int, block: Array) -> Array:
+    block = np.asarray(block, dtype=np.float64)
+    check_no_infinity(block, first_row)
+    return function(block)
+
+
+def _sum_in_memory(measure: Callable[..., T], step: int, first_row: int, *arrays: Data) -> T:
+    blocks = _slices(len(arrays[0]), step)
+    return add_up(measure(first_row + rows.start, *_take(arrays, rows)) for rows in blocks)
+
+
+def _map_in_memory(
+    function: Callable[..., Array],
+    step: int,
+    shape: tuple[int, ...],
+    dtype: Any,
+    first_row: int,
+    *arrays: Data,
+) -> Array:
+    result = np.empty((len(arrays[0]), *shape), dtype=dtype)
+    for rows in _slices(len(result), step):
+        result[rows] = function(first_row + rows.start, *_take(arrays, rows))
     return result
 
 
-def whole_rows(X: Data) -> Data:
+@dataclass(frozen=True, eq=False)
+class _OpaqueCall:
+    """Hides a function's arguments from Dask, which would search them for collections."""
+
+    function: Callable[..., Any]
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.function(*arguments)
+
+
+def _tasks(
+    job: Callable[..., Any], X: Data, companions: tuple[Data, ...]
+) -> Iterator[tuple[Any, int]]:
+    """For each chunk, the delayed `job(first_row, chunk, *its companions)` and its size."""
+    import dask
+
+    X, call, start = _whole_rows(X), dask.delayed(_OpaqueCall(job)), 0
+    for chunk, count in zip(X.to_delayed().flat, X.chunks[0], strict=True):
+        yield call(start, chunk, *_take(companions, slice(start, start + count))), count
+        start += count
+
+
+def _whole_rows(X: Data) -> Data:
     """Rechunk so that a chunk holds whole series, is not empty, and fits in memory."""
-    most = max(1, _TASK_ENTRIES // X.shape[1])
-    if len(X.chunks[1]) == 1:
-        most = max(X.chunks[0])
+    most = max(X.chunks[0]) if len(X.chunks[1]) == 1 else rows_per_block(X.shape[1], TASK_ENTRIES)
     rows = [min(most, size - start) for size in X.chunks[0] for start in range(0, size, most)]
     return X.rechunk((tuple(rows), (X.shape[1],)))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from trendmf._core.blocks import row_slices
 from trendmf._core.types import Array
 
 
@@ -21,10 +22,9 @@ def weighted_grams(weights: Array, factors: Array) -> Array:
     rows, columns = np.triu_indices(k)
     packed = np.zeros((len(weights), len(rows)))
     # The pairwise products of long factors would outgrow the data, so they come in slices.
-    step = max(256, 2**21 // max(len(rows), 1))
-    for start in range(0, n, step):
-        part = factors[:, start : start + step]
-        packed += weights[:, start : start + step] @ (part[rows] * part[columns]).T
+    for times in row_slices(n, len(rows), min_rows=256):
+        part = factors[:, times]
+        packed += weights[:, times] @ (part[rows] * part[columns]).T
     position = np.empty((k, k), dtype=np.intp)
     position[rows, columns] = position[columns, rows] = np.arange(len(rows))
     return np.take(packed, position, axis=1)

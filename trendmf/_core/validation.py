@@ -1,9 +1,9 @@
 """Checks of data and arguments, with errors that name the cause and the remedy."""
 
 import sys
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any, NoReturn, SupportsInt
+from typing import Any, NoReturn, Protocol, SupportsInt
 
 import numpy as np
 from sklearn.utils.validation import check_array
@@ -11,8 +11,12 @@ from sklearn.utils.validation import check_array
 from trendmf._core.caller import warn
 from trendmf._core.types import Array, Data
 
-if TYPE_CHECKING:
-    from trendmf._core.inputs import Labels
+
+class NamedRows(Protocol):
+    """The part of `inputs.Labels` that a message needs."""
+
+    @property
+    def rows(self) -> Sequence[str] | None: ...
 
 
 def is_dask(X: Data) -> bool:
@@ -58,7 +62,7 @@ def refuse_infinity(series: int, timestamp: int) -> NoReturn:
 
 
 def report_empty_series(
-    empty: Iterable[SupportsInt], n_series: int | None, labels: "Labels | None" = None
+    empty: Iterable[SupportsInt], n_series: int | None, labels: NamedRows | None = None
 ) -> None:
     """Warn about the rows `empty`, by label if there are labels; raise if all `n_series` are."""
     rows = [int(row) for row in empty]

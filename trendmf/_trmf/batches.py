@@ -1,22 +1,19 @@
-"""One way to walk over the series of an array, a memory map or a Dask array.
+"""The series with their weights and regressors, for the walk of `_core.blocks`.
 
-Unlike `_core.blocks`, it keeps the weights and the regressors of each series beside it. It speaks
-of batches of series, since a block is here a group of factors.
+A block of series is called a batch here, since a block of TRMF is a group of factors.
 """
 
-import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial, reduce
-from operator import add
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from trendmf._core.blocks import BLOCK_ENTRIES, OpaqueCall, reduce_tasks, whole_rows
+from trendmf._core.blocks import BLOCK_ENTRIES, map_blocks, row_slices, sum_blocks
 from trendmf._core.inputs.regressors import check_regressor_values
 from trendmf._core.types import Array, Data
-from trendmf._core.validation import check_no_infinity, float_dtype, is_dask
+from trendmf._core.validation import check_no_infinity, float_dtype
 from trendmf._trmf.paper.panel import Regressors, Totals
 
 # A batch also serves as the sample of series, so it must have many more series than factors.
@@ -74,21 +71,12 @@ class Inputs:
         return Inputs(X, None if self.weights is None else weights, self.common, own)
 
     def slices(self) -> Iterator[slice]:
-        step = self.batch_size
-        return (slice(start, start + step) for start in range(0, len(self.X), step))
+        return row_slices(len(self.X), 1, self.batch_size)
 
     def total(self, measure: Callable[..., Totals], *per_series: Array) -> Totals:
         """Add up `measure(batch, *its rows of per_series)` in the order of the series."""
-        if not is_dask(self.X):
-            return add_up(
-                measure(self[rows].load(), *(array[rows] for array in per_series))
-                for rows in self.slices()
-            )
-        tasks = [task for task, _ in self._tasks(partial(_total, measure), *per_series)]
-        with warnings.catch_warnings():
-            # The loadings go to the workers at each pass, and are small beside the series.
-            warnings.filterwarnings("ignore", "Sending large graph")
-            return reduce_tasks(add_up, tasks).compute()
+        job = partial(_on_batch, measure, self.common)
+        return sum_blocks(job, self.X, self.weights, self.own, *per_series, step=self.batch_size)
 
     def map(
         self, function: Callable[["Inputs"], Array], shape: tuple[int, ...], dtype: Any = None
@@ -97,43 +85,13 @@ class Inputs:
 
         The result has the float type of X by default, and is lazy if X is a Dask array.
         """
-        dtype = dtype or float_dtype(self.X)
-        if not is_dask(self.X):
-            result = np.empty((len(self.X), *shape), dtype=dtype)
-            for rows in self.slices():
-                result[rows] = function(self[rows].load())
-            return result
-        import dask.array
-
-        tasks = self._tasks(partial(Inputs.map, function=function, shape=shape, dtype=dtype))
-        return dask.array.concatenate(
-            [dask.array.from_delayed(task, (count, *shape), dtype) for task, count in tasks]
-        )
-
-    def _tasks(self, job: Callable[..., Any], *per_series: Array) -> Iterator[tuple[Any, int]]:
-        """For each chunk, the delayed `job(its inputs, *its rows of per_series)` and its size."""
-        import dask
-
-        X, start = whole_rows(self.X), 0
-        call = dask.delayed(OpaqueCall(partial(_on_chunk, job, self.common)))
-        for chunk, count in zip(X.to_delayed().flat, X.chunks[0], strict=True):
-            rows = slice(start, start + count)
-            part, others = self[rows], (array[rows] for array in per_series)
-            yield call((chunk, part.weights, part.own, start, *others)), count
-            start += count
+        job, arrays = partial(_on_batch, function, self.common), (self.X, self.weights, self.own)
+        return map_blocks(job, *arrays, step=self.batch_size, shape=shape, dtype=dtype)
 
 
-def add_up(parts: Iterable[Totals]) -> Totals:
-    return reduce(lambda first, second: tuple(map(add, first, second)), parts)
-
-
-def _total(measure: Callable[..., Totals], inputs: Inputs, *per_series: Array) -> Totals:
-    return inputs.total(measure, *per_series)
-
-
-def _on_chunk(job: Callable[..., Any], common: Array, arguments: Any) -> Any:
-    X, weights, own, first_series, *per_series = arguments
-    return job(Inputs(X, weights, common, own, first_series), *per_series)
+def _on_batch(job: Callable[..., Any], common: Array, first_series: int, *arrays: Data) -> Any:
+    X, weights, own, *per_series = arrays
+    return job(Inputs(X, weights, common, own, first_series).load(), *per_series)
 
 
 def _chosen_series(batch: Inputs, chosen: Array) -> Totals:

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from trendmf._core.blocks import add_up
 from trendmf._core.types import Array
 from trendmf._core.validation import is_out_of_core
 from trendmf._statistics.outliers import OutlierScreen
 from trendmf._statistics.scaling import Scaler
-from trendmf._trmf.batches import Inputs, add_up
+from trendmf._trmf.batches import Inputs
 from trendmf._trmf.inputs import apply_weights
 from trendmf._trmf.paper.panel import Panel, Regressors, Totals
 from trendmf._trmf.paper.start import regress_out
