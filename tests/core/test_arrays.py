@@ -40,7 +40,7 @@ def test_weighted_grams():
 def test_blocks_keep_the_order_of_the_rows(wrap, monkeypatch):
     monkeypatch.setattr(blocks, "BLOCK_ENTRIES", 40)
     doubled = blocks.Blocks(wrap(X)).map(lambda block: 2 * block)
-    assert_array_equal(doubled.sum(lambda block: tuple(block[:, 0])), 2 * X[:, 0])
+    assert_array_equal(doubled.sum(lambda block: list(block[:, 0])), 2 * X[:, 0])
     head, rest = doubled.split(3)
     assert_array_equal(np.vstack([head, rest.load()]), 2 * X)
 
