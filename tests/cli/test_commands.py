@@ -62,7 +62,17 @@ def test_trend_is_the_estimators_in_every_unit(data, capsys):
     assert Path("out.png").read_bytes().startswith(b"\x89PNG")
     report = capsys.readouterr().out
     assert "6 series of 120 timestamps, 2010-01-01 to 2019-12-01 in steps of 1 month" in report
-    assert model.summary() in report
+    assert model.summary().splitlines()[0] in report
+
+
+@pytest.mark.parametrize(("command", "detail"), [("impute", "sweeps"), ("forecast", "weight 0.")])
+def test_the_details_of_a_fit_are_printed_only_on_request(command, detail, capsys):
+    result_of(command)
+    report = capsys.readouterr().out
+    assert "  periods " in report
+    assert not any(word in report for word in (detail, "objective", "arima"))
+    result_of(command, "--verbose")
+    assert detail in capsys.readouterr().out
 
 
 def test_model_flags(capsys):

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from trendmf import SSA, TRMF, RankTauSelector, TrendFactorizer
+from trendmf._core.caller import ExtrapolationWarning, muted, warn
 
 
 @pytest.mark.parametrize("verb", ["fit", "fit_transform"])
@@ -14,3 +15,11 @@ def test_warnings_point_at_the_users_line(model, verb):
     with pytest.warns(UserWarning, match="empty|max_iter") as caught:
         getattr(model, verb)(X)
     assert {warning.filename for warning in caught} == {__file__}
+
+
+def test_a_muted_warning_returns_afterwards(recwarn):
+    with muted(ExtrapolationWarning):
+        warn("far", ExtrapolationWarning)
+        warn("other")
+    warn("again", ExtrapolationWarning)
+    assert [str(warning.message) for warning in recwarn] == ["other", "again"]

@@ -74,6 +74,9 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
             help="csv, tsv, xlsx, parquet or npy; - for standard output",
         )
         command.add_argument("--plot", type=Path, metavar="PICTURE", help="png, svg, pdf or jpg")
+        command.add_argument(
+            "-v", "--verbose", action="store_true", help="also print the details of the fit"
+        )
         command.set_defaults(method="ssa" if name == "decompose" else "trend", **_ABSENT)
         if name != "cluster":
             command.add_argument("--show", **_repeatable("NAME", "a series to draw"))

@@ -1,5 +1,6 @@
 """The commands that read a file: each runs one job of `_tables`, and reports on it."""
 
+import re
 import textwrap
 from argparse import Namespace
 from collections.abc import Callable, Iterable
@@ -20,6 +21,8 @@ from trendmf._tables.pictures import find_series
 from trendmf._tables.writing import Output, Row, list_output, series_labels, series_output
 
 _PREVIEW = (12, 7)
+# The rows of a summary that tell how a model was fitted, and not what it found in the data.
+_DETAIL = re.compile(r"(?m)\n  ((objective|sweeps|iterations|lags|backtest)  .*|.*  weight \d.*)$")
 
 # The answer, its layout in a file, and what to tell the user of it.
 _Outcome = tuple[jobs.Answer, Output, str]
@@ -46,7 +49,8 @@ def run(arguments: Namespace, console: Console) -> None:
     estimator = make_estimator(arguments, *table.values.shape)
     with console.working("Fitting"), explaining_errors():
         answer, output, note = _COMMANDS[arguments.command](file, estimator, arguments)
-    console.say(f"\n{answer.model.summary()}\n\n{note}")
+    summary = answer.model.summary()
+    console.say(f"\n{summary if arguments.verbose else _DETAIL.sub('', summary)}\n\n{note}")
     if arguments.output:
         with console.working("Writing"):
             output.write(arguments.output)

@@ -8,32 +8,19 @@ import pandas as pd
 
 from trendmf._core.caller import warn
 from trendmf._core.types import Array
+from trendmf._statistics.outliers import find_sentinels
 from trendmf._tables.columns import Columns
 from trendmf._tables.options import ReadOptions
 from trendmf._tables.parsing.kinds import NUMBERED_TIME, Kind, kind_of
 from trendmf._tables.parsing.labels import is_period
 from trendmf._tables.parsing.notes import TOTAL
 
-_NINES = re.compile(r"-?999+(\.9+|\.0)|-99\.[09]+")
 _SAMPLE = 200
 
 
 def warn_of_missing_codes(values: Array) -> None:
     """Point out a value such as -200 or 9999 that lies far from the rest of its series."""
-    suspects = set()
-    for extremes in (np.nanmin(values, axis=1), np.nanmax(values, axis=1)):
-        possible = (np.abs(extremes) >= 99) | ((extremes < 0) & (extremes == np.rint(extremes)))
-        for row, code in zip(np.flatnonzero(possible), extremes[possible].tolist(), strict=True):
-            nines = _NINES.fullmatch(str(code))
-            if code in suspects or not (nines or (code < 0 and code == round(code))):
-                continue
-            observed = values[row, ~np.isnan(values[row])]
-            rest = observed[observed != code]
-            if (not nines and len(observed) - len(rest) < 2) or len(np.unique(rest)) < 4:
-                continue
-            if np.abs(rest - code).min() > 2 * rest.std():
-                suspects.add(code)
-    for code in sorted(suspects)[:3]:
+    for code in sorted(find_sentinels(values))[:3]:
         warn(
             f"{code:.12g} looks like a code for missing values: it fills "
             f"{(values == code).sum():,} cells and lies far from the other values. "
