@@ -13,7 +13,7 @@ LAYERS = [
     {"_core"},
     {"bases", "heuristics", "dynamics"},
     {"_statistics"},
-    {"_forecasting"},
+    {"_forecasting", "_factorization"},
     {"_factor_model", "metrics"},
     {"_trend", "_trmf", "_ssa"},
     {"_clustering"},

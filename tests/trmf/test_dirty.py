@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 
 from trendmf import TRMF
+from trendmf._core.conjugate_gradients import Effort
+from trendmf._factor_model import innovations
 from trendmf._statistics.interpolation import interpolate_gaps
-from trendmf._trmf.gaps import innovations
-from trendmf._trmf.paper.conjugate_gradients import Effort
 from trendmf.dynamics import AutoRegressive, Seasonal, Smooth
 
 BLOCKS = [Smooth(2, strength=30.0, ridge=0.001), Seasonal(1, 24, strength=10.0)]
@@ -161,7 +161,10 @@ def test_the_joint_fill_is_the_conditional_mean(monkeypatch):
     monkeypatch.setattr(innovations, "_EFFORT", Effort(1e-12, 500))
     readings, X = simulate(d=3, n=40, rho=0.5)
     X[:, 20:23] = X[:2, :9] = np.nan
-    missing, model = np.isnan(X), innovations._Model.fit(readings, np.array([1, 2, 5]))
+    missing, model = (
+        np.isnan(X),
+        innovations.VectorAutoregression.fit(readings, np.array([1, 2, 5])),
+    )
     D = np.zeros((3, 40, 3, 40))
     for series, t in np.ndindex(3, 40):
         times = t - model.law.lags if t >= 5 else t + model.law.lags

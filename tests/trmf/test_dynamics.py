@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from scipy import linalg, special
 
 from trendmf import TRMF
-from trendmf._trmf.paper.factor_step import LoadingEvidence, solve_factors
-from trendmf._trmf.paper.penalty import Penalty
+from trendmf._factorization.factor_step import LoadingEvidence, solve_factors
+from trendmf._factorization.penalty import Penalty
 from trendmf.dynamics import AutoRegressive, ExponentialSmoothing, Free, Seasonal, Smooth
 from trendmf.dynamics._filters import recurrence
 from trendmf.dynamics._stability import bounded, growth_rates

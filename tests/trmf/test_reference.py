@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from trendmf import TRMF, dynamics
-from trendmf._trmf.paper.factor_step import LoadingEvidence, solve_factors
-from trendmf._trmf.paper.penalty import Penalty
+from trendmf._factorization.factor_step import LoadingEvidence, solve_factors
+from trendmf._factorization.penalty import Penalty
 
 
 @pytest.fixture(params=range(10))

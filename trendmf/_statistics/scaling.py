@@ -8,16 +8,37 @@ import numpy as np
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
 
+_TINY = np.finfo(float).tiny
+# As a share of the largest value.
+_ROUNDING = 1e-14
 
-def _standard(X: Array, axis: int | None) -> tuple[Array, Array]:
-    return np.nanmean(X, axis, keepdims=True), np.nanstd(X, axis, keepdims=True)
+
+def mean_and_deviation(
+    X: Array, axis: int | None = 1, weights: Array | None = None
+) -> tuple[Array, Array]:
+    """The mean and the standard deviation along `axis`, which is kept, without the gaps.
+
+    A slice that is constant up to rounding has a deviation of 0, and an empty one a mean of 0 too.
+    """
+    observed = ~np.isnan(X) if weights is None else weights > 0
+    weights = observed if weights is None else weights
+    values = np.where(observed, X, np.float64(0)).astype(np.float64, copy=False)
+    total = np.maximum(weights.sum(axis, keepdims=True), _TINY)
+    # Measuring in units of the peak keeps squares from overflowing.
+    peak = np.abs(values).max(axis, keepdims=True, initial=_TINY)
+    values /= peak
+    mean = np.sum(weights * values, axis, keepdims=True) / total
+    values -= mean
+    values *= values
+    deviation = np.sqrt(np.sum(weights * values, axis, keepdims=True) / total)
+    return mean * peak, np.where(deviation > _ROUNDING, deviation * peak, 0.0)
 
 
 def _robust(X: Array, axis: int | None) -> tuple[Array, Array]:
     percentile = np.nanpercentile if np.isnan(X).any() else np.percentile
     low, median, high = percentile(X, [25, 50, 75], axis=axis, keepdims=True)
     # Mostly equal values, as in sparse counts, have no interquartile range.
-    return median, np.where(high > low, high - low, _standard(X, axis)[1])
+    return median, np.where(high > low, high - low, mean_and_deviation(X, axis)[1])
 
 
 def _range(X: Array, axis: int | None) -> tuple[Array, Array]:
@@ -26,7 +47,7 @@ def _range(X: Array, axis: int | None) -> tuple[Array, Array]:
 
 
 _METHODS: dict[str, Callable[[Array, int | None], tuple[Array, Array]]] = {
-    "standard": _standard,
+    "standard": mean_and_deviation,
     "robust": _robust,
     "range": _range,
 }
@@ -56,8 +77,7 @@ def fit_scaler(X: Array, method: str | None, axis: int | None = 1) -> Scaler:
     if method is None:
         return Scaler(np.zeros((1, 1)), np.ones((1, 1)))
     X = np.where(np.isnan(X).all(axis, keepdims=True), 0.0, X.astype(np.float64, copy=False))
-    # Measuring in units of the peak keeps squares from overflowing.
     peak = np.nanmax(np.abs(X), axis, keepdims=True)
     peak[peak == 0] = 1.0
     center, scale = _METHODS[method](X / peak, axis)
-    return Scaler(center * peak, np.where(scale > 1e-14, scale, 1.0) * peak)
+    return Scaler(center * peak, np.where(scale > _ROUNDING, scale, 1.0) * peak)

@@ -10,15 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from trendmf._core.blocks import BLOCK_ENTRIES, map_blocks, row_slices, sum_blocks
+from trendmf._core.blocks import map_blocks, row_slices, sum_blocks
 from trendmf._core.inputs.regressors import check_regressor_values
 from trendmf._core.types import Array, Data
 from trendmf._core.validation import check_no_infinity, float_dtype
-from trendmf._trmf.paper.panel import Regressors, Totals
-
-# A batch also serves as the sample of series, so it must have many more series than factors.
-_ENOUGH_SERIES = 256
-_MOST_ENTRIES = 2**22
+from trendmf._factorization.panel import Regressors, Totals, sample_size
 
 
 @dataclass(frozen=True)
@@ -41,8 +37,7 @@ class Inputs:
 
     @property
     def batch_size(self) -> int:
-        n = self.X.shape[1]
-        return max(BLOCK_ENTRIES // n, min(_ENOUGH_SERIES, _MOST_ENTRIES // n), 16)
+        return sample_size(self.X.shape[1])
 
     def __getitem__(self, rows: slice) -> "Inputs":
         return replace(self.take(rows), first_series=self.first_series + rows.start)

@@ -21,14 +21,15 @@ from trendmf._core.validation import (
     float_dtype,
     report_empty_series,
 )
+from trendmf._factorization.stopping import Stopping
 from trendmf._statistics.bounds import Bounds
 from trendmf._statistics.outliers import is_robust
 from trendmf._statistics.periods import check_period
 from trendmf._statistics.scaling import SCALINGS
+from trendmf._trmf.backtest import describe_weights
 from trendmf._trmf.batches import Inputs
-from trendmf._trmf.fitting import Options, fit_model
+from trendmf._trmf.factorization import FitOptions, fit_model
 from trendmf._trmf.forecasting import ForecastingTRMF
-from trendmf._trmf.gaps.validation import fit_gap_model
 from trendmf._trmf.inputs import (
     check_blocks,
     check_inputs,
@@ -37,7 +38,6 @@ from trendmf._trmf.inputs import (
     with_block_param,
 )
 from trendmf._trmf.paper.loading_step import CONSTRAINTS
-from trendmf._trmf.paper.stopping import Stopping
 from trendmf._trmf.per_series import measure_series
 from trendmf._trmf.preprocessing import Batches, Preprocessor
 from trendmf._trmf.scaling import AXES
@@ -248,12 +248,18 @@ class TRMF(ForecastingTRMF):
     def summary(self) -> str:
         """Describe the model and how well it fits.
 
+        For automatic factors this includes the weights with which `forecast` blends them with
+        simple forecasts. They come from a backtest, which takes about as long as a fit the
+        first time.
+
         Returns
         -------
         str
         """
         check_is_fitted(self)
         rows = describe(self._fit, self._scaling, self._r2, self._n_outliers)
+        if self._blends:
+            rows["forecast weights"] = describe_weights(self._backtest)
         return format_summary(self, len(self.loadings_), rows)
 
     @property
@@ -300,13 +306,13 @@ class TRMF(ForecastingTRMF):
                 self.factors = with_block_param(self.factors, key, params.pop(key))
         return super().set_params(**params)
 
-    def _options(self, inputs: Inputs) -> Options:
+    def _check_options(self, inputs: Inputs) -> FitOptions:
         check_option(self.scaling, "scaling", SCALINGS)
         check_option(self.scaling_axis, "scaling_axis", AXES)
         check_option(self.constraint, "constraint", CONSTRAINTS)
         check_option(self.warm_start, "warm_start", (False, True))
         automatic = isinstance(self.ridge, str) and self.ridge == "auto"
-        return Options(
+        return FitOptions(
             check_blocks(self.factors, inputs),
             CONSTRAINTS[self.constraint],
             None if automatic else check_number(self.ridge, 'ridge, unless "auto",'),
@@ -319,7 +325,7 @@ class TRMF(ForecastingTRMF):
         )
 
     def _fit_inputs(self, inputs: Inputs, labels: Labels) -> None:
-        options = self._options(inputs)
+        options = self._check_options(inputs)
         automatic, d = options.blocks is None, len(inputs.X)
         robust = is_robust(self.robust, automatic=automatic)
         previous = getattr(self, "_fit", None) if self.warm_start else None
@@ -332,12 +338,14 @@ class TRMF(ForecastingTRMF):
         if not batches.sample.precisions.any():
             report_empty_series(range(d), d)
         self._bounds = Bounds.fit(batches.sample.known, self.bounds, automatic=automatic)
-        fit, trial = fit_model(batches, options, previous)
+        fit, filler = fit_model(batches, options, previous)
         found = measure_series(batches, fit, self._bounds)
         report_empty_series(np.flatnonzero(found.counts == 0), d, labels)
 
+        steps = prepare.screen.shared_steps if prepare.screen and fit.automatic else None
+        self._options, self._filler = options, replace(filler, shared_steps=steps)
+        self._blends = fit.automatic
         self._store(found.fit)
-        self._gaps = fit_gap_model(batches.sample, found.fit, trial)
         self._screen, self._scaling = prepare.screen, prepare.scaling
         if self._scaling.axis == "series":
             self._scaling = replace(self._scaling, scaler=found.scaler)

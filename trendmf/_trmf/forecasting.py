@@ -1,13 +1,10 @@
 """The verbs that carry the fitted series on in time."""
 
-import warnings
 from dataclasses import replace
 from functools import cached_property
-from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
-from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from trendmf import _forecasting as forecasting
@@ -16,20 +13,19 @@ from trendmf._core.inputs.regressors import check_regressor_values
 from trendmf._core.memory import check_horizon
 from trendmf._core.types import Array, Data
 from trendmf._core.validation import check_coverage
-from trendmf._trmf.automatic.format1_forecast import format1_forecast
+from trendmf._factorization.panel import Regressors
 from trendmf._trmf.backtest import Members
-from trendmf._trmf.fitting import Fit
-from trendmf._trmf.history import REVISED, History
+from trendmf._trmf.factorization import Factorization, FitOptions
+from trendmf._trmf.history import REVISED, Recent
 from trendmf._trmf.inputs import (
     apply_weights,
     check_inputs,
     check_new_data,
 )
-from trendmf._trmf.paper.panel import Regressors
 from trendmf._trmf.paper.solution import Solution
 from trendmf._trmf.verbs import BaseTRMF
 
-Model = TypeVar("Model", bound="ForecastingTRMF")
+Extended = TypeVar("Extended", bound="ForecastingTRMF")
 
 # The recursion takes a step at a time, so this already takes minutes.
 _LONGEST_HORIZON = 10**7
@@ -38,21 +34,24 @@ _LONGEST_HORIZON = 10**7
 class ForecastingTRMF(BaseTRMF):
     """Forecasts and extends the series that `TRMF` has fitted."""
 
-    _history: History
+    _options: FitOptions
+    _blends: bool
+    _history: Recent
     _names: list[str] | None
     _dtype: np.dtype
     _lows: Array | float = -np.inf
     # The state to which the backtest belongs, if `extend` has moved on from it.
-    _tested: tuple[Solution, History] | None = None
+    _tested: tuple[Solution, Recent] | None = None
 
     def forecast(
         self, horizon: int, *, regressors: Data = None, series_regressors: Data = None
     ) -> Array:
         """Continue the fitted series, each block by its own dynamics.
 
-        The automatic model also starts from where each series now is, and leans on exponential
-        smoothing and the last cycle as far as those did better in a backtest. The first call
-        runs that backtest, which takes about as long as a fit.
+        With automatic factors the result is a blend, and not the published method: a weighted
+        mean of the forecast of the factors, the same from where each series now is, exponential
+        smoothing and the last cycle. A backtest sets the weights, and `summary` shows them.
+        The first call runs it, which takes about as long as a fit.
 
         Parameters
         ----------
@@ -101,13 +100,13 @@ class ForecastingTRMF(BaseTRMF):
             return self._in_units(lower + effect), self._in_units(upper + effect)
 
     def extend(
-        self: Model,
+        self: Extended,
         X_new: Data,
         *,
         weights: Data = None,
         regressors: Data = None,
         series_regressors: Data = None,
-    ) -> Model:
+    ) -> Extended:
         """Append timestamps to the fitted series, so that `forecast` starts after them.
 
         The factors grow and their latest values are revised. The loadings and the dynamics
@@ -164,44 +163,28 @@ class ForecastingTRMF(BaseTRMF):
         return self
 
     def _continue(self, horizon: int) -> Array:
-        if not self._fit.automatic:
+        if not self._blends:
             return self._fit.solution.forecast(horizon)
-        if self._history.outliers is None:
-            return format1_forecast(self._fit.solution, horizon)
         return self._backtest.forecast(self._members(), horizon)
 
     @cached_property
     def _backtest(self) -> forecasting.Backtest:
-        with warnings.catch_warnings():  # Those of the refit are not about the user's call.
-            warnings.simplefilter("ignore")
-            return self._members(self._tested).backtest()
+        return self._members(self._tested).backtest()
 
     @cached_property
     def _forecast_periods(self) -> tuple[float, ...]:
         solution, kept = self._tested or (self._fit.solution, self._history)
         series, periods = kept.series(solution), self._fit.periods
-        if self._fit.automatic and isinstance(self.period, str):
+        if self._fit.automatic and self._options.periods is None:
             periods = forecasting.with_expected_periods(series, periods)
         return tuple(period for period in periods if period <= series.shape[1] - 1)
 
-    def _members(self, state: tuple[Solution, History] | None = None) -> Members:
+    def _members(self, state: tuple[Solution, Recent] | None = None) -> Members:
         solution, kept = state or (self._fit.solution, self._history)
         series = kept.series(solution)
         history = forecasting.History.of(series, self._forecast_periods, series.shape[1])
-        safeguard = self._fit.automatic and kept.outliers is not None
-        return Members(solution, history, safeguard, self._refit)
-
-    def _refit(self, series: Array, origins: Array) -> list[Solution]:
-        """Fit before the first origin and extend to the others, if so few timestamps allow it."""
-        periods = [period for period in self._fit.periods if 2 * period <= origins[0]]
-        model = clone(self).set_params(
-            scaling=None, period=periods or None, robust=False, bounds=None, verbose=0
-        )
-        try:
-            first = model.fit(series[:, : origins[0]])._fit.solution
-        except ValueError:
-            return []
-        return [first, *(model.extend(series[:, a:b])._fit.solution for a, b in pairwise(origins))]
+        periods = self._fit.periods
+        return Members(solution, history, replace(self._options, periods=periods), self._blends)
 
     def _future_effect(self, horizon: int, common: Data, own: Data) -> Array:
         """That of the regressors. This also checks the arguments of a forecast."""
@@ -224,12 +207,13 @@ class ForecastingTRMF(BaseTRMF):
             )
         return forecast
 
-    def _store(self, fit: Fit, tested: tuple[Solution, History] | None = None) -> None:
+    def _store(self, fit: Factorization, tested: tuple[Solution, Recent] | None = None) -> None:
         self._tested = tested
         if tested is None:
             self.__dict__.pop("_backtest", None)
             self.__dict__.pop("_forecast_periods", None)
         self._fit, solution = fit, fit.solution
+        self._filler = replace(self._filler, factors=solution.factors)
         self.components_ = solution.components.astype(self._dtype, copy=False)
         self.n_components_ = solution.n_components
         self.loadings_ = solution.slopes[:, : self.n_components_].astype(self._dtype)

@@ -1,6 +1,6 @@
 """The latest values of the fitted series, from which `forecast` and `extend` carry on."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,42 +24,40 @@ def history_length(n_series: int) -> int:
 
 @stored("trmf.history")
 @dataclass(frozen=True)
-class History:
+class Recent:
     """`rest` is the scaled series less their baseline. `precisions` are 0 at gaps.
 
-    The `outliers` keep their values, since the latest may yet prove to be a new level. They are
-    None in a model stored in format 1, which kept only what `extend` needs.
+    The `outliers` keep their values, since the latest may yet prove to be a new level.
     """
 
     rest: Array
     precisions: Array
-    outliers: Array | None = None
+    outliers: Array
 
     @property
     def trusted(self) -> Array:
         """The precisions, with 0 at the outliers."""
-        return self.precisions if self.outliers is None else self.precisions * ~self.outliers
+        return self.precisions * ~self.outliers
 
     def series(self, solution: Solution) -> Array:
         """The series less the effect of their regressors, with NaN at gaps and outliers."""
         return np.where(self.trusted > 0, self.rest + solution.level, np.nan)
 
-    def last(self, count: int) -> "History":
-        outliers = None if self.outliers is None else self.outliers[:, -count:].copy()
-        return History(self.rest[:, -count:].copy(), self.precisions[:, -count:].copy(), outliers)
+    def last(self, count: int) -> "Recent":
+        parts = self.rest, self.precisions, self.outliers
+        return Recent(*(part[:, -count:].copy() for part in parts))
 
-    def appended(self, rest: Array, precisions: Array, robust: bool) -> "History":
+    def appended(self, rest: Array, precisions: Array, robust: bool) -> "Recent":
         """With more timestamps. If `robust`, these and the few before them are screened."""
         n_new = rest.shape[1]
-        longer = History(np.hstack([self.rest, rest]), np.hstack([self.precisions, precisions]))
-        if self.outliers is None:
-            return longer
         outliers = np.pad(self.outliers, ((0, 0), (0, n_new)))
+        rest, precisions = np.hstack([self.rest, rest]), np.hstack([self.precisions, precisions])
+        longer = Recent(rest, precisions, outliers)
         if robust:
             recent, judged = longer.last(n_new + 4 * REVISED), slice(-n_new - _UNDECIDED, None)
             values = np.where(recent.precisions > 0, recent.rest, np.nan)
             outliers[:, judged] = OutlierScreen.fit(values).flag(values)[:, judged]
-        return replace(longer, outliers=outliers)
+        return longer
 
-    def shortened(self) -> "History":
-        return self.last(REVISED if self.outliers is None else history_length(len(self.rest)))
+    def shortened(self) -> "Recent":
+        return self.last(history_length(len(self.rest)))

@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trendmf._core.types import Array
+from trendmf._factor_model.filler import BaseFiller
+from trendmf._factorization.panel import Panel, Totals
+from trendmf._factorization.penalty import block_rows
 from trendmf._statistics.bounds import Bounds
-from trendmf._statistics.outliers import Steps
 from trendmf._trmf.batches import Inputs
-from trendmf._trmf.fitting import Fit
-from trendmf._trmf.gaps.model import GapModel
-from trendmf._trmf.paper.panel import Panel, Totals
-from trendmf._trmf.paper.penalty import block_rows
+from trendmf._trmf.factorization import Factorization
 from trendmf._trmf.paper.solution import Solution
 from trendmf._trmf.preprocessing import Batch, Preprocessor
 from trendmf._trmf.summary import sums_of_squares
@@ -20,12 +19,12 @@ _FOLDS = 5
 
 
 @dataclass(frozen=True)
-class Model:
+class BatchVerbs:
     """The verbs of `TRMF`, on arrays in memory and in the units of the data."""
 
-    fit: Fit
+    fit: Factorization
     prepare: Preprocessor
-    gaps: GapModel
+    filler: BaseFiller
     bounds: Bounds
     has_regressors: bool
 
@@ -44,19 +43,12 @@ class Model:
 
     def filled(self, inputs: Inputs) -> Array:
         batch = self.prepare(inputs)
-        fills = self._fills(batch)
-        if steps := self._steps(batch):
-            fills = steps.fills(fills, self._fills(self._without(steps, inputs)))
-        return np.where(np.isnan(batch.data), self.bounds.clip(fills, batch.known), batch.data)
+        return self._in_gaps(batch, self.filler.fill(batch))
 
     def interval(self, inputs: Inputs, coverage: float) -> Array:
         """The lower and the upper limits: (n_series, 2, n_timestamps)."""
         batch = self.prepare(inputs)
-        limits = self._limits(batch, coverage)
-        if steps := self._steps(batch):
-            limits = steps.limits(limits, self._limits(self._without(steps, inputs), coverage))
-        ends = [self.bounds.clip(end, batch.known) for end in limits]
-        return np.where(np.isnan(batch.data), ends, batch.data).swapaxes(0, 1)
+        return self._in_gaps(batch, self.filler.interval(batch, coverage)).swapaxes(0, 1)
 
     @property
     def n_parts(self) -> int:
@@ -94,25 +86,6 @@ class Model:
         solution = self.fit.solution
         return replace(solution, slopes=self.fit.rule.regress(panel, solution.factors))
 
-    def _fills(self, batch: Batch) -> Array:
-        signal = self._explain(batch).signal(batch.regressors)
-        fills = batch.unscaled(signal)
-        if self.gaps.uses_neighbours:
-            corrections = self.gaps.corrections(batch, signal) * batch.scaler.scale
-            fills += self.gaps.with_joint_fills(batch, corrections, part=0)
-        return fills
-
-    def _limits(self, batch: Batch, coverage: float) -> Array:
-        deviations = self.gaps.deviations(batch, self.fit) * batch.scaler.scale
-        deviations = self.gaps.with_joint_fills(batch, deviations, part=1)
-        reach = deviations * self.gaps.calibration.half_widths(np.ones(1), coverage)
-        fills = self._fills(batch)
-        return np.array([fills - reach, fills + reach])
-
-    def _steps(self, batch: Batch) -> Steps | None:
-        if self.prepare.screen is None or not self.fit.automatic:
-            return None
-        return Steps.find(batch.known, self.prepare.screen.shared_steps)
-
-    def _without(self, steps: Steps, inputs: Inputs) -> Batch:
-        return self.prepare(replace(inputs.take(steps.rows), X=steps.without))
+    def _in_gaps(self, batch: Batch, fills: Array) -> Array:
+        fills = self.bounds.clip(batch.unscaled(fills), batch.known)
+        return np.where(np.isnan(batch.data), fills, batch.data)

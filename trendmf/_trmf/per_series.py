@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from trendmf._core.types import Array
+from trendmf._factor_model.loadings import BayesRule
+from trendmf._factorization.panel import Totals
 from trendmf._statistics.bounds import Bounds
 from trendmf._statistics.scaling import Scaler
-from trendmf._trmf.automatic.loadings import BayesRule
-from trendmf._trmf.fitting import Fit, without_series
-from trendmf._trmf.history import History, history_length
-from trendmf._trmf.paper.panel import Totals
+from trendmf._trmf.factorization import Factorization, without_series
+from trendmf._trmf.history import Recent, history_length
 from trendmf._trmf.preprocessing import Batch, Batches
 from trendmf._trmf.summary import sums_of_squares, weighted_r2
 
@@ -20,8 +20,8 @@ from trendmf._trmf.summary import sums_of_squares, weighted_r2
 class PerSeries(NamedTuple):
     """`fit` is complete. `lows` are the lower bounds, and `counts` those of the known entries."""
 
-    fit: Fit
-    history: History
+    fit: Factorization
+    history: Recent
     scaler: Scaler
     lows: Array
     counts: Array
@@ -29,17 +29,19 @@ class PerSeries(NamedTuple):
     r2: float
 
 
-def measure_series(batches: Batches, fit: Fit, bounds: Bounds) -> PerSeries:
+def measure_series(batches: Batches, fit: Factorization, bounds: Bounds) -> PerSeries:
     given = () if fit.posterior else (fit.solution.slopes, fit.noise)
     measure = partial(_measure, without_series(fit), bounds, history_length(batches.shape[0]))
     squares, n_outliers, *parts = batches.total(measure, *given)
     slopes, noise, center, scale, lows, counts, *history = map(np.concatenate, parts)
     fit = replace(fit, solution=replace(fit.solution, slopes=slopes), noise=noise)
     scaler, r2 = Scaler(center, scale), weighted_r2(squares)
-    return PerSeries(fit, History(*history), scaler, lows, counts, n_outliers, r2)
+    return PerSeries(fit, Recent(*history), scaler, lows, counts, n_outliers, r2)
 
 
-def _measure(fit: Fit, bounds: Bounds, length: int, batch: Batch, *given: Array) -> Totals:
+def _measure(
+    fit: Factorization, bounds: Bounds, length: int, batch: Batch, *given: Array
+) -> Totals:
     if isinstance(fit.rule, BayesRule):
         given = fit.rule.regress_with_noise(batch, fit.solution.factors)
     solution = replace(fit.solution, slopes=given[0])

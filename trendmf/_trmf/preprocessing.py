@@ -11,12 +11,12 @@ from scipy import ndimage
 from trendmf._core.blocks import add_up
 from trendmf._core.types import Array
 from trendmf._core.validation import is_out_of_core
+from trendmf._factorization.panel import Panel, Regressors, Totals
+from trendmf._factorization.regression import regress_out
 from trendmf._statistics.outliers import OutlierScreen
 from trendmf._statistics.scaling import Scaler
 from trendmf._trmf.batches import Inputs
 from trendmf._trmf.inputs import apply_weights
-from trendmf._trmf.paper.panel import Panel, Regressors, Totals
-from trendmf._trmf.paper.start import regress_out
 from trendmf._trmf.scaling import Scaling
 
 # Over twice the longest run of spikes, so that their median is that of ordinary values.
@@ -42,7 +42,7 @@ class Batch(Panel):
         return restored
 
     def latest(self, baseline: Array, count: int) -> tuple[Array, Array, Array]:
-        """The fields of a `History` of `count` timestamps."""
+        """The fields of a `Recent` of `count` timestamps."""
         last = slice(-count, None)
         outliers, values = self.outliers[:, last].copy(), self.values[:, last]
         precisions = self.precisions[:, last].copy()

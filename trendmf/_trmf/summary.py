@@ -3,7 +3,7 @@
 import numpy as np
 
 from trendmf._core.types import Array
-from trendmf._trmf.fitting import Fit
+from trendmf._trmf.factorization import Factorization
 from trendmf._trmf.preprocessing import Batch
 from trendmf._trmf.scaling import Scaling
 
@@ -29,7 +29,9 @@ def weighted_r2(batches: list[Array]) -> float:
     return float(1 - errors / variation if variation > negligible else errors <= negligible)
 
 
-def describe(fit: Fit, scaling: Scaling, r2: float, n_outliers: int | None) -> dict[str, object]:
+def describe(
+    fit: Factorization, scaling: Scaling, r2: float, n_outliers: int | None
+) -> dict[str, object]:
     solution = fit.solution
     rows: dict[str, object] = {}
     if fit.posterior is None:

@@ -17,13 +17,14 @@ from trendmf._core.validation import (
     is_out_of_core,
     report_empty_series,
 )
+from trendmf._factor_model import Filler
 from trendmf._statistics.bounds import Bounds
 from trendmf._statistics.outliers import OutlierScreen
 from trendmf._trmf.batches import Inputs
-from trendmf._trmf.fitting import Fit, without_series
-from trendmf._trmf.gaps.model import GapModel
+from trendmf._trmf.factorization import Factorization, without_series
+from trendmf._trmf.fills import SignalFiller
 from trendmf._trmf.inputs import apply_weights, check_inputs
-from trendmf._trmf.model import Model
+from trendmf._trmf.model import BatchVerbs
 from trendmf._trmf.preprocessing import Preprocessor
 from trendmf._trmf.scaling import Scaling
 from trendmf._trmf.summary import weighted_r2
@@ -40,7 +41,8 @@ class BaseTRMF(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
     __metadata_request__score: ClassVar = _REQUESTED
 
     n_components_: int
-    _fit: Fit
+    _fit: Factorization
+    _filler: Filler | SignalFiller
     _scaling: Scaling
     _counts: tuple[int, int]
     _common: Array
@@ -48,7 +50,6 @@ class BaseTRMF(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
     # A model stored in format 1 has none of these.
     _screen: OutlierScreen | None = None
     _bounds = Bounds()
-    _gaps = GapModel()
 
     def transform(
         self,
@@ -303,8 +304,8 @@ class BaseTRMF(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
             report_empty_series(np.flatnonzero(np.isnan(known).all(axis=1)), None, labels)
         return inputs, labels
 
-    def _model(self) -> Model:
+    def _model(self) -> BatchVerbs:
         prepare = Preprocessor(self._scaling.without_series(), self._screen)
-        return Model(
-            without_series(self._fit), prepare, self._gaps, self._bounds, any(self._counts)
+        return BatchVerbs(
+            without_series(self._fit), prepare, self._filler, self._bounds, any(self._counts)
         )

@@ -63,6 +63,10 @@ class Calibration:
         weight = count / (count + 5)
         return cls((weight * measured + (1 - weight) * _NORMAL_QUANTILES) * (1 + 1 / count))
 
+    def half_width(self, coverage: float) -> float:
+        """In the model's standard deviations."""
+        return float(self.half_widths(np.ones(1), coverage)[0])
+
     def half_widths(self, variances: Array, coverage: float) -> Array:
         """How far the interval reaches on either side of a fill. It grows with `coverage`."""
         normal = np.sqrt(2) * erfinv(coverage)

@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
+from trendmf._core.conjugate_gradients import Effort
 from trendmf._core.types import Array
-from trendmf._trmf.paper.conjugate_gradients import Effort
-from trendmf._trmf.paper.factor_step import (
+from trendmf._factorization.factor_step import (
     FINE,
     ROUGH,
     Evidence,
@@ -15,9 +15,9 @@ from trendmf._trmf.paper.factor_step import (
     LoadingEvidence,
     solve_factors,
 )
+from trendmf._factorization.panel import Panel, Panels, Totals
+from trendmf._factorization.penalty import Penalty, learned
 from trendmf._trmf.paper.loading_step import Constraint, RidgeRule
-from trendmf._trmf.paper.panel import Panel, Panels, Totals
-from trendmf._trmf.paper.penalty import Penalty, learned
 from trendmf._trmf.paper.solution import Solution
 
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from trendmf._core.types import Array
+from trendmf._factorization.panel import Panel, Panels, Totals
+from trendmf._factorization.stopping import Stopping
 from trendmf._trmf.paper.alternation import alternate
 from trendmf._trmf.paper.loading_step import Constraint, RidgeRule
-from trendmf._trmf.paper.panel import Panel, Panels, Totals
 from trendmf._trmf.paper.solution import Solution
 from trendmf._trmf.paper.start import first_guess, guess_noise, restart
-from trendmf._trmf.paper.stopping import Stopping
 from trendmf.dynamics._block import Block
 
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trendmf._core.linalg import weighted_grams
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
-from trendmf._trmf.paper.panel import Panel
+from trendmf._factorization.panel import Panel
+from trendmf._factorization.regression import normal_equations
 
 
 @stored("trmf.constraint")
@@ -58,22 +58,6 @@ class RidgeRule:
         common = np.vstack([factors, panel.regressors.common])
         system = normal_equations(panel.values, panel.precisions, common, panel.regressors.own)
         return solve_loadings(*system, self.ridges, self.constraint, len(factors), start)
-
-
-def normal_equations(
-    values: Array, precisions: Array, common: Array, own: Array
-) -> tuple[Array, Array]:
-    """Regress each series on the rows `common` (k, n) and on its `own` (d, q, n)."""
-    weighted = precisions * values
-    grams, targets = weighted_grams(precisions, common), weighted @ common.T
-    if own.shape[1]:
-        weighted_own = own * precisions[:, None]
-        cross = weighted_own @ common.T
-        grams = np.block(
-            [[grams, cross.transpose(0, 2, 1)], [cross, weighted_own @ own.transpose(0, 2, 1)]]
-        )
-        targets = np.hstack([targets, np.einsum("dqn,dn->dq", own, weighted)])
-    return grams, targets
 
 
 def solve_loadings(

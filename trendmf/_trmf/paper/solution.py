@@ -6,9 +6,9 @@ import numpy as np
 
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
-from trendmf._trmf.paper.factor_step import LoadingEvidence, solve_factors
-from trendmf._trmf.paper.panel import Regressors
-from trendmf._trmf.paper.penalty import Penalty, block_rows
+from trendmf._factorization.factor_step import LoadingEvidence, solve_factors
+from trendmf._factorization.panel import Regressors
+from trendmf._factorization.penalty import Penalty, block_rows
 from trendmf.dynamics._block import Block
 
 

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import linalg
-from sklearn.utils.extmath import randomized_svd
 
 from trendmf._core.linalg import peak_signs
 from trendmf._core.types import Array
-from trendmf._statistics.interpolation import interpolate_gaps
-from trendmf._trmf.paper.loading_step import Constraint, normal_equations, solve_loadings
-from trendmf._trmf.paper.panel import Panel
-from trendmf._trmf.paper.penalty import block_rows, learned
+from trendmf._factorization.panel import Panel
+from trendmf._factorization.penalty import block_rows, learned
+from trendmf._factorization.principal import principal_factors
+from trendmf._factorization.regression import regress_out
+from trendmf._trmf.paper.loading_step import Constraint
 from trendmf._trmf.paper.solution import Solution
 from trendmf.dynamics._block import Block
 
@@ -33,28 +33,6 @@ def restart(previous: Solution, blocks: Sequence[Block], constraint: Constraint 
     loadings = previous.loadings if constraint is None else constraint.enforce(previous.loadings)
     slopes = np.hstack([loadings, previous.coef])
     return Solution(learned(blocks, previous.factors), previous.factors, slopes)
-
-
-def regress_out(panel: Panel) -> tuple[Array, Array]:
-    """The coefficients of the regressors alone, and what they leave, with NaN at gaps."""
-    regressors = panel.regressors
-    system = normal_equations(panel.values, panel.precisions, regressors.common, regressors.own)
-    ridges = 1e-6 * panel.precisions.mean() * regressors.mean_squares()
-    coef = solve_loadings(*system, ridges, None, 0)
-    return coef, np.where(panel.precisions > 0, panel.without_regressors(coef), np.nan)
-
-
-def principal_factors(X: Array, n_factors: int) -> tuple[Array, Array]:
-    """Loadings with columns of mean square 1, and factors, for X with its gaps bridged."""
-    d, n = X.shape
-    rank = min(n_factors, d, n)
-    left, values, right = randomized_svd(interpolate_gaps(X), rank, n_iter=2, random_state=0)
-    signs = peak_signs(right)
-    # Factors beyond the rank need loadings that are not zero, or they would stay unused.
-    spare = np.random.default_rng(0).normal(size=(d, n_factors - rank))
-    loadings = np.hstack([left * signs * np.sqrt(d), spare])
-    factors = (signs * values / np.sqrt(d))[:, None] * right
-    return loadings, np.pad(factors, ((0, n_factors - rank), (0, 0)))
 
 
 def guess_noise(panel: Panel, n_factors: int) -> float:

@@ -10,19 +10,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from trendmf._statistics.interpolation import interpolate_gaps
-from trendmf._trmf.automatic.factors import ROUGH, normal_equations, update_factors
-from trendmf._trmf.automatic.loadings import Regression
-from trendmf._trmf.automatic.posterior import Posterior
-from trendmf._trmf.automatic.rank import (
+from trendmf._core.conjugate_gradients import Effort
+from trendmf._factor_model.factors import ROUGH, factor_equations, update_factors
+from trendmf._factor_model.loadings import LoadingEquations
+from trendmf._factor_model.posterior import Posterior
+from trendmf._factor_model.rank import (
     most_useful,
     parameter_costs,
     with_new_factors,
     without_weakest,
 )
-from trendmf._trmf.automatic.rotation import rotated
-from trendmf._trmf.paper.conjugate_gradients import Effort
-from trendmf._trmf.paper.panel import Panel
+from trendmf._factor_model.rotation import rotated
+from trendmf._factorization.panel import Panel
+from trendmf._statistics.interpolation import interpolate_gaps
 
 _MAX_FACTORS = 50
 _MAX_COVARIANCE_ENTRIES = 2**24
@@ -106,16 +106,16 @@ def sweep(panel: Panel, state: Posterior, learn: bool = True, effort: Effort = R
     if k:
         if learn:
             state = replace(state, prior=state.prior.learn(state.factors))
-        system = normal_equations(panel, state.slopes, state.slope_covariances, state.noise)
+        system = factor_equations(panel, state.slopes, state.slope_covariances, state.noise)
         state, divergence = update_factors(panel, state, *system, effort)
-    regression = Regression.of(panel, state.factors, state.factor_covariances)
+    equations = LoadingEquations.of(panel, state.factors, state.factor_covariances)
     variances = state.variances
-    slopes, covariances, errors = regression.solve(variances, state.noise)
-    pooled = regression.pooled_noise(errors)
-    noise = regression.noise(errors, pooled)
+    slopes, covariances, errors = equations.solve(variances, state.noise)
+    pooled = equations.pooled_noise(errors)
+    noise = equations.noise(errors, pooled)
 
     costs = np.log(variances / np.einsum("dii->di", covariances)[:, :k]).sum(axis=0)
-    misfit = np.sum(errors / noise + regression.counts * np.log(2 * np.pi * noise))
+    misfit = np.sum(errors / noise + equations.counts * np.log(2 * np.pi * noise))
     return replace(
         state,
         slopes=slopes,

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from trendmf._core.types import Array
-from trendmf._trmf.automatic.autoregression import Prior
-from trendmf._trmf.automatic.posterior import Posterior
-from trendmf._trmf.paper.panel import Panel
-from trendmf._trmf.paper.start import principal_factors
+from trendmf._factor_model.autoregression import Prior
+from trendmf._factor_model.posterior import Posterior
+from trendmf._factorization.panel import Panel
+from trendmf._factorization.principal import principal_factors
 
 # Log-odds in favour of a last factor that moves smoothly, which a short series cannot prove.
 _ODDS_OF_MEMORY = 20.0

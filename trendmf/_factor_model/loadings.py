@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from trendmf._core.blocks import row_slices
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
-from trendmf._trmf.automatic.standardization import Standardized
-from trendmf._trmf.paper.loading_step import normal_equations
-from trendmf._trmf.paper.panel import Panel
+from trendmf._factor_model.standardization import Standardized
+from trendmf._factorization.panel import Panel
+from trendmf._factorization.regression import normal_equations
 
 # As a share of the variance of a series.
 _LEAST_NOISE = 1e-9
@@ -21,7 +22,7 @@ _REGRESSOR_PRECISION = 0.01
 
 
 @dataclass(frozen=True)
-class Regression:
+class LoadingEquations:
     """The expected normal equations of each series.
 
     `uncertainty` is the part of `grams` that comes from the uncertainty of the factors.
@@ -34,7 +35,7 @@ class Regression:
     counts: Array
 
     @classmethod
-    def of(cls, panel: Panel, factors: Array, covariances: Array) -> "Regression":
+    def of(cls, panel: Panel, factors: Array, covariances: Array) -> "LoadingEquations":
         """Timestamps beyond those of `covariances`, (n, k, k), get their mean."""
         common = np.vstack([factors, panel.regressors.common])
         precisions = panel.precisions
@@ -100,25 +101,23 @@ class BayesRule:
         deviations = np.sqrt(noise * standard.weight[:, 0]) * standard.scale[:, 0]
         return self._slopes(means, standard), deviations
 
-    def regress_with_errors(self, panel: Panel, factors: Array) -> tuple[Array, Array, Array]:
-        """The slopes, the deviation of the noise, and the variance of the signal in its units."""
-        standard = Standardized.of(panel, self.origin, self.spread)
-        means, covariances, noise = self.posterior(standard.panel, factors)
-        rows, k = np.vstack([factors, standard.panel.regressors.common]), len(factors)
+    def signal_variance(
+        self, panel: Panel, factors: Array, means: Array, covariances: Array
+    ) -> Array:
+        """Of each entry of standardised series: what the loadings add, and what the factors do."""
+        rows, k = np.vstack([factors, panel.regressors.common]), len(factors)
         of_loadings = _quadratic_forms(rows.T, covariances[:, : len(rows), : len(rows)]).T
         of_factors = _quadratic_forms(means[:, :k], self.covariances)
         appended = (0, factors.shape[1] - len(self.covariances))
-        variances = of_loadings + np.pad(of_factors, ((0, 0), appended), "median")
-        deviations = np.sqrt(noise)[:, None] * standard.scale
-        return self._slopes(means, standard), deviations, np.maximum(variances, 0) / noise[:, None]
+        return np.maximum(of_loadings + np.pad(of_factors, ((0, 0), appended), "median"), 0)
 
     def posterior(self, panel: Panel, factors: Array) -> tuple[Array, Array, Array]:
         """For standardised series: the means and covariances of the slopes, and the noise."""
-        regression = Regression.of(panel, factors, self.covariances)
+        equations = LoadingEquations.of(panel, factors, self.covariances)
         noise = np.full(len(panel.values), self.pooled_noise)
         for _ in range(self.noise_steps):
-            means, covariances, errors = regression.solve(self.variances, noise)
-            noise = regression.noise(errors, self.pooled_noise)
+            means, covariances, errors = equations.solve(self.variances, noise)
+            noise = equations.noise(errors, self.pooled_noise)
         return means, covariances, noise
 
     def _slopes(self, means: Array, standard: Standardized) -> Array:
@@ -131,7 +130,7 @@ class BayesRule:
 
 def _quadratic_forms(vectors: Array, matrices: Array) -> Array:
     """`v @ M @ v` for each of `vectors` (rows) and of `matrices` (columns)."""
-    parts = np.array_split(vectors, vectors.size * vectors.shape[1] // 2**22 + 1)
+    parts = (vectors[rows] for rows in row_slices(len(vectors), vectors.shape[1] ** 2))
     return np.vstack(
         [np.tensordot(v[:, :, None] * v[:, None], matrices, ((1, 2), (1, 2))) for v in parts]
     )

@@ -6,10 +6,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from trendmf._core.blocks import BLOCK_ENTRIES, rows_per_block
 from trendmf._core.types import Array
 
 # What a pass over the series gives. From batch to batch its arrays add up, and its lists join.
 Totals = tuple[Any, ...]
+
+_ENOUGH_SERIES = 256
 
 
 @dataclass(frozen=True)
@@ -48,12 +51,29 @@ class Panel:
     def of(cls, X: Array, precisions: Array, regressors: Regressors) -> "Panel":
         return cls(np.where(precisions > 0, X, 0.0), precisions, regressors)
 
+    @classmethod
+    def plain(cls, X: Array) -> "Panel":
+        """Without weights and regressors. NaN is a gap."""
+        X, (d, n) = np.asarray(X, dtype=np.float64), X.shape
+        return cls.of(X, 1.0 * ~np.isnan(X), Regressors(np.empty((0, n)), np.empty((d, 0, n))))
+
+    @property
+    def readings(self) -> Array:
+        """The values, with NaN at the gaps."""
+        return np.where(self.precisions > 0, self.values, np.nan)
+
     def __getitem__(self, series: Array | slice) -> "Panel":
         regressors = Regressors(self.regressors.common, self.regressors.own[series])
         return Panel(self.values[series], self.precisions[series], regressors)
 
     def without_regressors(self, coef: Array) -> Array:
         return self.values - self.regressors.effect(coef) if coef.size else self.values
+
+
+def sample_size(n_timestamps: int) -> int:
+    """The number of series in a batch. One is the sample, and has many more series than factors."""
+    enough = min(_ENOUGH_SERIES, rows_per_block(n_timestamps, 4 * BLOCK_ENTRIES, min_rows=16))
+    return rows_per_block(n_timestamps, min_rows=enough)
 
 
 class Panels(Protocol):

@@ -14,7 +14,8 @@ from scipy import fft
 
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
-from trendmf.dynamics._autoregressive import AutoRegressive, lagged_moments
+from trendmf._statistics.autoregression import innovation_variance, lag_moments, regress_on_lags
+from trendmf.dynamics._autoregressive import AutoRegressive
 from trendmf.dynamics._filters import Difference, Filter, recurrence
 
 _LEAST_INNOVATION = 1e-10
@@ -27,7 +28,6 @@ class OpenedAutoRegressive(AutoRegressive):
     """An autoregression whose first timestamps follow shorter ones, so that none is left free."""
 
     _openings: Sequence[Difference] = ()
-    _period = 1
 
     def _learn(self, factors: Array) -> AutoRegressive:
         return self if hasattr(self, "coef_") else super()._learn(factors)
@@ -60,8 +60,9 @@ class Prior:
     @classmethod
     def first(cls, lags: Array, factors: Array, information: Array) -> "Prior":
         """From factors that have white errors."""
-        moments = _moments(factors, lags) + np.eye(len(lags) + 1) / information[:, None, None]
-        coef, innovation = _regress(moments)
+        moments = lag_moments(factors, lags) + np.eye(len(lags) + 1) / information[:, None, None]
+        coef, innovation = regress_on_lags(moments)
+        innovation = np.maximum(innovation, _LEAST_INNOVATION)
         return cls(lags, factors.shape[1], coef, np.ones_like(coef), innovation, information)
 
     @property
@@ -103,7 +104,7 @@ class Prior:
 
     def learn(self, factors: Array) -> "Prior":
         """One step towards the autoregressions that make the data most likely."""
-        seen = _moments(factors, self.lags)
+        seen = lag_moments(factors, self.lags)
         moments = seen + self.uncertainty
         n_rows = self.n_timestamps - self.lags.max(initial=0)
         sampling = self.innovation[:, None] / n_rows
@@ -113,8 +114,8 @@ class Prior:
         inverse = np.linalg.inv(curvature + (ridges[:, None] + 1e-12) * np.eye(len(self.lags)))
         slope = np.einsum("kij,kj->ki", moments[:, 1:], self.law.taps) - ridges * self.coef
         coef = self.coef + np.einsum("kij,kj->ki", inverse, slope)
-        surprise = _error_variance(seen, self.coef) / (self.innovation * self.freedom)
-        innovation = _error_variance(moments, coef) * np.clip(surprise**_BOOST, 0.3, 3.0)
+        surprise = innovation_variance(seen, self.coef) / (self.innovation * self.freedom)
+        innovation = innovation_variance(moments, coef) * np.clip(surprise**_BOOST, 0.3, 3.0)
         return replace(
             self,
             coef=coef,
@@ -122,23 +123,23 @@ class Prior:
             innovation=np.maximum(innovation, _LEAST_INNOVATION),
         )
 
-    def block(self, factors: Array, periods: Sequence[float] = ()) -> OpenedAutoRegressive:
+    def block(self, factors: Array) -> OpenedAutoRegressive:
         """The block whose penalty is this prior."""
         strength = self.innovation**-0.5
         block = OpenedAutoRegressive(len(factors), self.lags.tolist(), strength=strength, ridge=0.0)
         openings: list[Difference] = []
-        moments = _moments(factors, self.lags) + self.uncertainty
+        moments = lag_moments(factors, self.lags) + self.uncertainty
         reaches = self.law.lags
         # A new opening starts at the first lag, and at the end of each run of consecutive lags.
         counts = sorted(
             {0, min(len(self.lags), 1), *np.flatnonzero(np.diff(reaches) > 1), len(self.lags)}
         )
         for count, following in pairwise(counts):
-            coef, innovation = _regress(moments[:, : count + 1, : count + 1])
-            weights = np.outer(1 / innovation, np.arange(reaches[following]) >= reaches[count])
+            coef, innovation = regress_on_lags(moments[:, : count + 1, : count + 1])
+            precision = 1 / np.maximum(innovation, _LEAST_INNOVATION)
+            weights = np.outer(precision, np.arange(reaches[following]) >= reaches[count])
             openings.append(Difference([recurrence(self.lags[:count], coef)], weights))
         block.coef_, block._openings = self.coef, openings
-        block._period = round(periods[0]) if periods else 1
         return block
 
     def scaled(self, gains: Array) -> "Prior":
@@ -156,19 +157,3 @@ class Prior:
 
     def _by_factor(self) -> tuple[Array, ...]:
         return self.coef, self.coef_variance, self.innovation, self.information
-
-
-def _moments(factors: Array, lags: Array) -> Array:
-    n = factors.shape[1]
-    return lagged_moments(factors, lags, np.full(n, 1 / (n - lags.max(initial=0))))
-
-
-def _regress(moments: Array) -> tuple[Array, Array]:
-    grams = moments[:, 1:, 1:] + 1e-12 * moments[:, :1, :1] * np.eye(moments.shape[1] - 1)
-    coef = np.linalg.solve(grams, moments[:, 1:, :1])[:, :, 0]
-    return coef, np.maximum(_error_variance(moments, coef), _LEAST_INNOVATION)
-
-
-def _error_variance(moments: Array, coef: Array) -> Array:
-    taps = np.hstack([np.ones((len(coef), 1)), -coef])
-    return np.maximum(np.einsum("ki,kij,kj->k", taps, moments, taps), 0.0)

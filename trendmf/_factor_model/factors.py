@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from trendmf._core.conjugate_gradients import Effort
 from trendmf._core.types import Array
-from trendmf._trmf.automatic.posterior import Posterior
-from trendmf._trmf.automatic.rank import loss_without
-from trendmf._trmf.paper.conjugate_gradients import Effort
-from trendmf._trmf.paper.factor_step import FINE, GramEvidence, solve_factors
-from trendmf._trmf.paper.panel import Panel
-from trendmf._trmf.paper.penalty import Penalty
+from trendmf._factor_model.posterior import Posterior
+from trendmf._factor_model.rank import loss_without
+from trendmf._factorization.factor_step import FINE, GramEvidence, solve_factors
+from trendmf._factorization.panel import Panel
+from trendmf._factorization.penalty import Penalty
 
 # Everything else still moves, so all but the last solve for the factors can be very rough.
 ROUGH = Effort(0.5, 6)
@@ -24,7 +24,7 @@ def fine_effort(panel: Panel) -> Effort:
     return Effort(FINE.reduction, int(np.clip(5 * outage, 20, FINE.steps)))
 
 
-def normal_equations(
+def factor_equations(
     panel: Panel, slopes: Array, covariances: Array, noise: Array
 ) -> tuple[Array, Array]:
     """What some series say of the factors: (n, k, k) and (k, n), which add up over series."""

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
+from trendmf._core.conjugate_gradients import Effort, Operator, conjugate_gradients
 from trendmf._core.linalg import weighted_grams
 from trendmf._core.types import Array
-from trendmf._trmf.paper.conjugate_gradients import Effort, Operator, conjugate_gradients
-from trendmf._trmf.paper.penalty import Penalty
+from trendmf._factorization.penalty import Penalty
 
 _MAX_BANDWIDTH = 64
 _MAX_BAND_ENTRIES = 2**25

@@ -9,16 +9,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, ndimage
 
+from trendmf._core.conjugate_gradients import Effort, Operator, conjugate_gradients
 from trendmf._core.types import Array
+from trendmf._statistics.autoregression import lag_moments, regress_on_lags
 from trendmf._statistics.residuals import ResidualModel
-from trendmf._trmf.paper.conjugate_gradients import Effort, Operator, conjugate_gradients
-from trendmf.dynamics._autoregressive import lagged_moments
 from trendmf.dynamics._filters import Filter, recurrence
 
 # Some series, and the positions among all gaps of the entries that they lack together.
 Shared = list[tuple[Array, Array]]
 
 _EM_STEPS = 2
+_RIDGE = 1e-9
 _LONG_GAP, _MOST_SHARED = 8, 32
 # The 1% point of the test for a unit root.
 _DICKEY_FULLER = 3.43
@@ -28,10 +29,10 @@ _EFFORT = Effort(0.02, 20)
 def fill_jointly(start: Array, missing: Array, lags: Array) -> tuple[Array, Array]:
     """The mean and the variance of the `missing` entries, from standardised series with a fill."""
     rng, drawn = np.random.default_rng(0), start
-    model = _Model.fit(drawn, lags)
+    model = VectorAutoregression.fit(drawn, lags)
     for _ in range(_EM_STEPS):
         drawn = model.solve(drawn, missing, rng.normal(size=start.shape))
-        model = _Model.fit(drawn, lags)
+        model = VectorAutoregression.fit(drawn, lags)
     mean = model.solve(start, missing)
     # The other series reveal a part of each innovation, unless they are missing too.
     hidden = 1 / (np.diag(model.precision) * np.diag(model.covariance))[:, None]
@@ -40,7 +41,7 @@ def fill_jointly(start: Array, missing: Array, lags: Array) -> tuple[Array, Arra
 
 
 @dataclass(frozen=True)
-class _Model:
+class VectorAutoregression:
     """`law` turns the series into their innovations, and `whitener` makes those independent."""
 
     law: Filter
@@ -50,7 +51,7 @@ class _Model:
     covariance: Array
 
     @classmethod
-    def fit(cls, X: Array, lags: Array) -> "_Model":
+    def fit(cls, X: Array, lags: Array) -> "VectorAutoregression":
         coef, stationary = _least_squares(X, lags)
         law = recurrence(lags, coef)
         innovations = law.apply(X)[:, lags[-1] :]
@@ -142,10 +143,9 @@ def _least_squares(X: Array, lags: Array) -> tuple[Array, Array]:
     The others get an exact unit root, since over a long gap a root near 1 is far from one.
     """
     n = X.shape[1] - lags[-1]
-    moments = lagged_moments(X, lags, np.full(X.shape[1], 1 / n))
-    inverse = np.linalg.inv(moments[:, 1:, 1:] + 1e-9 * np.eye(len(lags)))
-    coef = np.einsum("dij,dj->di", inverse, moments[:, 1:, 0])
-    noise = np.maximum(moments[:, 0, 0] - np.sum(coef * moments[:, 1:, 0], axis=1), 0.0)
+    moments = lag_moments(X, lags)
+    coef, noise = regress_on_lags(moments, _RIDGE)
+    inverse = np.linalg.inv(moments[:, 1:, 1:] + _RIDGE * np.eye(len(lags)))
     shortfall, spread = 1 - coef.sum(axis=1), inverse.sum(axis=(1, 2))
     stationary = shortfall > _DICKEY_FULLER * np.sqrt(noise * spread / n)
     return coef + inverse.sum(axis=2) * (~stationary * shortfall / spread)[:, None], stationary

@@ -1,15 +1,22 @@
-"""Fills from the factors and from each series' own neighbours, and the size of their errors."""
+"""What a series' own neighbours in time say of its gaps.
+
+The residuals e = x - signal of each series follow an autoregression of their own, whose order the
+BIC chooses. A fill adds their conditional mean to the signal.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from trendmf._core.types import Array
+from trendmf._factorization.panel import Panel
 from trendmf._statistics.residuals import ResidualModel
-from trendmf._trmf.paper.panel import Panel
+from trendmf._statistics.scaling import mean_and_deviation
 
 # In standard errors. One white series in 2,000 passes at each lag, and gets slightly worse fills.
 _SIGNIFICANT = 3.5
+# The order that is enough for variances, and for means where there is no cycle.
+SHORT_ORDER = 8
 
 
 def residuals_of(panel: Panel, signal: Array) -> Array:
@@ -25,9 +32,9 @@ def residuals_of(panel: Panel, signal: Array) -> Array:
 def bridged(residuals: Array, periods: Sequence[float]) -> Array:
     """The residuals, with their conditional mean in the gaps."""
     filled, rows = np.where(np.isnan(residuals), 0.0, residuals), _correlated(residuals, periods)
-    # The long default order is there for cycles.
-    model = ResidualModel.fit(residuals[rows]) if periods else _short_model(residuals[rows])
-    filled[rows] = model.mean(residuals[rows])
+    rest = residuals[rows]
+    model = ResidualModel.fit(rest) if periods else ResidualModel.fit(rest, SHORT_ORDER)
+    filled[rows] = model.mean(rest)
     return filled
 
 
@@ -35,30 +42,25 @@ def unexplained_share(residuals: Array, periods: Sequence[float]) -> Array:
     """The variance of each residual given its neighbours, over its variance without them."""
     shares, rows = np.ones(residuals.shape), _correlated(residuals, periods)
     standard = residuals[rows] / root_mean_square(residuals[rows])
-    shares[rows] = _short_model(standard).variance(np.isnan(standard))
+    shares[rows] = ResidualModel.fit(standard, SHORT_ORDER).variance(np.isnan(standard))
     return shares
 
 
 def outage_variance(factors: Array, outages: Array) -> Array:
-    """The variance of the error of each factor across `outages`, relative to its own variance."""
-    if not outages.any():
+    """The variance of the error of each factor, given its values outside the `outages`.
+
+    Timestamps beyond those of `outages` are taken as observed.
+    """
+    outages = np.pad(outages, (0, factors.shape[1] - len(outages)))
+    if not (len(factors) and outages.any()):
         return np.zeros(factors.shape)
     seen = np.where(outages, np.nan, factors - factors.mean(axis=1, keepdims=True))
-    return _short_model(seen / root_mean_square(seen)).variance(np.isnan(seen))
+    return ResidualModel.fit(seen, SHORT_ORDER).variance(np.isnan(seen))
 
 
 def root_mean_square(X: Array) -> Array:
-    """Of each row without its gaps, as a column that is never 0. Squares cannot overflow."""
-    observed = ~np.isnan(X)
-    X = np.where(observed, X, 0.0)
-    peaks = np.maximum(np.abs(X).max(axis=1, keepdims=True), np.finfo(float).tiny)
-    counts = np.maximum(observed.sum(axis=1, keepdims=True), 1)
-    squares = np.sum((X / peaks) ** 2, axis=1, keepdims=True) / counts
-    return np.maximum(peaks * np.sqrt(squares), np.finfo(float).tiny)
-
-
-def _short_model(X: Array) -> ResidualModel:
-    return ResidualModel.fit(X, max_order=8)
+    """Of each row without its gaps, as a column that is never 0."""
+    return np.maximum(np.hypot(*mean_and_deviation(X)), np.finfo(float).tiny)
 
 
 def _correlated(residuals: Array, periods: Sequence[float]) -> Array:

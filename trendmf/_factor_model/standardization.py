@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from trendmf._core.types import Array
-from trendmf._trmf.paper.panel import Panel, Regressors
+from trendmf._factorization.panel import Panel, Regressors
+from trendmf._statistics.scaling import mean_and_deviation
 
 
 @dataclass(frozen=True)
@@ -29,28 +30,22 @@ class Standardized:
     @classmethod
     def of(cls, panel: Panel, origin: Array, spread: Array) -> "Standardized":
         """`origin` and `spread` standardise the regressors."""
-        total = panel.precisions.sum(axis=1, keepdims=True)
-        divisor = np.where(total > 0, total, 1.0)
-        peak = np.maximum(panel.values.max(axis=1), -panel.values.min(axis=1))[:, None]
-        values = panel.values / np.where(peak > 0, peak, 1.0)
-        center = np.einsum("dn,dn->d", panel.precisions, values)[:, None] / divisor
-        values -= center
-        squares = np.einsum("dn,dn,dn->d", panel.precisions, values, values)[:, None]
-        scale = np.sqrt(squares / divisor)
-        scale[scale < 1e-13] = 0.0
+        center, scale = mean_and_deviation(panel.values, weights=panel.precisions)
+        values = panel.values - center
         values /= np.where(scale > 0, scale, np.inf)
-        counts = np.sum(panel.precisions > 0, axis=1, keepdims=True)
+        counts = np.count_nonzero(panel.precisions, axis=1)[:, None]
+        weight = panel.precisions.sum(axis=1, keepdims=True) / np.maximum(counts, 1)
+        precisions = panel.precisions / np.where(scale > 0, weight, np.inf)
 
         common, own = panel.regressors.common, panel.regressors.own
         q = len(common)
         common = np.vstack([np.ones(values.shape[1]), (common - origin[:q]) / spread[:q]])
         regressors = Regressors(common, (own - origin[q:]) / spread[q:])
-        standard = Panel(values, panel.precisions * (counts * (scale > 0) / divisor), regressors)
-        return cls(standard, center * peak, scale * peak, total / np.maximum(counts, 1))
+        return cls(Panel(values, precisions, regressors), center, scale, weight)
 
 
 def measure_regressors(regressors: Regressors) -> tuple[Array, Array]:
     """The mean and the standard deviation of each, as columns; infinite if it is constant."""
     rows = [*regressors.common, *regressors.own.transpose(1, 0, 2)]
-    origin, spread = np.array([(row.mean(), row.std()) for row in rows]).reshape(-1, 2).T
-    return origin[:, None], np.where(spread > 1e-13 * np.abs(origin), spread, np.inf)[:, None]
+    origin, spread = np.reshape([mean_and_deviation(row.ravel(), 0) for row in rows], (-1, 2)).T
+    return origin[:, None], np.where(spread > 0, spread, np.inf)[:, None]

@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from trendmf._core.types import Array
+from trendmf._factor_model.posterior import Posterior
+from trendmf._factor_model.variational import sweep
+from trendmf._factorization.factor_step import FINE, is_banded
+from trendmf._factorization.panel import Panel
 from trendmf._statistics.interpolation import last_before_gap
-from trendmf._trmf.automatic.posterior import Posterior
-from trendmf._trmf.automatic.variational import sweep
-from trendmf._trmf.paper.factor_step import FINE, is_banded
-from trendmf._trmf.paper.panel import Panel
 
 _SHORT_TRY = replace(FINE, steps=40)
 _LEAST_GAIN = 0.05

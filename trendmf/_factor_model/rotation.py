@@ -10,8 +10,8 @@ import numpy as np
 from scipy import optimize
 
 from trendmf._core.types import Array
-from trendmf._trmf.automatic.autoregression import Prior
-from trendmf._trmf.automatic.posterior import Posterior
+from trendmf._factor_model.autoregression import Prior
+from trendmf._factor_model.posterior import Posterior
 
 _STEPS = 10
 

@@ -7,8 +7,8 @@ import numpy as np
 from trendmf._core.linalg import peak_signs
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
-from trendmf._trmf.automatic.autoregression import Prior
-from trendmf._trmf.paper.panel import Panel
+from trendmf._factor_model.autoregression import Prior
+from trendmf._factorization.panel import Panel
 
 
 @stored("trmf.posterior")
@@ -66,6 +66,14 @@ class Posterior:
         """With the factors of this fit after more timestamps were appended."""
         return replace(
             self, factors=factors, prior=replace(self.prior, n_timestamps=factors.shape[1])
+        )
+
+    def take_series(self, rows: Array) -> "Posterior":
+        return replace(
+            self,
+            slopes=self.slopes[rows],
+            slope_covariances=self.slope_covariances[rows],
+            noise=self.noise[rows],
         )
 
     def compact(self) -> "Posterior":

@@ -5,17 +5,19 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from trendmf._core.progress import report
+from trendmf._core.storage import stored
 
 State = TypeVar("State", bound=Any)
 
 
+@stored("factorization.stopping")
 @dataclass(frozen=True)
 class Stopping:
     """The most sweeps, the tolerance, and how often they are printed."""
 
-    max_iter: int
-    tol: float
-    verbose: int
+    max_iter: int = 300
+    tol: float = 1e-5
+    verbose: int = 0
 
     def run(
         self, sweeps: Iterator[tuple[State, bool]], unit: float = 1.0, before: Sequence[float] = ()
