@@ -11,7 +11,7 @@ from trendmf._core.types import Array
 from trendmf._factor_model.filler import Filler
 from trendmf._factor_model.learning import FactorFit, canonical_order, learn_factors, shape_keys
 from trendmf._factor_model.posterior import Posterior
-from trendmf._factor_model.standardization import Standardized, measure_regressors
+from trendmf._factor_model.standardization import for_fit
 from trendmf._factor_model.validation import held_out, validated
 from trendmf._factorization.panel import Panel, Panels, Totals, sample_size
 from trendmf._factorization.stopping import Stopping
@@ -40,7 +40,7 @@ def fit_factor_model(
     validate: bool = True,
 ) -> tuple[FactorFit, Filler]:
     """The factors of the series, and the model that fills their gaps."""
-    sample = _standardized(panels.sample)
+    sample = for_fit(panels.sample).panel
     missing, order = panels.sample.precisions == 0, canonical_order(sample)
     held = np.zeros(missing.shape, dtype=bool)
     if validate and missing.any():
@@ -58,10 +58,6 @@ def _filler_of(fit: FactorFit, missing: Array) -> Filler:
     return Filler(fit.posterior.factors, fit.rule, fit.periods, outages)
 
 
-def _standardized(panel: Panel) -> Panel:
-    return Standardized.of(panel, *measure_regressors(panel.regressors)).panel
-
-
 @dataclass(frozen=True)
 class _InMemory:
     """The `Panels` of an array, whose blocks pass through `steps`."""
@@ -75,7 +71,7 @@ class _InMemory:
         """The sample is spread evenly over the canonical order of the series."""
         (d, n), count = X.shape, sample_size(X.shape[1])
         if d > count:
-            keys = [shape_keys(_standardized(Panel.plain(X[rows]))) for rows in row_slices(d, n)]
+            keys = [shape_keys(for_fit(Panel.plain(X[rows])).panel) for rows in row_slices(d, n)]
             rows = np.argsort(np.concatenate(keys))[np.linspace(0, d - 1, count).astype(int)]
             return cls(X, Panel.plain(X[rows]))
         return cls(X, Panel.plain(X))

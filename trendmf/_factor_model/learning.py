@@ -12,7 +12,7 @@ from trendmf._factor_model.lags import choose_lags
 from trendmf._factor_model.loadings import BayesRule
 from trendmf._factor_model.long_gaps import solved_further
 from trendmf._factor_model.posterior import Posterior
-from trendmf._factor_model.standardization import Standardized, measure_regressors
+from trendmf._factor_model.standardization import Standardized, for_fit, measure_regressors
 from trendmf._factor_model.variational import infer
 from trendmf._factorization.panel import Panel, Panels, Totals
 from trendmf._factorization.regression import regress_out
@@ -53,7 +53,7 @@ def learn_factors(
     """
     (d, n), sample = panels.shape, panels.sample
     origin, spread = measure_regressors(sample.regressors)
-    standard = Standardized.of(sample, origin, spread)
+    standard = for_fit(sample)
     rows = np.arange(len(sample.values))[standard.informative]
     order = canonical_order(standard.panel[rows])
     panel, varied = standard.panel[rows[order]], bool(standard.scale.any())

@@ -1,12 +1,14 @@
 """Series and regressors in units that make their levels and sizes irrelevant."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from trendmf._core.types import Array
 from trendmf._factorization.panel import Panel, Regressors
 from trendmf._statistics.scaling import mean_and_deviation
+
+_GRID = 2.0**20
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,17 @@ class Standardized:
         common = np.vstack([np.ones(values.shape[1]), (common - origin[:q]) / spread[:q]])
         regressors = Regressors(common, (own - origin[q:]) / spread[q:])
         return cls(Panel(values, precisions, regressors), center, scale, weight)
+
+
+def for_fit(panel: Panel) -> Standardized:
+    """Standardised by its own regressors, and rounded to a millionth of a deviation.
+
+    Hundreds of inexact solves amplify the last bits of the data. Rounding those away makes a fit
+    the same in any units.
+    """
+    standard = Standardized.of(panel, *measure_regressors(panel.regressors))
+    values = np.round(standard.panel.values * _GRID) / _GRID * (standard.panel.precisions > 0)
+    return replace(standard, panel=replace(standard.panel, values=values))
 
 
 def measure_regressors(regressors: Regressors) -> tuple[Array, Array]:

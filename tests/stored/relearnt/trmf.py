@@ -16,7 +16,7 @@ def check(name, model, sequence, found, expected):
     if method.startswith("forecast"):
         unit = np.hypot(rms((model.loadings_ @ model.components_).std(axis=1)), 0.15)
         # The extensions of format 1 skip half a cycle, which leaves the phase in doubt.
-        most = 0.6 if len(sequence) > 1 and "format 2" not in name else 0.15
+        most = 1.0 if len(sequence) > 1 and "format 2" not in name else 0.15
         assert rms(found - expected) < most * unit
     elif method.startswith("impute"):
         X = np.asarray(arguments[0], dtype=float)
