@@ -10,8 +10,8 @@ from trendmf._forecasting.benchmarks import (
     with_benchmarks,
 )
 from trendmf._forecasting.history import History, history_length
-from trendmf._forecasting.periods import with_expected_periods
 from trendmf._forecasting.smoothing import exponential_smoothing, shrunk_drift, theta
+from trendmf._statistics.periods import with_expected_periods
 
 __all__ = [
     "Backtest",

@@ -8,11 +8,11 @@ import numpy as np
 
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
-from trendmf._forecasting.shifts import shift_offsets
 from trendmf._forecasting.smoothing import exponential_smoothing
 from trendmf._statistics.interpolation import interpolate_gaps
 from trendmf._statistics.pooling import by_length, magnitude
 from trendmf._statistics.seasons import seasonal_pattern
+from trendmf._statistics.shifts import shift_offsets
 
 
 def history_length(periods: Sequence[float]) -> int:

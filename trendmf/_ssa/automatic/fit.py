@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from trendmf._core.types import Array, Data
-from trendmf._forecasting import with_expected_periods
 from trendmf._ssa.automatic.noise import fit_noise, has_jumps
 from trendmf._ssa.automatic.sample import draw_sample
 from trendmf._ssa.automatic.window import choose_window
@@ -14,7 +13,7 @@ from trendmf._ssa.settings import Settings
 from trendmf._statistics.bounds import Bounds
 from trendmf._statistics.interpolation import interpolate_gaps
 from trendmf._statistics.outliers import OutlierScreen, is_robust
-from trendmf._statistics.periods import check_period, find_periods
+from trendmf._statistics.periods import check_period, find_periods, with_expected_periods
 
 # Components at the edge of significance come and go, so an automatic fill may never settle.
 _PATIENCE = 5

@@ -11,7 +11,7 @@ from trendmf._core.storage import stored
 from trendmf._core.types import Array
 from trendmf._core.validation import check_option
 from trendmf._statistics.outliers.patterns import learn_patterns, without_patterns
-from trendmf._statistics.outliers.sentinels import find_sentinels, own_sentinels
+from trendmf._statistics.outliers.sentinels import find_sentinels, mark_sentinels
 from trendmf._statistics.outliers.spikes import (
     COINCIDENCE,
     MIN_OBSERVED,
@@ -87,7 +87,7 @@ class OutlierScreen:
         return np.where(flags, np.nan, X) if flags.any() else X
 
     def _flag_block(self, X: Array) -> Array:
-        flags = np.isin(X, self.sentinels) | own_sentinels(X)
+        flags = mark_sentinels(X, self.sentinels)
         suspects = np.where(flags, np.nan, X)
         own = Spikes.of(suspects)
         candidates = own.strengths > np.maximum(_UNEVENNESS * self.events, _LEAST_STRENGTH)

@@ -1,4 +1,11 @@
-"""Codes for a missing value, such as -9999, that were left among the readings."""
+"""Codes for a missing value, such as -9999, that were left among the readings.
+
+A code is an extreme of a series that repeats exactly and lies apart from its other readings. How
+far apart depends on how it is written: less is asked of a row of nines, and of a negative whole
+number in a quantity that is never negative. That alone depends on the units of a series.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,44 +19,70 @@ _IMPLAUSIBLE = 1e4
 
 
 def find_sentinels(X: Array) -> Array:
-    """Values that lie far outside the other readings of a series, and repeat exactly in X."""
-    found: list[float] = []
-    for extremes in _extremes(X):
-        _, kind, counts = np.unique(extremes, return_inverse=True, return_counts=True)
-        repeated = (counts[kind] > 1) | ((extremes[:, None] == X).sum(axis=1) > 1)
-        for row in np.flatnonzero(repeated):
-            if extremes[row] not in found and _is_sentinel(extremes[row], X[row], X):
-                found.append(extremes[row])
-    return np.array(found)
+    """The codes that any series shows, in rising order. They may repeat in another series."""
+    found: set[float] = set()
+    for row, value in _candidates(X):
+        if value not in found and _is_sentinel(value, X[row], X):
+            found.add(value)
+    return np.array(sorted(found))
 
 
-def own_sentinels(X: Array) -> Array:
-    """The mask of the sentinels that each series shows on its own."""
-    mask = np.zeros(X.shape, dtype=bool)
-    for extremes in _extremes(X):
-        equal = extremes[:, None] == X
-        rows = np.flatnonzero(equal.sum(axis=1) > 1)
-        # Most repeated extremes are ordinary, with other values of their sign and half their size.
-        others = np.where(equal[rows], np.nan, X[rows]) * np.sign(extremes[rows, None])
-        for row in rows[~(np.fmax.reduce(others, axis=1) > np.abs(extremes[rows]) / 2)]:
-            if _is_sentinel(extremes[row], X[row], X[:0]):
-                mask[row] |= equal[row]
+def mark_sentinels(X: Array, known: Array) -> Array:
+    """The mask of the `known` codes, and of those that each series shows on its own."""
+    mask = np.isin(X, known)
+    if mask.any():
+        # The code of one series may be an ordinary reading of another.
+        low, high = _extremes(np.where(mask, np.nan, X))[..., None]
+        mask &= ~((low < X) & (high > X))
+    for row, value in _candidates(X):
+        equal = X[row] == value
+        if equal.sum() > 1 and _is_sentinel(value, X[row], X[:0]):
+            mask[row] |= equal
     return mask
 
 
 def _extremes(X: Array) -> Array:
-    extremes = np.array([np.fmin.reduce(X, axis=1), np.fmax.reduce(X, axis=1)])
-    # Zero is too often a real reading: a closed shop, a dry day.
-    return np.where(extremes == 0, np.nan, extremes)
+    return np.array([np.fmin.reduce(X, axis=1), np.fmax.reduce(X, axis=1)])
+
+
+def _candidates(X: Array) -> Iterator[tuple[int, float]]:
+    """The rows and values of the repeated extremes that pass a quick test of isolation."""
+    for extremes, nearest in zip(_extremes(X), (np.fmin, np.fmax), strict=True):
+        equal = extremes[:, None] == X
+        _, kind, counts = np.unique(extremes, return_inverse=True, return_counts=True)
+        nines = _is_nines(extremes)
+        repeats = (counts[kind] > 1) | (equal.sum(axis=1) > 1) | nines
+        # Zero is too often a real reading: a closed shop, a dry day.
+        rows = np.flatnonzero(repeats & (extremes != 0))
+        # Most repeated extremes are ordinary, with other values of their sign and half their size.
+        ordinary = nearest.reduce(np.where(equal[rows], np.nan, X[rows]), axis=1) / extremes[rows]
+        for row in rows[nines[rows] | ~((ordinary > 0.5) & (ordinary < 2))]:
+            yield row, float(extremes[row])
+
+
+def _is_nines(values: Array | float) -> Array:
+    """Whether each value is written like -99, 999 or 9999.9, to the precision of float32."""
+    nines = (10.0 ** np.arange(2, 10)[:, None] - [1, 0.1, 0.01]).ravel()
+    codes = np.r_[-nines, nines[nines >= 999]].astype(np.float32)
+    with np.errstate(over="ignore"):
+        return np.isin(np.asarray(values, np.float32), codes)
 
 
 def _is_sentinel(value: float, series: Array, panel: Array) -> bool:
     """An isolated value is one, unless it could be a reading and comes when a reading would."""
-    if not _is_isolated(value, series):
-        return False
     equal = series == value
-    nines = set(f"{value:g}") <= set("9.")
-    if nines or not 0 < value / _IMPLAUSIBLE < np.nanmax(np.abs(series[~equal])):
+    others = np.sort(series[~equal & ~np.isnan(series)]).astype(np.float64)
+    nines = bool(_is_nines(value))
+    if len(np.unique(others)) + nines < _MIN_DISTINCT:
+        return False
+    distance, size = max(others[0] - value, value - others[-1]), max(-others[0], others[-1])
+    if value <= -1 and (nines or (others[0] >= 0 and value % 1 == 0)):
+        # A negative code need not be large.
+        quartiles = others[3 * len(others) // 4] - others[len(others) // 4]
+        return bool(distance > max(quartiles, 1))
+    if distance / 2 <= size:
+        return False
+    if nines or not 0 < value / _IMPLAUSIBLE < size:
         return True
     return not (_follows_schedule(value, series) or _is_shared_peak(value, equal, panel))
 
@@ -66,14 +99,3 @@ def _is_shared_peak(value: float, when: Array, panel: Array) -> bool:
     peaks = np.fmax.reduce(panel[:, when], axis=1)
     near = (peaks > value / 2) & (peaks / 2 < value) & (peaks != value)
     return bool(np.any(peaks[near] / 3 > np.nanmedian(panel[near], axis=1)))
-
-
-def _is_isolated(value: float, series: Array) -> bool:
-    others = np.sort(series[(series != value) & ~np.isnan(series)])
-    if np.count_nonzero(np.diff(others)) < _MIN_DISTINCT - 1:
-        return False
-    distance = max(others[0] - value, value - others[-1])
-    if value <= -1 and value == round(value) and others[0] >= 0:
-        # A negative code for a positive quantity need not be large.
-        return bool(distance > max(1, others[3 * len(others) // 4] - others[len(others) // 4]))
-    return bool(distance / 2 > max(-others[0], others[-1]))

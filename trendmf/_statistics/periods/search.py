@@ -1,6 +1,6 @@
 """From spectral lines to periods."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,13 +10,16 @@ from scipy import special
 from trendmf._core.types import Array
 from trendmf._core.validation import check_number
 from trendmf._statistics.periods.changes import standard_changes
-from trendmf._statistics.periods.spectrum import STEPS, WIDTHS, Spectrum
+from trendmf._statistics.periods.lines import STEPS, WIDTHS, LineTests
 
 # A bound on the chance of a false period, for each of the three kinds of candidate.
 _FALSE_ALARMS = 0.01
+# The same for a single period that was expected beforehand.
+_SUGGESTIVE = 0.05
 
 # Years, weeks and days, in the steps at which data are commonly recorded.
 _CALENDAR = (4, 5, 7, 12, 24, 48, 52, 365.25 / 7, 96, 144, 168, 288, 336, 365.25, 1440, 8766)
+_COMMON, _SHORTEST_DAY = (7, 12, 24, 52), 12
 # The days of a week and the months of a year are among these.
 _MULTIPLES = np.arange(2, 13)
 _EXPECTED, _WHOLE, _FRACTIONAL = range(3)
@@ -46,15 +49,37 @@ def find_periods(X: Array, max_periods: int = 3) -> list[float]:
     changes = standard_changes(X)
     if not len(changes):
         return []
-    spectrum = Spectrum(changes)
+    lines = LineTests(changes)
     found: list[float] = []
-    unexplained = np.ones(spectrum.surprise.shape[1], dtype=bool)
+    unexplained = np.ones(lines.surprise.shape[1], dtype=bool)
     # Some of what is found proves to be a harmonic of what is found later.
-    while len(found) < 2 * max_periods and (best := _next_period(spectrum, found, unexplained)):
+    while len(found) < 2 * max_periods and (best := _next_period(lines, found, unexplained)):
         found.append(_plain(best[0]))
-        unexplained &= ~_near_harmonics(spectrum, *best)
-    periods = (_fundamental(period, found, spectrum.length) for period in found)
+        unexplained &= ~_near_harmonics(lines, *best)
+    periods = (_fundamental(period, found, lines.length) for period in found)
     return list(dict.fromkeys(periods))[:max_periods]
+
+
+def with_expected_periods(X: Array, found: Sequence[float]) -> tuple[float, ...]:
+    """The periods `found` in X, shortest first, and one that too few cycles suggest to prove it.
+
+    That is a period of the calendar, or the week of a day that was found. It takes the same test
+    at a laxer level and without the correction for a search, since a backtest will judge it again.
+    """
+    n, expected = X.shape[1], []
+    if not found:
+        expected = [float(period) for period in _COMMON if 2 * period <= n < 4 * period]
+    elif len(found) == 1 and max(_SHORTEST_DAY, n / 29) <= found[0] <= n / 11:
+        expected = [7 * found[0]]  # From two weekends to four weeks.
+    if expected and len(changes := standard_changes(X)):
+        lines, kinds = LineTests(changes), np.full(len(expected), _EXPECTED)
+        unexplained = np.ones(lines.surprise.shape[1], dtype=bool)
+        for period in found:
+            unexplained &= ~_near_harmonics(lines, period, _HARMONICS[0])
+        surprise = _add_harmonics(lines, np.array(expected), kinds, unexplained).surprise
+        if surprise.max() > -np.log(_SUGGESTIVE):
+            found = [*found, _plain(expected[surprise.argmax()])]
+    return tuple(sorted(found))
 
 
 def check_period(value: Any, n_timestamps: int) -> tuple[float, ...] | None:
@@ -95,12 +120,12 @@ class _Evidence:
 
 
 def _next_period(
-    spectrum: Spectrum, known: list[float], unexplained: Array
+    lines: LineTests, known: list[float], unexplained: Array
 ) -> tuple[float, int] | None:
     """The strongest period that the `unexplained` lines prove, and its number of harmonics."""
-    n = spectrum.length
-    periods, kinds = _candidates(spectrum, known)
-    evidence = _add_harmonics(spectrum, periods, kinds, unexplained)
+    n = lines.length
+    periods, kinds = _candidates(lines, known)
+    evidence = _add_harmonics(lines, periods, kinds, unexplained)
     # Bonferroni's correction within each kind. Whole periods have weights in proportion to 1 / p.
     n_tests = np.choose(kinds, [(kinds == _EXPECTED).sum(), periods * np.log(n), 4 * n])
     score = evidence.surprise + np.log(_FALSE_ALARMS / n_tests)
@@ -120,16 +145,16 @@ def _next_period(
     if multiple[best]:
         return periods[best], count
     harmonics = np.arange(1, count + 1)
-    steps = _steps(spectrum, harmonics * (n / periods[best]))
-    surprise = unexplained[steps] * spectrum.surprise[_width_index(spectrum, periods[best]), steps]
+    steps = _steps(lines, harmonics * (n / periods[best]))
+    surprise = unexplained[steps] * lines.surprise[_width_index(lines, periods[best]), steps]
     harmonics = harmonics[surprise > surprise.mean() / 2]  # An absent harmonic would only mislead.
     near = (kinds != _FRACTIONAL) & (np.abs(n / periods - n / periods[best]) < 0.25)
-    return _refine(spectrum, periods[best], harmonics, periods[near], kinds[near]), count
+    return _refine(lines, periods[best], harmonics, periods[near], kinds[near]), count
 
 
-def _candidates(spectrum: Spectrum, known: list[float]) -> tuple[Array, Array]:
+def _candidates(lines: LineTests, known: list[float]) -> tuple[Array, Array]:
     """The periods to test, and the kind of each."""
-    n, longest = spectrum.length, spectrum.n_timestamps / 2
+    n, longest = lines.length, lines.n_timestamps / 2
     multiples = np.outer([period for period in known if period % 1 == 0], _MULTIPLES).flat
     expected = np.array([period for period in (*_CALENDAR, *multiples) if period <= longest])
     whole = np.arange(2, int(longest) + 1)
@@ -141,30 +166,28 @@ def _candidates(spectrum: Spectrum, known: list[float]) -> tuple[Array, Array]:
     return np.concatenate(groups), np.repeat(range(3), [len(group) for group in groups])
 
 
-def _near_harmonics(spectrum: Spectrum, period: float, n_harmonics: int) -> Array:
+def _near_harmonics(lines: LineTests, period: float, n_harmonics: int) -> Array:
     """The steps within a cycle of the harmonics of `period`.
 
     The high harmonics of a smooth year are left free, or they would hide the lines of a week.
     """
-    spacing = spectrum.length / period
-    frequencies = np.arange(spectrum.surprise.shape[1]) / STEPS
+    spacing = lines.length / period
+    frequencies = np.arange(lines.surprise.shape[1]) / STEPS
     nearest = np.maximum(np.rint(frequencies / spacing), 1)
     last = np.inf if n_harmonics >= _HARMONICS[0] else 2 * max(n_harmonics, _FRACTIONAL_HARMONICS)
     return (np.abs(frequencies - nearest * spacing) < 1) & (nearest <= last)
 
 
-def _add_harmonics(
-    spectrum: Spectrum, periods: Array, kinds: Array, unexplained: Array
-) -> _Evidence:
+def _add_harmonics(lines: LineTests, periods: Array, kinds: Array, unexplained: Array) -> _Evidence:
     """Combine the tests of the first 1, 2, 4... or all harmonics by Fisher's method.
 
     The tail of their sum comes from the signed root of the deviance, which does not underflow.
     """
-    frequencies, widths = spectrum.length / periods, _width_index(spectrum, periods)
+    frequencies, widths = lines.length / periods, _width_index(lines, periods)
     most = np.where(kinds == _FRACTIONAL, _FRACTIONAL_HARMONICS, _HARMONICS[widths])
-    last = np.minimum(np.minimum(most, periods // 2), spectrum.n_events)
+    last = np.minimum(np.minimum(most, periods // 2), lines.n_events)
     # The last cell is an added zero, which the harmonics past a candidate's last one read.
-    addends = np.broadcast_arrays(spectrum.surprise, spectrum.strength, 1.0)
+    addends = np.broadcast_arrays(lines.surprise, lines.strength, 1.0)
     tables = [np.pad(addend * unexplained, ((0, 0), (0, 1))) for addend in addends]
     total, power, count = sums = np.zeros((3, len(periods)))
     root, strength = np.full(len(periods), -np.inf), np.zeros(len(periods))
@@ -172,7 +195,7 @@ def _add_harmonics(
     while len(active := np.flatnonzero(last > done)):
         harmonics = np.arange(done + 1, max(2 * done, 1) + 1)[:, None]
         done = harmonics[-1, 0]
-        cells = _steps(spectrum, harmonics * frequencies[active])
+        cells = _steps(lines, harmonics * frequencies[active])
         cells += widths[active] * tables[0].shape[1]
         cells[harmonics > last[active]] = -1
         for running, table in zip(sums, tables, strict=True):
@@ -192,17 +215,15 @@ def _add_harmonics(
     return _Evidence(-special.log_ndtr(-root), n_harmonics, strength)
 
 
-def _refine(
-    spectrum: Spectrum, period: float, harmonics: Array, near: Array, kinds: Array
-) -> float:
+def _refine(lines: LineTests, period: float, harmonics: Array, near: Array, kinds: Array) -> float:
     """The period of greatest likelihood, where each step to a less plain kind must be proved."""
-    n, width = spectrum.length, WIDTHS[_width_index(spectrum, period)]
+    n, width = lines.length, WIDTHS[_width_index(lines, period)]
     offsets = np.linspace(-0.25, 0.25, 101) / np.sqrt(harmonics[-1])
     free = np.maximum(n / (n / period + offsets), 2)
     periods, kinds = np.r_[near, free], np.r_[kinds, np.full(len(free), _FRACTIONAL)]
     likelihood = np.zeros(len(periods))
     for harmonic in harmonics[:: 1 + len(harmonics) // _REFINED_HARMONICS]:
-        likelihood += spectrum.likelihood(harmonic * n / periods, harmonic * n / period, width)
+        likelihood += lines.likelihood(harmonic * n / periods, harmonic * n / period, width)
     # A drift over the whole record means nothing if it is under half a timestamp, or if summer
     # time may have caused it: that moves a daily cycle by 1/24, and a fitted drift by up to twice.
     drift = np.abs(n / near - n / periods[likelihood.argmax()])
@@ -229,13 +250,13 @@ def _harmonic_order(period: float, periods: Array, n: int) -> Array:
     return np.where(np.abs(order * n / periods - n / period) < 0.5, order, 0)
 
 
-def _width_index(spectrum: Spectrum, periods: Array | float) -> Any:
+def _width_index(lines: LineTests, periods: Array | float) -> Any:
     """The widest test whose neighbours stop a cycle short of the next harmonic."""
-    n_cycles = spectrum.n_timestamps / periods
-    return np.searchsorted(WIDTHS, n_cycles - 1, side="right") - 1
+    n_cycles = lines.n_timestamps / periods
+    return np.maximum(np.searchsorted(WIDTHS, n_cycles - 1, side="right") - 1, 0)
 
 
-def _steps(spectrum: Spectrum, frequencies: Array) -> Array:
+def _steps(lines: LineTests, frequencies: Array) -> Array:
     return np.rint(STEPS * frequencies).astype(np.intp)
 
 

@@ -24,7 +24,7 @@ _RAMP = 32
 _ROUNDING = 1e-9
 
 
-class Spectrum:
+class LineTests:
     """The tests of `changes`, as tables with a row for each width and a column for each step.
 
     Attributes
