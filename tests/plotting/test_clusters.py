@@ -63,4 +63,4 @@ def test_a_large_group_is_named_after_its_most_central_complete_member():
     curves[3, 0] = np.nan
     points = np.array([[-9, -5, -2, 0, 1, 6, 9], [0] * 7], dtype=float).T
     display = ClusterDisplay(curves, np.zeros(7, int), curves[:1], points, names=names).plot()
-    assert display.axes_[0].get_title("left") == "group 0: 7 like e"
+    assert display.axes_[0].get_title("left") == "group 0: 7 series, such as “e”"

@@ -315,7 +315,8 @@ def test_the_picture_of_fills_shows_series_that_have_enough_readings(simple):
     pyplot = pytest.importorskip("matplotlib.pyplot")
     table = panel(INDEXES["days"])
     table.iloc[3:, 0] = table.iloc[[5, 7], 1] = np.nan
-    impute(table, estimator=simple, plot=True)
+    with pytest.warns(UserWarning, match="extrapolation"):
+        impute(table, estimator=simple, plot=True)
     (ax,) = pyplot.gcf().axes
     assert ax.get_title("left") == "b"
     assert ax.lines[-1].get_ydata().tolist() == [table["b"].iloc[6]]

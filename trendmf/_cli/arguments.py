@@ -21,6 +21,7 @@ _METHODS = {
     "outliers": ("trmf", "trend", "ssa"),
     "forecast": ("panel", "trmf", "ssa"),
 }
+_INTERVALS = {"impute": "the missing values", "forecast": "the future"}
 # What a command has for the flags that it does not take.
 _ABSENT: dict[str, Any] = dict.fromkeys(("rank", "basis", "tau", "window", "max_iter")) | {
     "period": [],
@@ -100,11 +101,19 @@ def _add_model_flags(command: str, add: Any) -> None:
             metavar="N",
             help="steps ahead; default: a tenth of the length, at most 24",
         )
+    if command in _INTERVALS:
         add(
             "--coverage",
             type=_share,
             metavar="SHARE",
-            help="add an interval that holds this share of the future, such as 0.8 or 80%%",
+            help=f"add an interval that holds this share of {_INTERVALS[command]}, as 0.8 or 80%%",
+        )
+    if command == "impute":
+        add("--limit", type=_positive, metavar="N", help="the most fills after each reading")
+        add(
+            "--limit-area",
+            choices=("inside", "outside"),
+            help="fill only between the first and last reading of a series, or only beyond them",
         )
     if command != "cluster":
         add("--period", type=_period, **_repeatable("STEPS", "a known cycle, such as 24 or 52.18"))

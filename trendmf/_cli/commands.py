@@ -73,12 +73,17 @@ def _trend(file: TableFile, estimator: Any, arguments: Namespace) -> _Outcome:
 
 def _impute(file: TableFile, estimator: Any, arguments: Namespace) -> _Outcome:
     table = file.table
-    answer = jobs.impute(table, estimator)
-    count = int(table.gaps_to_fill().sum())
-    note = f"Filled {count:,} gaps." if count else "There was no gap to fill."
-    if outside := int(np.isnan(table.values).sum()) - count:
+    answer = jobs.impute(
+        table, estimator, arguments.coverage, arguments.limit, arguments.limit_area
+    )
+    gaps = int(table.gaps_to_fill().sum())
+    count = int((np.isnan(table.values) & ~np.isnan(answer.parts[""])).sum())
+    note = f"Filled {count:,} gaps." if gaps else "There was no gap to fill."
+    if gaps > count:
+        note += f" {gaps - count:,} more stay empty, as asked."
+    if outside := int(np.isnan(table.values).sum()) - gaps:
         note += f" {outside:,} timestamps before a series starts or after it ends get no row."
-    return answer, series_output(file, table.at_all_rows(answer.parts)), note
+    return answer, series_output(file, table.with_readings(table.at_all_rows(answer.parts))), note
 
 
 def _outliers(file: TableFile, estimator: Any, arguments: Namespace) -> _Outcome:

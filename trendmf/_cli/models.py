@@ -23,6 +23,8 @@ def make_estimator(arguments: Namespace, n_series: int, length: int) -> Any:
     if arguments.method == "trend":
         return _configured(_selector(arguments, n_series, length), arguments)
     if arguments.method == "ssa":
+        if arguments.command == "impute" and arguments.coverage:
+            raise ValueError("SSA gives no intervals for its fills. Use --method trmf or trend.")
         window, rank = arguments.window, arguments.rank
         _check_at_most("--window", window, timestamps)
         _check_at_most("--rank", rank, (window, f"--window is {window}") if window else timestamps)

@@ -1,6 +1,7 @@
 """Tables from polars and pyarrow, which go through pandas and get their own types back."""
 
 import sys
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
@@ -15,12 +16,13 @@ class ArrowSource:
     """A polars frame or Series, or a pyarrow Table."""
 
     def __init__(self, data: Any, options: ReadOptions, report: Report) -> None:
-        self.arrow = require("pyarrow", extra="cli")
+        require("pyarrow", extra="cli")
         self.is_polars = type(data).__module__.startswith("polars")
         self.is_series = self.is_polars and not hasattr(data, "columns")
         self.data = data.to_frame() if self.is_series else data
-        frame = self.data.to_pandas() if self.is_polars else from_arrow(data)
-        self.source = open_pandas(frame, options, report)
+        arrow_table = self.data.to_arrow() if self.is_polars else data
+        self.schema = arrow_table.schema
+        self.source = open_pandas(from_arrow(arrow_table), options, report)
         self.table = self.source.table
 
     def wrap(self, result: Result) -> Any:
@@ -33,27 +35,52 @@ class ArrowSource:
 
     def wrap_groups(self, groups: pd.Series) -> Any:
         groups = groups.rename_axis([name or "series" for name in groups.index.names])
+        groups = groups.rename("cluster") if groups.name in groups.index.names else groups
         return self._convert(groups.reset_index(), groups.index.names)
 
     def _convert(self, frame: pd.DataFrame, labels: list[Any]) -> Any:
         """Give the columns of labels the types that they had, such as dates without a time."""
         has_index = not self.is_polars and any(frame.index.names)
-        table = self.arrow.Table.from_pandas(frame, preserve_index=has_index)
-        if self.is_polars:
-            types = {name: kind for name, kind in self.data.schema.items() if name in labels}
-            return sys.modules["polars"].from_arrow(table).cast(types)
-        types = {field.name: field for field in self.data.schema if field.name in labels}
-        fields = [types.get(field.name, field) for field in table.schema]
-        return table.cast(self.arrow.schema(fields, table.schema.metadata))
+        table = to_arrow(frame, self.schema, labels, has_index)
+        if not self.is_polars:
+            return table
+        types = {
+            name: kind
+            for name, kind in self.data.schema.items()
+            if name in labels and table.schema.field(name).type == self.schema.field(name).type
+        }
+        return sys.modules["polars"].from_arrow(table).cast(types)
 
 
 def from_arrow(table: Any) -> pd.DataFrame:
-    """Older pyarrow cannot convert the unsigned codes that polars gives its categories."""
+    """The table in pandas, with no whole number turned into a float."""
     arrow = require("pyarrow", extra="cli")
+    # Older pyarrow cannot convert the unsigned codes that polars gives its categories.
     fields = [
         field.with_type(arrow.dictionary(arrow.int32(), field.type.value_type, field.type.ordered))
         if arrow.types.is_dictionary(field.type)
         else field
         for field in table.schema
     ]
-    return table.cast(arrow.schema(fields, table.schema.metadata)).to_pandas()
+    table = table.cast(arrow.schema(fields, table.schema.metadata))
+    return table.to_pandas(integer_object_nulls=True)
+
+
+def to_arrow(frame: pd.DataFrame, schema: Any, labels: list[Any], has_index: bool) -> Any:
+    """The frame as a table, whose `labels` have their types in `schema` if those can hold them."""
+    arrow = require("pyarrow", extra="cli")
+    known, frame = {}, frame.copy(deep=False)
+    for field in schema:
+        if field.name in labels and field.name in frame and frame[field.name].dtype == object:
+            # Arrow cannot guess the type of every object, nor of a column of gaps.
+            with suppress(arrow.ArrowException, OverflowError):
+                known[field.name] = arrow.array(frame[field.name], field.type, from_pandas=True)
+                frame[field.name] = None
+    table = arrow.Table.from_pandas(frame, preserve_index=has_index)
+    for field in schema:
+        if field.name in labels and field.name in table.column_names:
+            with suppress(arrow.ArrowInvalid):  # The years of a forecast may outgrow their type.
+                column = known.get(field.name, table[field.name]).cast(field.type)
+                holder = field.with_nullable(field.nullable or column.null_count > 0)
+                table = table.set_column(table.column_names.index(field.name), holder, column)
+    return table

@@ -61,8 +61,8 @@ def codes_of(column: pd.Series) -> Array:
     """Number the different cells from 0, in order of appearance."""
     try:
         return pd.factorize(column, use_na_sentinel=False)[0]
-    except TypeError:  # Cells such as lists.
-        return pd.factorize(column.astype(str), use_na_sentinel=False)[0]
+    except (TypeError, NotImplementedError):  # Cells such as lists.
+        return pd.factorize(column.astype(object).map(str), use_na_sentinel=False)[0]
 
 
 def combine(codes: Sequence[Array]) -> Array:
@@ -220,10 +220,19 @@ def _looks_long(columns: Columns) -> bool:
     n_rows = len(columns.cells)
     codes = {c: codes_of(columns.cells[c]) for c in (*columns.labels, *columns.numeric)}
     counts = {c: codes[c].max() + 1 for c in codes if 0 < codes[c].max() < n_rows / 1.5}
-    # The time is taken to be a number rather than a label, and to have more values than the name.
-    for key, time in combinations(
-        sorted(counts, key=lambda c: (c in columns.numeric, counts[c])), 2
-    ):
+
+    def likeness_to_time(column: int) -> tuple[bool, ...]:
+        """Titles tell most. Then, names are text or count from 1, and are fewer than the times."""
+        cells = columns.cells[column].take(first_rows(codes[column], counts[column]))
+        return (
+            columns.is_titled(column, TIME_NAME),
+            not columns.is_titled(column, SERIES_NAME),
+            column in columns.numeric,
+            set(map(str, cells)) != set(map(str, range(1, counts[column] + 1))),
+            counts[column],
+        )
+
+    for key, time in combinations(sorted(counts, key=likeness_to_time), 2):
         n_values = len(set(columns.numeric) - {key, time})
         filled = n_rows / (counts[key] * counts[time])
         # Unrelated columns would have no two rows alike with a chance of exp(-n_rows * filled / 2).
@@ -234,6 +243,8 @@ def _looks_long(columns: Columns) -> bool:
             continue
         name, title = columns.titles[key], columns.titles[time]
         advice = f"If {title!r} is the time, give `time={title!r}` and `series={name!r}`."
+        if key in columns.numeric and not columns.is_titled(time, TIME_NAME):
+            advice += f" If {name!r} is the time, swap the two."
         if None in (name, title):
             advice = "Name the levels of the index with rename_axis, and give `time`."
         message = (
@@ -246,6 +257,17 @@ def _looks_long(columns: Columns) -> bool:
         warn(message)
         return True
     return False
+
+
+def check_has_values(columns: Columns, values: list[int], positions: Array) -> None:
+    """Rows that repeat a time may differ in their only numbers, because those name the series."""
+    codes = codes_of(columns.cells[values[0]])
+    are_names = codes.max() < np.unique(positions, return_counts=True)[1].max()
+    if len(values) == 1 and are_names and not _count_repeats(positions, [codes]):
+        raise ValueError(
+            f"The table has no column of values: the numbers in {columns.name(values)} tell the "
+            "rows of one time apart, as names do. Add the values, as numbers without units."
+        )
 
 
 def find_values(columns: Columns, keys: Keys, options: ReadOptions) -> list[int]:

@@ -37,14 +37,19 @@ class FieldSource:
         """The first part is the array. Others, such as `lower`, are coordinates of it."""
         parts = list(dict.fromkeys(np.array(result.parts)[result.is_value].tolist()))
         numbers = result.numbers().reshape(len(result.slots), *self._shape, len(parts))
+        if numbers.dtype == object:  # Some points hold whole numbers that a float cannot.
+            whole = self.field.dtype.kind in "iu" and len(parts) == 1 and not pd.isna(numbers).any()
+            numbers = (
+                np.frompyfunc(round, 1, 1)(numbers).astype(self.field.dtype) if whole else numbers
+            )
         if numbers.dtype.kind == "f" and self.field.dtype == np.float32:
             numbers = numbers.astype(np.float32)
         dims = [self.time, *self.others]
         coords = self._coords(with_time=result.same_rows)
         if not result.same_rows:
-            coords[self.time] = (self.time, pd.Index(result.cells[0]).rename(None))
+            coords |= self._along_time(pd.Index(result.cells[0]).rename(None))
         coords |= {part: (dims, numbers[..., at]) for at, part in enumerate(parts) if at}
-        attrs = self.field.attrs if numbers.dtype.kind == "f" else None
+        attrs = self.field.attrs if numbers.dtype.kind != "b" else None
         array = sys.modules["xarray"].DataArray(
             numbers[..., 0], coords, dims, self.field.name, attrs
         )
@@ -55,6 +60,26 @@ class FieldSource:
         values = groups.astype(float if groups.hasnans else int).to_numpy().reshape(self._shape)
         coords = self._coords(with_time=False)
         return sys.modules["xarray"].DataArray(values, coords, self.others, "group")
+
+    def _along_time(self, times: pd.Index) -> dict[Any, Any]:
+        """The coordinates that vary with the time, blank at new times. A forecast has none."""
+        variable = sys.modules["xarray"].Variable
+        given = pd.Series(np.arange(self.field.sizes[self.time]), self.field.get_index(self.time))
+        rows = given[~given.index.duplicated()].reindex(times, fill_value=-1).to_numpy()
+        coords = {}
+        for name, old in self.field.coords.items():
+            if name == self.time or self.time not in old.dims or rows.max() < 0:
+                continue
+            new = old.variable.isel({self.time: rows})
+            if rows.min() < 0:
+                # As floats, whole numbers would be rounded.
+                new = new if new.dtype.kind in "fMm" else new.astype(object)
+                new = new.where(variable(self.time, rows >= 0))
+            coords[name] = variable(new.dims, new.data, old.attrs)
+        old = self.field[self.time]
+        # Whole numbers of a stored unit may not hold the new times.
+        encoding = {key: old.encoding[key] for key in ("units", "calendar") if key in old.encoding}
+        return coords | {self.time: variable(self.time, times, old.attrs, encoding)}
 
     @property
     def _shape(self) -> list[int]:

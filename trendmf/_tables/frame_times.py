@@ -9,6 +9,7 @@ import pandas as pd
 from pandas.api.types import infer_dtype, is_numeric_dtype
 
 from trendmf._core.types import Array
+from trendmf._tables.calendars import has_own_calendar, read_calendar
 from trendmf._tables.columns import Columns, codes_of, combine, first_rows
 from trendmf._tables.options import ReadOptions
 from trendmf._tables.parsing.dates import has_date
@@ -16,14 +17,15 @@ from trendmf._tables.parsing.grid import Grid
 from trendmf._tables.parsing.kinds import YEAR, Kind, kind_of
 from trendmf._tables.parsing.layout import Layout
 from trendmf._tables.parsing.time_columns import ABBREVIATIONS, find_times, is_time_name
-from trendmf._tables.time_axis import TimeAxis, Times
-from trendmf._tables.timeline import ORIGIN, Stamps
+from trendmf._tables.time_axis import TimeAxis, Times, in_zone
+from trendmf._tables.timeline import ORIGIN, Stamps, in_ticks
 
 _TYPED = ("datetime64", "datetime", "date", "period", "timedelta64", "timedelta")
 
 
 def is_typed_time(cells: pd.Series | pd.Index) -> bool:
-    return infer_dtype(pd.Series(cells).iloc[:1000], skipna=True) in _TYPED
+    sample = pd.Series(cells[:1000] if isinstance(cells, pd.Index) else cells.iloc[:1000])
+    return infer_dtype(sample, skipna=True) in _TYPED or has_own_calendar(sample)
 
 
 def find_frame_times(columns: Columns, n_levels: int, options: ReadOptions) -> Times | None:
@@ -96,6 +98,9 @@ def typed_times(cells: pd.Series, column: int) -> Times:
 
     if codes.min() < 0:
         raise ValueError(f"The time is missing: {quote(codes.argmin())}. Give it, or drop the row.")
+    if has_own_calendar(cells):
+        stamps, dates_at = read_calendar(distinct.to_numpy())
+        return Times([column], stamps, codes, quote, lambda at, _: [dates_at(at)], True)
     if isinstance(distinct, pd.PeriodIndex):
         starts = distinct.to_timestamp().to_numpy("datetime64[us]")
         stamps = Stamps(starts, starts)
@@ -103,7 +108,7 @@ def typed_times(cells: pd.Series, column: int) -> Times:
         numbers = distinct.to_numpy(int if distinct.dtype.kind in "iu" else float)
         stamps = Stamps(numbers, numbers)
     elif infer_dtype(distinct).startswith("timedelta"):
-        elapsed = ORIGIN + pd.TimedeltaIndex(distinct).to_numpy("timedelta64[us]")
+        elapsed = ORIGIN + in_ticks(pd.TimedeltaIndex(distinct).to_numpy())
         stamps = Stamps(elapsed, elapsed, origin=ORIGIN)
     else:
         stamps = _dates(distinct)
@@ -122,12 +127,10 @@ def _dates(distinct: pd.Index) -> Stamps:
     if distinct.dtype == object and len({getattr(t, "tzinfo", None) for t in distinct}) > 1:
         distinct = pd.to_datetime(distinct, utc=True).tz_convert(max(distinct).tzinfo)
     index = pd.DatetimeIndex(distinct)
-    local = index.tz_localize(None).to_numpy("datetime64[us]")
+    local = in_ticks(index.tz_localize(None).to_numpy())
     if index.tz is None:
         return Stamps(local, local)
-    return Stamps(
-        local, index.tz_convert(None).to_numpy("datetime64[us]"), zoned=True, zone=index.tz
-    )
+    return Stamps(local, in_ticks(index.tz_convert(None).to_numpy()), zoned=True, zone=index.tz)
 
 
 def _parse(columns: Columns, candidates: list[int], options: ReadOptions) -> Times | None:
@@ -172,13 +175,22 @@ def regular_axis(index: pd.Index) -> TimeAxis | None:
     """The axis of an index that states its own frequency, with any holidays that it leaves out."""
     if not isinstance(index, pd.DatetimeIndex) or index.freq is None or index.freq.n < 1:
         return None
+    # pandas makes a range neither past its type's last date, nor at a time that the clocks skip.
+    stamps = _dates(index)
+    by_clock = index.tz is not None and (np.diff(stamps.utc) > np.timedelta64(12, "h")).all()
+    if by_clock and np.ptp(stamps.local - stamps.local.astype("datetime64[D]")):
+        return None
+    last = index[-1].as_unit(np.datetime_data(stamps.local.dtype)[0])
 
     def index_at(at: Array) -> pd.Index:
-        later = pd.date_range(index[-1], periods=max(1, at.max() - len(index) + 2), freq=index.freq)
-        return index.append(later[1:])[at]
+        if at.max() < len(index):
+            return index[at]
+        start, count = last.tz_localize(None) if by_clock else last, at.max() - len(index) + 2
+        later = pd.date_range(start, periods=count, freq=index.freq, unit=last.unit)[1:]
+        return index.as_unit(last.unit).append(in_zone(later, index.tz) if by_clock else later)[at]
 
     def times_at(at: Array) -> Array:
-        return index_at(at).tz_localize(None).to_numpy("datetime64[us]")
+        return index_at(at).tz_localize(None).to_numpy(stamps.local.dtype)
 
     slots = np.arange(len(index))
     return TimeAxis(

@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,12 @@ from trendmf._tables.options import ReadOptions, Report
 from trendmf._tables.parsing.kinds import COUNTER_NAME, SERIES_NAME, YEAR, Kind, kind_of
 from trendmf._tables.parsing.labels import is_period, name_series
 from trendmf._tables.parsing.numbers import without_codes
-from trendmf._tables.parsing.orientation import time_run
+from trendmf._tables.parsing.orientation import are_names, time_run
 from trendmf._tables.parsing.series import numbers_the_rows
 from trendmf._tables.parsing.time_columns import is_time_name
 from trendmf._tables.reshaping import make_axis, make_table
 from trendmf._tables.seasons import may_be_seasonal, unfold_seasons, with_named_seasons
-from trendmf._tables.table import Result, Table, with_part
+from trendmf._tables.table import Result, with_part
 
 _NUMBERS = ("floating", "integer", "mixed-integer-float", "decimal")
 
@@ -73,7 +74,11 @@ class PandasSource:
         numeric: list[int] = []
         labels: list[int] = []
         for column, dtype in enumerate(cells.dtypes):
-            if isinstance(dtype, pd.CategoricalDtype) and is_typed_time(dtype.categories):
+            if str(dtype).startswith(
+                "dictionary<"
+            ):  # pandas can do little with Arrow's categories.
+                cells[column] = cells[column].astype(pd.ArrowDtype(dtype.pyarrow_dtype.value_type))
+            elif isinstance(dtype, pd.CategoricalDtype) and is_typed_time(dtype.categories):
                 cells[column] = cells[column].astype(dtype.categories.dtype)
             is_number = dtype.kind in "iuf" or (
                 dtype.kind == "O" and infer_dtype(cells[column], skipna=True) in _NUMBERS
@@ -89,8 +94,14 @@ class PandasSource:
         in_index = result.columns < self.n_levels
         frame = result.cells.loc[:, ~in_index]
         titles = self.frame.columns[result.columns[~in_index] - self.n_levels]
-        if result.cells.dtypes[result.is_value].iloc[0].kind == "f" and _is_single(self.table):
-            frame = frame.astype(dict.fromkeys(np.flatnonzero(result.is_value), np.float32))
+        types = {}
+        for at, (column, dtype) in enumerate(zip(result.columns, result.cells.dtypes, strict=True)):
+            if result.is_value[at]:
+                if self._is_single and dtype == np.float64:
+                    types[at] = np.dtype(np.float32)
+            elif not in_index[at] and str(self._type_of(column)).startswith("dictionary<"):
+                types[at] = self._type_of(column)
+        frame = frame.astype(types) if types else frame
         if any(result.parts):
             parts = np.array(result.parts)[~in_index]
             titles = pd.Index(list(map(with_part, titles, parts.tolist()))).set_names(titles.names)
@@ -106,6 +117,13 @@ class PandasSource:
             with suppress(ValueError):
                 index.freq = self.frame.index.freq
         return frame.set_axis(index)
+
+    def _type_of(self, column: int) -> Any:
+        return self.frame.dtypes.iloc[column - self.n_levels]
+
+    @cached_property
+    def _is_single(self) -> bool:
+        return bool((self.table.cells.dtypes[self.table.value_columns] == np.float32).all())
 
     def wrap_groups(self, groups: pd.Series) -> Any:
         return groups
@@ -190,6 +208,8 @@ def _has_times_across(frame: pd.DataFrame, options: ReadOptions) -> bool:
         return False
     levels = [pd.Series(frame.index.get_level_values(at)) for at in range(frame.index.nlevels)]
     labels = [*levels, *(frame.iloc[:, column] for column in np.flatnonzero(~timed))]
+    if any(are_names(list(map(str, cells.iloc[:200]))) for cells in labels):
+        return True
     # Days by years have times both ways. Then the rows are the steps.
     if any(cells.nunique() > len(frame) / 2 and _tells_time(cells) for cells in labels):
         return False
@@ -230,7 +250,3 @@ def _is_row_number(title: Any, cells: pd.Series) -> bool:
     if not (title and isinstance(title, str) and COUNTER_NAME.fullmatch(title)):
         return False
     return cells.dtype.kind in "iu" and numbers_the_rows(title, cells.to_numpy(float, na_value=0))
-
-
-def _is_single(table: Table) -> bool:
-    return bool((table.cells.dtypes[table.value_columns] == np.float32).all())

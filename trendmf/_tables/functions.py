@@ -181,6 +181,9 @@ def denoise(
 def impute(
     table: Data,
     *,
+    coverage: float | None = None,
+    limit: int | None = None,
+    limit_area: str | None = None,
     time: Any = None,
     series: Any = None,
     value: Any = None,
@@ -194,6 +197,12 @@ def impute(
     Parameters
     ----------
     {table}
+    coverage : float, default=None
+        Add an interval that should hold this share of the missing values, such as 0.8.
+    limit : int, default=None
+        As in pandas, fill at most this many timestamps after each reading.
+    limit_area : {"inside", "outside"}, default=None
+        Fill only between the first and the last reading of each series, or only beyond them.
     {columns}
     estimator : estimator with `impute`, default=None
         A copy of it is fitted. None is ``TRMF()``.
@@ -203,7 +212,8 @@ def impute(
     -------
     same kind as `table`
         The table without gaps. Skipped timestamps get new rows: in a long table, those between
-        the first and the last row of each series.
+        the first and the last row of each series. With `coverage`, each column "sales" is followed
+        by "sales lower" and "sales upper", which equal the readings where there are any.
 
     Examples
     --------
@@ -214,7 +224,8 @@ def impute(
     [2.0, 20.0]
     """
     options |= {"time": time, "series": series, "value": value}
-    return _answer("impute", table, options, estimator=estimator, plot=plot, show=show)
+    gaps = {"coverage": coverage, "limit": limit, "limit_area": limit_area}
+    return _answer("impute", table, options, estimator=estimator, plot=plot, show=show, **gaps)
 
 
 @_documented

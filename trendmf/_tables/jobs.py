@@ -10,12 +10,13 @@ import pandas as pd
 from sklearn.base import clone
 
 import trendmf
-from trendmf._core.caller import warn
+from trendmf._core.caller import ExtrapolationWarning, muted, warn
 from trendmf._core.inputs import Labels
 from trendmf._core.memory import check_horizon
 from trendmf._core.types import Array
 from trendmf._core.validation import check_coverage
 from trendmf._tables import pictures
+from trendmf._tables.gaps import choose_gaps, warn_of_guesses
 from trendmf._tables.table import Parts, Table
 
 _PARTS = ["trend", "oscillations", "rest"]
@@ -51,11 +52,23 @@ def denoise(table: Table, estimator: Any = None) -> Answer:
     return Answer(model, {"": trend}, partial(pictures.draw_trends, table, model, trend))
 
 
-def impute(table: Table, estimator: Any = None) -> Answer:
-    model = _fit(_prepare(table, estimator, "impute"), table)
-    filled = model.impute(table.values)
-    _check_readings(table, getattr(model, "n_components_", 0))
-    return Answer(model, {"": filled}, partial(pictures.draw_fills, table, filled))
+def impute(
+    table: Table,
+    estimator: Any = None,
+    coverage: float | None = None,
+    limit: int | None = None,
+    limit_area: str | None = None,
+) -> Answer:
+    model, gaps = _prepare(table, estimator, "impute"), choose_gaps(table, limit, limit_area)
+    _check_interval(model, "impute_interval", coverage)
+    # The estimator knows neither the names of the series nor which of its fills are kept.
+    with muted(ExtrapolationWarning):
+        parts = {"": _fit(model, table).impute(table.values)}
+        if coverage:
+            parts["lower"], parts["upper"] = model.impute_interval(table.values, coverage=coverage)
+    parts = {name: np.where(gaps, part, table.values) for name, part in parts.items()}
+    warn_of_guesses(table, gaps, getattr(model, "n_components_", 0))
+    return Answer(model, parts, partial(pictures.draw_fills, table, parts))
 
 
 def outliers(table: Table, estimator: Any = None) -> Answer:
@@ -70,7 +83,8 @@ def outliers(table: Table, estimator: Any = None) -> Answer:
 
 def expected_values(table: Table, model: Any, flagged: Array) -> Array:
     """The series with each outlier filled as if it were a gap."""
-    return model.impute(np.where(flagged, np.nan, table.values))
+    with muted(ExtrapolationWarning):
+        return model.impute(np.where(flagged, np.nan, table.values))
 
 
 def forecast(
@@ -79,10 +93,8 @@ def forecast(
     d, n = table.values.shape
     horizon = int(np.clip(n // 10, 1, 24)) if horizon is None else horizon
     horizon = check_horizon(horizon, d, _FORECAST_COPIES)
-    coverage = None if coverage is None else check_coverage(coverage)
     model = _prepare(table, estimator, "forecast")
-    if coverage and not hasattr(model, "forecast_interval"):
-        raise TypeError(f"{type(model).__name__} has no forecast_interval. Leave out `coverage`.")
+    _check_interval(model, "forecast_interval", coverage)
     _check_dates(table, horizon)
     parts = {"": _fit(model, table).forecast(horizon)}
     if coverage:
@@ -145,24 +157,17 @@ def _fit(model: Any, table: Table) -> Any:
     return model
 
 
-def _check_readings(table: Table, n_trends: int) -> None:
-    """Point out series whose few readings cannot tell how they follow the common trends."""
-    readings = np.sum(~np.isnan(table.values), axis=1)
-    few = (readings <= n_trends) & (table.gaps_to_fill().sum(axis=1) > readings)
-    if few.any():
-        names = ", ".join(repr(table.text_names[row]) for row in np.flatnonzero(few)[:5])
-        more = f" and {few.sum() - 5:,} more" if few.sum() > 5 else ""
-        warn(
-            f"The fills of {names}{more} may be far off: they rest on no more readings than the "
-            f"{n_trends} common trends. Check them, or leave those series out with `drop`."
-        )
+def _check_interval(model: Any, method: str, coverage: float | None) -> None:
+    if coverage is not None and check_coverage(coverage) and not hasattr(model, method):
+        raise TypeError(f"{type(model).__name__} has no {method}. Leave out `coverage`.")
 
 
 def _check_dates(table: Table, horizon: int) -> None:
     """Refuse dates that cannot be written, and point out series that ended long ago."""
     if table.times.dtype.kind == "M":
-        step = (table.times[-1] - table.times[0]) / (table.axis.length - 1)
-        if step and horizon > (np.datetime64("9999-12-31") - table.times[-1]) / step:
+        first, last = table.times[[0, -1]].astype("datetime64[us]")
+        step = (last - first) / (table.axis.length - 1)
+        if step and horizon > (np.datetime64("9999-12-31") - last) / step:
             raise ValueError(
                 f"{horizon:,} steps reach past the year 9999. Give a shorter `horizon`."
             )

@@ -10,7 +10,7 @@ import pandas as pd
 from trendmf._clustering import CurveClustering
 from trendmf._core.types import Array
 from trendmf._tables.options import PICTURES
-from trendmf._tables.table import Table, name_as_text
+from trendmf._tables.table import Parts, Table, name_as_text
 from trendmf.plotting import ClusterDisplay, DecompositionDisplay, ForecastDisplay, TrendDisplay
 from trendmf.plotting._canvas import (
     BLUE,
@@ -23,7 +23,7 @@ from trendmf.plotting._canvas import (
     title_selection,
 )
 from trendmf.plotting._labels import label_time_axis, positions
-from trendmf.plotting._lines import MAX_POINTS, draw_series
+from trendmf.plotting._lines import MAX_POINTS, draw_band, draw_series
 from trendmf.plotting._outliers import MARK, mark_outliers, outliers_of
 
 _MOST_SERIES = 6
@@ -97,10 +97,10 @@ def _draw_loadings(ax: Axes, loadings: Array, named: Array, names: list[str]) ->
     name_panel(ax, f"relative loadings{largest}")
 
 
-def draw_fills(table: Table, filled: Array, shown: list[int]) -> Any:
+def draw_fills(table: Table, parts: Parts, shown: list[int]) -> Any:
     """The series with most gaps among those that are at least half observed, and their fills."""
-    gaps = table.gaps_to_fill()
-    filled = np.where(gaps, filled, table.values)
+    filled = parts[""]
+    gaps = np.isnan(table.values) & ~np.isnan(filled)
     # Each fill is joined to the observed values at its ends.
     padded = np.pad(gaps, ((0, 0), (1, 1)), mode="reflect")
     before, after = padded[:, :-2], padded[:, 2:]
@@ -109,6 +109,9 @@ def draw_fills(table: Table, filled: Array, shown: list[int]) -> Any:
     def mark(ax: Axes, x: Array, row: int, span: slice) -> None:
         fills = np.where(joined if len(x[span]) <= MAX_POINTS else gaps, filled, np.nan)[row, span]
         draw_series(ax, x[span], fills, VERMILION, mean=False, linewidth=1.3, zorder=1.5)
+        if "lower" in parts:
+            ends = (np.where(joined, parts[end], np.nan)[row, span] for end in ("lower", "upper"))
+            draw_band(ax, x[span], *ends, color=VERMILION, alpha=0.2)
         if len(fills) <= _FEW_POINTS:  # The line alone would not tell fills from their ends.
             ax.plot(x[span], np.where(gaps[row, span], fills, np.nan), ".", color=VERMILION)
         if len(fills) <= MAX_POINTS:
@@ -146,9 +149,7 @@ def _draw_marked(
     axes = panels(None, len(rows), width, size=size, width_ratios=[5, 2][:width])
     for row, panels_of_row in zip(rows, axes, strict=True):
         data = np.where(marked[row], np.nan, table.values[row])
-        # The close-up is the stretch whose share of marks is nearest to a quarter.
-        counts = np.convolve(marked[row], np.ones(_CLOSE_UP), "valid")
-        start = int(np.abs(counts - _CLOSE_UP / 4).argmin()) if width > 1 else 0
+        start = _close_up(marked[row]) if width > 1 else 0
         for ax, span in zip(
             panels_of_row, (slice(0, n), slice(start, start + _CLOSE_UP)), strict=False
         ):
@@ -167,6 +168,15 @@ def _draw_marked(
     figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
     title_selection(figure, len(rows), len(marked))
     return figure
+
+
+def _close_up(marked: Array) -> int:
+    """The start of the stretch whose share of marks is nearest to a quarter, with them midway."""
+    counts = np.convolve(marked, np.ones(_CLOSE_UP), "valid")
+    start = int(np.abs(counts - _CLOSE_UP / 4).argmin())
+    inside = start + np.flatnonzero(marked[start : start + _CLOSE_UP])
+    middle = (inside[0] + inside[-1]) // 2 if len(inside) else 0
+    return int(np.clip(middle - _CLOSE_UP // 2, 0, len(counts) - 1))
 
 
 def draw_forecast(

@@ -9,7 +9,7 @@ from trendmf._core.caller import warn
 from trendmf._core.memory import check_fits
 from trendmf._core.types import Array
 from trendmf._tables.checks import warn_of_missing_codes, warn_of_misspelt_names, warn_of_totals
-from trendmf._tables.columns import Columns, Keys, first_rows
+from trendmf._tables.columns import Columns, Keys, check_has_values, first_rows
 from trendmf._tables.options import ReadOptions, Report
 from trendmf._tables.parsing.labels import labels_at
 from trendmf._tables.table import Table, name_as_text
@@ -57,6 +57,7 @@ def make_table(
     present[positions] = True
     if shared := len(positions) - np.count_nonzero(present):
         if not options.duplicates and not axis.rounded:
+            check_has_values(columns, value_columns, positions)
             raise ValueError(_describe_duplicate(positions, columns, keys, axis, quote))
         how = options.duplicates or "mean"
         merged = pd.DataFrame(numbers).groupby(positions)

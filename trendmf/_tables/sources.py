@@ -85,7 +85,8 @@ def answer(job: str, data: Data, options: dict[str, Any], **arguments: Any) -> D
     if job == "forecast":
         return source.wrap(table.at_next_rows(found.parts))
     adds_rows = job == "impute" and not table.has_all_rows()
-    return source.wrap((table.at_all_rows if adds_rows else table.at_own_rows)(found.parts))
+    result = (table.at_all_rows if adds_rows else table.at_own_rows)(found.parts)
+    return source.wrap(table.with_readings(result) if job == "impute" else result)
 
 
 def _is(data: Data, package: str, *classes: str) -> bool:

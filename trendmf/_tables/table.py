@@ -6,12 +6,14 @@ group and many such columns. Each group has one series for each column of values
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from trendmf._core.types import Array
 from trendmf._tables.columns import first_rows, is_constant
@@ -23,9 +25,10 @@ Parts = Mapping[str, Array]
 
 @dataclass(frozen=True)
 class Result:
-    """New cells, with the slot of each row, and the source and part of each column."""
+    """New cells, with the group and slot of each row, and the source and part of each column."""
 
     cells: pd.DataFrame
+    groups: Array
     slots: Array
     columns: Array
     parts: list[str]
@@ -34,7 +37,8 @@ class Result:
     same_rows: bool = False
 
     def numbers(self) -> Array:
-        return self.cells.loc[:, self.is_value].to_numpy()
+        values = self.cells.loc[:, self.is_value]
+        return values.to_numpy(object if values.dtypes.nunique() > 1 else None)
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,12 @@ class Table:
     def text_names(self) -> list[str]:
         return [name_as_text(name) for name in self.names]
 
+    def quote_names(self, chosen: Array) -> str:
+        """The first few series of a mask, for a message."""
+        rows = np.flatnonzero(chosen)
+        more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
+        return ", ".join(repr(self.text_names[row]) for row in rows[:5]) + more
+
     def to_wide(self) -> pd.DataFrame:
         """A column for each series, and a row for each timestamp."""
         index = self.axis.index_at(np.arange(self.axis.length))
@@ -89,6 +99,22 @@ class Table:
         groups, slots = self._in_order(self._covered())
         labels = self._labels(groups, slots, self._row_at[groups, slots], blanks=True)
         return self._result(labels, parts, groups, slots)
+
+    def with_readings(self, result: Result) -> Result:
+        """Put the observed cells back in the columns whose numbers a float cannot hold."""
+        cells, rows = result.cells.copy(deep=False), self._row_at[result.groups, result.slots]
+        for at in np.flatnonzero(result.is_value & (np.array(result.parts) == "")):
+            given = self.cells[result.columns[at]]
+            if given.dtype.kind == "f" or not _rounded_as_floats(given):
+                continue
+            exact = given.to_numpy(object, na_value=None)[rows]
+            is_decimal = infer_dtype(given, skipna=True) == "decimal"
+            convert: Any = (lambda number: Decimal(repr(number))) if is_decimal else round
+            for row, number in enumerate(cells[at].tolist()):
+                if rows[row] < 0 or exact[row] is None or float(exact[row]) != number:
+                    exact[row] = None if np.isnan(number) else convert(number)
+            cells[at] = _typed_like(pd.Series(exact, dtype=object), given.dtype)
+        return replace(result, cells=cells)
 
     def gaps_to_fill(self) -> Array:
         """The gaps of `values` for which `at_all_rows` has a row."""
@@ -142,9 +168,7 @@ class Table:
             old = self.cells[column].take(rows[~new])
             if len(cells) and isinstance(old.dtype, pd.CategoricalDtype):
                 old = old.astype(old.dtype.categories.dtype)
-            added = pd.Series(cells)
-            with suppress(ValueError, TypeError):  # A label such as "forecast 1" stays text.
-                added = added.astype(old.dtype)
+            added = _typed_like(pd.Series(cells), old.dtype)
             columns[column] = pd.concat([c for c in (old, added) if len(c)] or [old]).take(
                 positions
             )
@@ -180,7 +204,7 @@ class Table:
             if column in self.key_columns or is_constant(cells, self.groups):
                 labels[column] = cells.take(firsts[groups])
             elif blanks:
-                labels[column] = cells.reindex(rows)
+                labels[column] = (_nullable(cells) if rows.min() < 0 else cells).reindex(rows)
         return labels
 
     def _result(
@@ -209,9 +233,34 @@ class Table:
         names = [""] * len(labels) + list(parts) * width
         order = np.argsort(columns, kind="stable")
         cells = cells.iloc[:, order].set_axis(range(len(order)), axis=1)
-        return Result(
-            cells, slots, columns[order], [names[i] for i in order], order >= len(labels), same_rows
-        )
+        names = [names[i] for i in order]
+        return Result(cells, groups, slots, columns[order], names, order >= len(labels), same_rows)
+
+
+def _typed_like(cells: pd.Series, dtype: Any) -> pd.Series:
+    """New times in the type of the old ones, unless they would wrap around or lose a part in it."""
+    with suppress(ValueError, TypeError, OverflowError):  # A label such as "forecast 1" stays text.
+        typed = cells.astype(dtype)
+        if dtype.kind not in "iuMm" or (typed.astype(cells.dtype) == cells).all():
+            return typed
+    return cells
+
+
+def _nullable(cells: pd.Series) -> pd.Series:
+    """Whole numbers in a type that holds gaps. As floats they would be rounded above 2**53."""
+    return (
+        cells.convert_dtypes()
+        if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "iu"
+        else cells
+    )
+
+
+def _rounded_as_floats(cells: pd.Series) -> bool:
+    """Whether these are whole or decimal numbers with more digits than a float has."""
+    kind = "integer" if cells.dtype.kind in "iu" else infer_dtype(cells, skipna=True)
+    if kind == "decimal":
+        return any(Decimal(repr(float(cell))) != cell for cell in cells.dropna())
+    return kind == "integer" and bool((np.abs(cells.dropna().to_numpy(float)) >= 2**53).any())
 
 
 def name_as_text(name: Any) -> str:

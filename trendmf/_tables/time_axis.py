@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from datetime import timezone
+from datetime import timezone, tzinfo
 from functools import cached_property
 from typing import Any
 
@@ -110,9 +110,22 @@ def _fit(stamps: Stamps, reference: Array | None) -> Timeline:
     if by_clock and (np.diff(np.unique(stamps.local)) >= _DAY).all():
         return timeline
     in_utc = fit_timeline(stamps.utc + _last_offset(stamps), reference)
-    if by_clock and in_utc.off_grid is not None:
-        return timeline
+    if in_utc.off_grid is not None:
+        timeline = timeline if by_clock else fit_timeline(_as_scheduled(stamps), reference)
+        if timeline.off_grid is None:
+            return timeline
     return replace(in_utc, in_last_zone=True)
+
+
+def _as_scheduled(stamps: Stamps) -> Array:
+    """Local times, with midnight for the 01:00 of a day that began when the clocks jumped."""
+    days = stamps.local.astype("datetime64[D]")
+    return np.where(stamps.local - days == np.ptp(stamps.local - stamps.utc), days, stamps.local)
+
+
+def in_zone(local: pd.DatetimeIndex, zone: tzinfo | None) -> pd.DatetimeIndex:
+    """The first instant at which the clocks of a zone show each time, or have passed it."""
+    return local.tz_localize(zone, ambiguous=np.ones(len(local), bool), nonexistent="shift_forward")
 
 
 def _last_offset(stamps: Stamps) -> Any:
@@ -138,6 +151,8 @@ def _axis(times: Times, timeline: Timeline, slots: Array) -> TimeAxis:
     def index_at(at: Array) -> pd.Index:
         if not stamps.zoned or stamps.origin is not None:
             return pd.Index(times_at(at))
+        if stamps.zone is not None:
+            return cells_at(at)[0]
         index = pd.DatetimeIndex(timeline.times_at(at))
         if not timeline.in_last_zone and np.ptp(offsets):
             return index  # No fixed offset keeps these days at one time of day.
@@ -149,8 +164,7 @@ def _axis(times: Times, timeline: Timeline, slots: Array) -> TimeAxis:
         index = pd.DatetimeIndex(timeline.times_at(at))
         if timeline.in_last_zone:
             return [(index - _last_offset(stamps)).tz_localize("UTC").tz_convert(stamps.zone)]
-        summer = np.ones(len(at), dtype=bool)
-        return [index.tz_localize(stamps.zone, ambiguous=summer, nonexistent="shift_forward")]
+        return [in_zone(index, stamps.zone)]
 
     length, rounded = int(slots.max()) + 1, timeline.off_grid is not None
     return TimeAxis(

@@ -53,6 +53,13 @@ class Timeline:
         return int(self.slots.max()) + 1
 
 
+def in_ticks(times: Array) -> Array:
+    """Dates or durations in microseconds, which reach furthest, unless they need nanoseconds."""
+    coarse = times.astype(f"{times.dtype.kind}8[us]")
+    is_fine = np.datetime_data(times.dtype)[0] == "ns" and (coarse != times).any()
+    return times if is_fine else coarse
+
+
 def fit_timeline(times: Array, reference: Array | None = None) -> Timeline:
     """Find the grid of numbers or datetime64 values, given in any order.
 
@@ -94,9 +101,9 @@ def _fit_steps(ticks: Array, reference: Array | None = None) -> tuple[Array, flo
 
 
 def _fixed(times: Array, reference: Array | None) -> Timeline:
-    tick = np.timedelta64(1, "us")
+    tick = np.ones((), (times[:1] - times[:1]).dtype)
     slots, step, off_grid = _fit_steps((times - times.min()) // tick, reference)
-    seconds = round(step) / 1e6
+    seconds = round(step) * tick / np.timedelta64(1, "s")
     unit = next((unit for unit, size in _UNITS.items() if seconds % size == 0), "second")
     name = _count(seconds / _UNITS[unit], unit)
     return Timeline(

@@ -27,7 +27,7 @@ from trendmf._tables.table import Result, with_part
 Row = list[str | float]
 
 _FORMULA_SIGNS = ("=", "+", "-", "@", "\t", "\r")
-_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _WHOLE_NUMBER = re.compile(r"0|[1-9][0-9]{0,10}")
 _ISO_DATE = re.compile(r"(19|2\d)\d\d-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?")
 _CLOCK = re.compile(r"([01]\d|2[0-3]):[0-5]\d(:[0-5]\d)?")
@@ -69,10 +69,16 @@ class Output:
 
 def series_output(file: TableFile, result: Result) -> Output:
     """Series, laid out as those of the file."""
+
+    def numbers() -> Array:
+        values = result.numbers()
+        values = values.astype(float) if values.dtype == object else values
+        return values.T if file.transposed else values
+
     return Output(
         partial(_rows, file, result),
         partial(file.wrap or partial(_frame, file), result),
-        lambda: result.numbers().T if file.transposed else result.numbers(),
+        numbers,
         file.dialect,
     )
 
@@ -196,6 +202,14 @@ def _write_workbook(rows: list[Row], file: IO[bytes]) -> None:
     sheet = book.create_sheet("trendmf")
 
     def as_cell(value: str | float) -> Any:
+        if isinstance(value, int) and abs(value) >= 10**15:
+            value = str(value)  # A spreadsheet keeps 15 digits of a number.
+        if isinstance(value, float) and float(f"{value:.16g}") != value:
+            cell = openpyxl.cell.WriteOnlyCell(
+                sheet, repr(value)
+            )  # openpyxl would write 16 digits.
+            cell.data_type = "n"
+            return cell
         if not isinstance(value, str) or not value:
             return None if value == "" else value
         if _WHOLE_NUMBER.fullmatch(value):
@@ -207,7 +221,7 @@ def _write_workbook(rows: list[Row], file: IO[bytes]) -> None:
             return time.fromisoformat(value)
         if _DURATION.fullmatch(value):
             return timedelta(hours=hours_of(value))
-        cell = openpyxl.cell.WriteOnlyCell(sheet, _CONTROL_CHARACTERS.sub(" ", value))
+        cell = openpyxl.cell.WriteOnlyCell(sheet, _NOT_IN_XML.sub(" ", value))
         cell.data_type = "s"
         cell.quotePrefix = value.startswith(_FORMULA_SIGNS)
         return cell

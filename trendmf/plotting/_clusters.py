@@ -156,7 +156,7 @@ class ClusterDisplay:
                 if len(listed) <= 40:
                     return listed
             if isinstance(name := self.names[self._example(members)], str):
-                return f"{len(members):,} like {shortened(name, 18)}"
+                return f"{len(members):,} series, such as “{shortened(name, 18)}”"
         return f"{len(members):,} series"
 
     def _example(self, members: Array) -> int:

@@ -18,6 +18,7 @@ from trendmf.plotting._labels import (
     title_of,
 )
 from trendmf.plotting._lines import draw_series
+from trendmf.plotting._outliers import MARK, mark_outliers
 
 _MOST_SERIES = 8
 _DATA, _ALPHA = "0.35", 0.18
@@ -130,7 +131,7 @@ class ForecastDisplay:
             self._draw_panel(panel, row, positions(times))
             label_time_axis(panel, times)
             name_panel(panel, title_of(names[row]))
-        style = {"handles": self._legend(), "ncols": 5, "frameon": False}
+        style = {"handles": self._legend(), "ncols": 6, "frameon": False}
         if ax is None:
             self.figure_.legend(loc="outside lower center", **style)
             title_selection(self.figure_, len(rows), d)
@@ -141,14 +142,26 @@ class ForecastDisplay:
     def _draw_panel(self, ax: Axes, row: int, x: Array) -> None:
         n, horizon = self.data.shape[1], self.forecast.shape[1]
         past = slice(max(0, n - max(5 * horizon, 60)), n)
-        draw_series(ax, x[past], self.data[row, past], _DATA, linewidth=1.0)
+        data, spikes = self.data[row, past], self._spikes(row, past)
+        draw_series(ax, x[past], np.where(spikes, np.nan, data), _DATA, linewidth=1.0)
         # The fan opens from the last value, so that a single step has a width too.
-        last = self.data[row, -1] if np.isfinite(self.data[row, -1]) else self.forecast[row, 0]
+        last = data[-1] if np.isfinite(data[-1]) and not spikes[-1] else self.forecast[row, 0]
         for ends in (self.intervals or {}).values():
             lower, upper = (np.append(last, np.asarray(end)[row]) for end in ends)
             ax.fill_between(x[n - 1 :], lower, upper, color=BLUE, alpha=_ALPHA, linewidth=0)
         draw_series(ax, x[n - 1 :], np.append(last, self.forecast[row]), BLUE, linewidth=1.6)
         ax.axvline(x[n - 1], color="0.3", linewidth=0.6)
+        mark_outliers(ax, x[past], data, spikes)
+
+    def _spikes(self, row: int, past: slice) -> Array:
+        """The few readings that would squeeze the others and the fan into a corner of the panel."""
+        data = self.data[row, past]
+        known = np.sort(data[np.isfinite(data)])
+        few = -(-len(known) // 50)
+        ends = [np.asarray(end)[row] for pair in (self.intervals or {}).values() for end in pair]
+        usual = np.concatenate([known[few : len(known) - few], self.forecast[row], *ends])
+        reach = 2 * np.ptp(usual) or np.inf
+        return (data < usual.min() - reach) | (data > usual.max() + reach)
 
     def _legend(self) -> list[Any]:
         line, patch = matplotlib("lines").Line2D, matplotlib("patches").Patch
@@ -156,6 +169,8 @@ class ForecastDisplay:
             line([], [], color=_DATA, label="data"),
             line([], [], color=BLUE, label="forecast"),
         ]
+        if any(drawn.get_marker() == MARK["marker"] for ax in self.axes_ for drawn in ax.lines):
+            handles.append(line([], [], label="off the scale", **MARK))
         shares = sorted(self.intervals or {})
         for position, share in enumerate(shares):
             # A narrow band shows through all the wider ones.

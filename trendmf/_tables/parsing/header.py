@@ -7,7 +7,7 @@ import numpy as np
 
 from trendmf._core.types import Array
 from trendmf._tables.parsing.grid import Grid
-from trendmf._tables.parsing.kinds import TIME_NAME, Classify, Kind, kind_of
+from trendmf._tables.parsing.kinds import NUMBERED_TIME, TIME_NAME, Classify, Kind, kind_of
 
 _TOP = 100
 
@@ -93,16 +93,26 @@ def _is_numbering(top: Array) -> bool:
 def aligned(header: Grid, body: Grid) -> Grid:
     """Move a header that has no cell above the row names, as R writes it."""
     cells = header.cells.copy()
-    if len(cells) == 1 and cells.shape[1] > 1 and all(cells[0, :-1]) and not cells[0, -1]:
-        first = body.cells[:, 0]
-        numbered = list(first[:3]) == ["1", "2", "3"] or kind_of(first[0]) is not Kind.NUMBER
-        if (
-            numbered
-            and all(body.cells[:, -1])
-            and not re.search("(?i)date|time|day|year|month|^t$", cells[0, 0])
-        ):
-            cells = np.roll(cells, 1, axis=1)
+    is_short = len(cells) == 1 and cells.shape[1] > 1 and all(cells[0, :-1]) and not cells[0, -1]
+    if is_short and all(body.cells[:, -1]) and _has_row_names(cells[0, 0], body.cells):
+        cells = np.roll(cells, 1, axis=1)
     return replace(header, cells=unguarded(cells))
+
+
+def _has_row_names(first_title: str, cells: Array) -> bool:
+    """Whether the first title belongs to the second column."""
+    first, second = cells[:_TOP, 0], cells[:_TOP, 1]
+    is_text = kind_of(first[0]) is not Kind.NUMBER
+    if not (is_text or _count_up(first)):
+        return False
+    if not re.search("(?i)date|time|day|year|month|^t$", first_title):
+        return True
+    is_time = kind_of(second[0]) is Kind.TIME or all(map(NUMBERED_TIME.fullmatch, second))
+    return kind_of(first[0]) is not Kind.TIME and (is_time or _count_up(second))
+
+
+def _count_up(cells: Array) -> bool:
+    return all(map(str.isdecimal, cells)) and bool((np.diff(cells.astype(float)) > 0).all())
 
 
 def unguarded(cells: Array) -> Array:

@@ -24,7 +24,8 @@ COUNTER_NAME = re.compile(
 )
 SERIES_NAME = re.compile(
     r"(?i)(.*[ _])?(id|series|name|symbol|ticker|variable|station|sensor|meter|device|store|shop"
-    r"|item|sku|product|country|site)|(?-i:[a-zA-Z]*[a-z]I[dD])"
+    r"|item|sku|product|country|site|subject|patient|participant|animal)"
+    r"|(?-i:[a-zA-Z]*[a-z]I[dD])"
 )
 
 YEAR = r"(?:1[89]|20)\d\d"

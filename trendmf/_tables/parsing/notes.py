@@ -40,9 +40,7 @@ def without_notes(body: Grid, kinds: Array, classify: Classify, report: Report) 
     for row in range(len(keep) - 1, -1, -1):
         cells = body.cells[row]
         found = classify(cells)
-        is_note = found[0] == Kind.TEXT and Kind.NUMBER not in found and len(cells) > 1
-        if kinds[0] == Kind.TEXT:
-            is_note &= not any(cells[1:])
+        is_note = _is_note(body, row, found, kinds)
         label = int((cells != "").argmax())
         # A dated row of a long table is data, even if its series is called Max temperature.
         if SUMMARY.match(cells[label]) and Kind.TIME not in found and not _recurs(body, row, label):
@@ -53,6 +51,17 @@ def without_notes(body: Grid, kinds: Array, classify: Classify, report: Report) 
             break
         keep[row] = False
     return body if keep.all() else body.take(keep)
+
+
+def _is_note(body: Grid, row: int, found: Array, kinds: Array) -> bool:
+    """Words without numbers, such as a source, or a sign and its meaning in a legend."""
+    cells = body.cells[row]
+    if len(cells) < 2 or Kind.NUMBER in found[1:]:
+        return False
+    is_legend = found[1] == Kind.TEXT and not any(cells[2:]) and not _recurs(body, row, 1)
+    if found[0] == kinds[0] == Kind.TEXT:
+        return not any(cells[1:]) or (is_legend and len(cells) > 2 and not _recurs(body, row, 0))
+    return bool(found[0] == Kind.TEXT or (is_legend and found[0] != kinds[0]))
 
 
 def _recurs(body: Grid, row: int, column: int) -> bool:

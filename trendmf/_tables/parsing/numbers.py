@@ -75,6 +75,12 @@ def to_number(cell: str, mark: str) -> float:
     return -value if signs.strip("+") else value
 
 
+def to_numbers(cells: Array, mark: str) -> Array:
+    """The same for a column."""
+    values = np.array(_convert(cells, "\n".join(cells), mark))
+    return np.where(np.isfinite(values), values, np.nan)
+
+
 def number_as_text(value: float) -> str:
     """Text that `read_numbers` reads back exactly."""
     text = repr(value).removesuffix(".0")

@@ -1,6 +1,7 @@
 """Whether the time runs across the header, with a series in each row."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from trendmf._tables.parsing.notes import SUMMARY
 
 _TOP = 30
 _SAMPLE = 200
-_COUNTED = re.compile(r"(?i)(?:(?:day|week|month|quarter|year)[ _]?|d_)(\d{1,4})")
+_COUNTED = re.compile(r"(?i)(?:(?:day|week|wk|month|quarter|year)[ _.]?|d_)(\d{1,4})")
 
 
 def find_time_header(grid: Grid, *, only_first: bool) -> int | None:
@@ -76,9 +77,17 @@ def _count_up(numbers: Array) -> bool:
     return bool(steps.min() == 1 or any((steps == step).mean() > 0.5 for step in usual))
 
 
+def are_names(cells: Sequence[str]) -> bool:
+    """Whether most rows have a name of their own, so that a date beside it is only a label."""
+    names = {cell for cell in cells if kind_of(cell) is Kind.TEXT and not is_period(cell)}
+    return len(names) > max(2, len(cells) / 2)
+
+
 def has_time_column(grid: Grid) -> bool:
     """Whether a column beside the run of times in the first row tells the time as well."""
     beside = grid.cells[:_SAMPLE, ~time_run(grid.cells[0])]
+    if any(are_names(column) for _, *column in beside.T):
+        return False
     for name, *column in beside.T:
         cells = [cell for cell in column if cell]
         if len(set(cells)) < 2:

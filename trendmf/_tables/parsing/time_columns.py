@@ -14,7 +14,7 @@ from trendmf._tables.parsing.grid import Grid
 from trendmf._tables.parsing.kinds import SERIES_NAME, TIME_NAME, YEAR, Kind
 from trendmf._tables.parsing.layout import Layout
 from trendmf._tables.parsing.months import month_names
-from trendmf._tables.parsing.numbers import to_number
+from trendmf._tables.parsing.numbers import to_numbers
 from trendmf._tables.parsing.periods import read_weeks, read_year_and_part, read_years
 from trendmf._tables.time_axis import Times
 from trendmf._tables.timeline import Stamps, Writer
@@ -29,6 +29,7 @@ _EPOCHS = (
 )
 _FIELDS = ("year", "month", "day", "hour", "minute", "second")
 _HOUR = re.compile(r"([01]?\d|2[0-4])(00)?")
+_HOUR_AND_MINUTE = re.compile(r"([01]?\d|2[0-4])(\.?[0-5]\d)?")
 _SYNONYMS = {
     "year": ("yr", "yyyy", "fiscal year", "iso year", "jahr"),
     "quarter": ("qtr", "quartal"),
@@ -117,12 +118,15 @@ def _find(layout: Layout, options: ReadOptions) -> _Found | None:
 def _is_named_time(layout: Layout, column: int) -> bool:
     """After other series, a column called hours or index is more likely a series too."""
     name, labels = layout.names[column], layout.kinds == Kind.TEXT
-    if re.fullmatch(r"(?i:year|jahr|date|ds)|t", name) and (labels.any() or name != "t"):
+    is_sure = name != "t" or labels.any() or layout.names[:column] == [""]
+    if re.fullmatch(r"(?i:year|jahr|date|ds)|t", name) and is_sure:
         return True
     before = zip(layout.names[:column], labels, strict=False)
     leads = all(is_label or SERIES_NAME.fullmatch(name) or not name for name, is_label in before)
     singular = column == 0 or not re.fullmatch(r"(?i)index|\w+s", name)
-    return leads and singular and bool(TIME_NAME.fullmatch(name))
+    is_long = any(map(SERIES_NAME.fullmatch, layout.names)) and not leads
+    is_long = is_long and 2 * len(set(layout.body.cells[:, column])) <= len(layout.body.cells)
+    return (leads or is_long) and singular and bool(TIME_NAME.fullmatch(name))
 
 
 def _meaning(name: str) -> str:
@@ -154,15 +158,22 @@ def _dated(layout: Layout, columns: list[int], options: ReadOptions) -> _Found:
             is_clock = layout.kinds[column] == Kind.TIME and not all(
                 map(has_date, cells[:, column])
             )
-            # HR may also be a heart rate, or Croatia.
-            is_hour = layout.kinds[column] == Kind.NUMBER and (
-                name.lower() == "hour"
-                or (name.lower() == "hr" and all(map(_HOUR.fullmatch, cells[:, column])))
-            )
+            is_hour = name.lower() in ("hour", "hr") and _is_hour(layout, column, columns[0])
             if (is_clock or is_hour) and column != columns[0]:
                 columns = [*columns, column]
                 break
     return columns, read_stamps(layout.body.take(columns=np.array(columns)), options.date_order)
+
+
+def _is_hour(layout: Layout, column: int, dates: int) -> bool:
+    """Tell the time of day from hours worked, from a heart rate, and from Croatia."""
+    hours, days = (layout.body.cells[:, c] for c in (column, dates))
+    if layout.kinds[column] != Kind.NUMBER:
+        return False
+    distinct = set(hours)
+    pattern = _HOUR if layout.names[column].lower() == "hr" else _HOUR_AND_MINUTE
+    are_clocks = np.mean([bool(pattern.fullmatch(cell)) for cell in hours[:1000]]) > 0.9
+    return bool(are_clocks) and (len(distinct) == 1 or len(set(days)) < max(len(days), 3))
 
 
 def _from_fields(layout: Layout, columns: dict[str, int]) -> _Found:
@@ -201,7 +212,7 @@ def _numbered(layout: Layout, column: int, options: ReadOptions, *, certain: boo
     if stamps := _compact(grid, layout.names[column]):
         return [column], stamps
     comma = options.decimal == "," or (not options.decimal and any("," in c for c in cells))
-    times = np.array([to_number(cell, "," if comma else ".") for cell in cells])
+    times = to_numbers(cells, "," if comma else ".")
     jumps = np.diff(times)
     if certain:
         check_read(grid, 0, np.isnan(times))
@@ -214,8 +225,9 @@ def _numbered(layout: Layout, column: int, options: ReadOptions, *, certain: boo
         for origin, seconds, low, high in _EPOCHS:
             if low < times.min() and times.max() < high:
                 return [column], _since(np.datetime64(origin, "us"), seconds, times, write)
-    if (times == np.rint(times)).all() and np.abs(times).max() < 2**62:
-        times = times.astype(np.int64)
+    if (times == np.rint(times)).all() and np.abs(times).max() < 2**63:
+        # Through a float, a count of nanoseconds would lose its last digits.
+        times = (cells if all(map(str.isdecimal, cells)) else times).astype(np.int64)
     return [column], Stamps(times, times, write)
 
 
@@ -259,4 +271,8 @@ def _compact(grid: Grid, name: str) -> Stamps | None:
 
 
 def _number_writer(mark: str) -> Writer:
-    return lambda times: [[f"{time:.15g}".replace(".", mark)] for time in times]
+    def write(times: Array) -> list[list[str]]:
+        layout = "d" if times.dtype.kind == "i" else ".15g"
+        return [[f"{time:{layout}}".replace(".", mark)] for time in times]
+
+    return write
