@@ -114,7 +114,7 @@ def test_an_explicit_model_has_intervals_that_move_on_with_it():
     model, inside = TRMF(Smooth(6, order=1)).fit(X[:, :100]), []
     for new in np.hsplit(X[:, 100:], 6):
         lower, upper = model.forecast_interval(10)
-        assert_allclose((lower + upper) / 2, model.forecast(10))
+        assert (np.diff([lower, model.forecast(10), upper], axis=0) > 0).all()
         inside.append((lower <= new) & (new <= upper))
         model.extend(new)
     assert 0.7 < np.mean(inside) < 0.9

@@ -47,7 +47,8 @@ def test_it_finds_the_season_and_the_drift(model):
     assert model.periods_ == (12,)
     assert rmse(model.forecast(12), sales()[1]) < 0.6
     assert_allclose(model.weights_.sum(axis=1), np.ones(6))
-    assert all(name in model.summary() for name in MEMBERS)
+    assert model.summary().count("weight") == len(MEMBERS) + 1
+    assert "_" not in model.summary()
 
 
 def test_a_longer_forecast_begins_with_the_shorter_and_stays_in_range(model):
@@ -124,7 +125,7 @@ def test_a_weekday_is_forecast_by_weekdays():
 
 def test_an_item_that_stopped_selling_fades():
     X = np.random.default_rng(0).poisson(np.repeat([1, 0], 30), (20, 60))
-    assert 0 < PanelForecaster().fit(X).forecast(3).mean() < X.mean() / 3
+    assert 0 <= PanelForecaster().fit(X).forecast(3).mean() < X.mean() / 10
 
 
 def test_bounds():

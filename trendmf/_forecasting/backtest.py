@@ -1,16 +1,17 @@
 """Forecasts from earlier origins, whose errors give the weights and the intervals."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.special import softmax
 
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
+from trendmf._forecasting.error_model import ErrorModel
 from trendmf._forecasting.history import History
-from trendmf._forecasting.intervals import ErrorModel
 
 # Given numbers of last timestamps to leave out, and a horizon, the forecasts of one or more
 # members: (n_members, n_origins, n_series, horizon). NaN stands for no forecast.
@@ -51,6 +52,7 @@ class Backtest:
     weights: Array
     errors: Array
     error_model: ErrorModel
+    pooled: bool = True
 
     @classmethod
     def run(
@@ -72,8 +74,8 @@ class Backtest:
         weights = _weights(history, forecasts, actual, span, pooled)
         combined = _combine(weights, forecasts)
         errors = [_mean_error(history, forecast, actual) for forecast in (*forecasts, combined)]
-        model = ErrorModel.fit(history, combined, actual, span, pooled)
-        return cls(len(origins), horizon, weights, np.column_stack(errors), model)
+        model = ErrorModel.fit(history, origins, combined, pooled)
+        return cls(len(origins), horizon, weights, np.column_stack(errors), model, pooled)
 
     def forecast(self, forecast_from: ForecastFrom, horizon: int) -> Array:
         """The weighted mean of the members' forecasts from the end: (n_series, horizon)."""
@@ -81,8 +83,28 @@ class Backtest:
 
     def interval(self, history: History, forecast: Array, coverage: float) -> tuple[Array, Array]:
         """The lower and upper ends of an interval around `forecast`."""
-        half_width = self.error_model.half_width(history, forecast, coverage)
-        return forecast - half_width, forecast + half_width
+        lower, upper = self.quantiles(history, forecast, central_levels(coverage))
+        return lower, upper
+
+    def quantiles(self, history: History, forecast: Array, levels: Array) -> Array:
+        """Those of the future values, around `forecast`: (n_levels, n_series, horizon)."""
+        return forecast + self.error_model.deviations(history, forecast, levels, self.pooled)
+
+
+def check_quantiles(quantiles: Any) -> Array:
+    """The argument `quantiles` as an array of levels."""
+    with suppress(TypeError, ValueError):
+        levels = np.array(quantiles, dtype=float, ndmin=1)
+        if levels.ndim == 1 and levels.size and ((levels > 0) & (levels < 1)).all():
+            return levels
+    raise ValueError(
+        f"quantiles must be chances between 0 and 1, such as (0.1, 0.5, 0.9). Got {quantiles!r}."
+    )
+
+
+def central_levels(coverage: float) -> Array:
+    """The levels of the two quantiles that end an interval."""
+    return np.array([1 - coverage, 1 + coverage]) / 2
 
 
 def _combine(weights: Array, forecasts: Array) -> Array:

@@ -7,14 +7,12 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
-from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
 from trendmf._core.base import format_summary, unchanged_on_error
 from trendmf._core.inputs import Labels, check_series
 from trendmf._core.inputs.regressors import check_regressor_values
 from trendmf._core.memory import check_fits, check_horizon
-from trendmf._core.progress import report
 from trendmf._core.storage import Storable, stored
 from trendmf._core.threads import limit_blas_threads
 from trendmf._core.types import Array, Data
@@ -27,19 +25,30 @@ from trendmf._core.validation import (
 from trendmf._forecasting import (
     Backtest,
     History,
-    across_shifts,
     history_length,
     with_expected_periods,
 )
+from trendmf._forecasting.backtest import central_levels, check_quantiles
 from trendmf._forecasting.estimator_members import (
     backtest_forecasts,
     fit_until,
     forecast_of,
     taken_by,
 )
+from trendmf._forecasting.known import (
+    Known,
+    read_clock,
+    read_future_clock,
+    remove,
+    restore,
+    restore_quantiles,
+)
+from trendmf._forecasting.lifetimes import outside_lifetime
 from trendmf._forecasting.limits import Limits, running_totals
-from trendmf._forecasting.members import MEMBERS, check_members
-from trendmf._forecasting.regressors import effect, fit_coefficients
+from trendmf._forecasting.members import DESCRIPTIONS, check_members, member_forecasts
+from trendmf._forecasting.surges import find_surges
+from trendmf._statistics.calendar import Calendar, with_calendar_periods
+from trendmf._statistics.effects import Effect
 from trendmf._statistics.outliers import OutlierScreen, is_robust
 from trendmf._statistics.periods import check_period, find_periods
 
@@ -66,11 +75,14 @@ class PanelForecaster(Storable, BaseEstimator):
         and pairs of a name and such an estimator.
     period : "auto", None, float or sequence of floats, default="auto"
         The lengths of the seasonal cycles in timestamps, such as 12, 52.18 or (24, 168).
+    holidays : str, sequence of dates or None, default=None
+        A code of the `holidays` package, such as "ES" or "US-CA", or the dates themselves, past
+        and future. It needs dates in `fit`, and helps where the past is too short to show them.
     bounds : "auto", None or (low, high), default="auto"
         Limits for the forecasts and the intervals. "auto" keeps a series at or above 0 where its
         data show that it is such a quantity. Unless this is None, running totals do not fall.
     robust : "auto" or bool, default="auto"
-        Whether to treat bad readings as gaps. "auto" does.
+        Whether to treat bad readings and one-off surges as gaps. "auto" does.
     n_jobs : int, default=None
         The number of members that run at once, in threads.
 
@@ -83,8 +95,11 @@ class PanelForecaster(Storable, BaseEstimator):
         steps. Each row sums to 1.
     periods_ : tuple of floats
         The periods in use, shortest first.
+    special_days_ : list of str
+        The calendar effects in use, such as "25 December", the best proved first.
     coef_ : ndarray of shape (n_series, n_regressors)
-        The coefficients of `regressors`, then of `series_regressors`.
+        The change of each series for a unit of each of `regressors`, then of `series_regressors`.
+        Where an effect is proportional or curved, this is its mean slope.
     estimators_ : dict
         The fitted copies of the estimators among `members`, by name.
     n_features_in_ : int
@@ -112,20 +127,28 @@ class PanelForecaster(Storable, BaseEstimator):
         members: Any = "auto",
         *,
         period: str | float | Sequence[float] | None = "auto",
+        holidays: Any = None,
         bounds: str | tuple[float | None, float | None] | None = "auto",
         robust: str | bool = "auto",
         n_jobs: int | None = None,
     ) -> None:
         self.members = members
         self.period = period
+        self.holidays = holidays
         self.bounds = bounds
         self.robust = robust
         self.n_jobs = n_jobs
 
     def fit(
-        self, X: Data, y: None = None, *, regressors: Data = None, series_regressors: Data = None
+        self,
+        X: Data,
+        y: None = None,
+        *,
+        times: Data = None,
+        regressors: Data = None,
+        series_regressors: Data = None,
     ) -> "PanelForecaster":
-        """Find the periods, and backtest the members.
+        """Learn the effects of the dates and the regressors, and backtest the members.
 
         Parameters
         ----------
@@ -133,9 +156,11 @@ class PanelForecaster(Storable, BaseEstimator):
             The series. NaN is a gap, also before a series starts and after it ends.
         y : None
             Ignored.
+        times : array-like of shape (n_timestamps,), default=None
+            The dates of the timestamps. A frame whose columns are dates supplies them.
         regressors : array-like of shape (n_regressors, n_timestamps), default=None
-            Series that act on all of X and whose future is known, such as holidays. A member
-            whose `fit` has this argument gets them. The others forecast X less their effect.
+            Series that act on all of X and whose future is known, such as promotions. A member
+            whose `fit` has this argument gets them. The others forecast X without their effect.
         series_regressors : array-like of shape (n_series, n_regressors, n_timestamps), default=None
             Likewise, for those that differ from one series to the next, such as prices.
 
@@ -154,14 +179,20 @@ class PanelForecaster(Storable, BaseEstimator):
             data = np.asarray(values, dtype=np.float64)
             check_no_infinity(data)
             report_empty_series(np.flatnonzero(np.isnan(data).all(axis=1)), len(data), labels)
-            known = self._check_regressors(regressors, series_regressors, data.shape, None)
-            self._counts = len(known[0]), known[1].shape[1]
-            data = self._learn_settings(data, known)
-            self._run_backtest(members, data, known)
+            self._clock = read_clock(times, labels, data.shape[1], self.holidays)
+            given = self._check_regressors(regressors, series_regressors, data.shape, None)
+            self._counts = len(given[0]), given[1].shape[1]
+            known = Known(*given, self._clock)
+            self._run_backtest(members, self._learn_settings(data, known), known)
         return self
 
     def forecast(
-        self, horizon: int, *, regressors: Data = None, series_regressors: Data = None
+        self,
+        horizon: int,
+        *,
+        times: Data = None,
+        regressors: Data = None,
+        series_regressors: Data = None,
     ) -> Array:
         """Continue the fitted series.
 
@@ -169,6 +200,8 @@ class PanelForecaster(Storable, BaseEstimator):
         ----------
         horizon : int
             The number of timestamps ahead.
+        times : array-like of shape (horizon,), default=None
+            Their dates. By default those of `fit` go on at their step or weekly timetable.
         regressors : array-like of shape (n_regressors, horizon), default=None
             Their future values, if the model has any.
         series_regressors : array-like of shape (n_series, n_regressors, horizon), default=None
@@ -178,18 +211,53 @@ class PanelForecaster(Storable, BaseEstimator):
         -------
         ndarray of shape (n_series, horizon)
         """
-        rest, explained = self._forecast_parts(horizon, regressors, series_regressors)
-        return self._finish(rest + explained)
+        rest, effects = self._forecast_parts(horizon, times, regressors, series_regressors)
+        return self._finish(restore(effects, rest))
+
+    def forecast_quantiles(
+        self,
+        horizon: int,
+        quantiles: Sequence[float] | Array,
+        *,
+        times: Data = None,
+        regressors: Data = None,
+        series_regressors: Data = None,
+    ) -> Array:
+        """Give the values below which each future value should fall with the given chances.
+
+        They never cross. The median is `forecast`, except for a series that is mostly 0, whose
+        forecast is its mean.
+
+        Parameters
+        ----------
+        horizon : int
+            The number of timestamps ahead.
+        quantiles : sequence of floats
+            The chances, each between 0 and 1, such as (0.1, 0.5, 0.9).
+        times, regressors, series_regressors : array-like, default=None
+            As in `forecast`.
+
+        Returns
+        -------
+        ndarray of shape (n_quantiles, n_series, horizon)
+        """
+        levels = check_quantiles(quantiles)
+        rest, effects = self._forecast_parts(
+            horizon, times, regressors, series_regressors, len(levels)
+        )
+        found = self._backtest.quantiles(self._history, rest, levels)
+        return self._finish(restore_quantiles(effects, rest, found, levels))
 
     def forecast_interval(
         self,
         horizon: int,
         coverage: float = 0.8,
         *,
+        times: Data = None,
         regressors: Data = None,
         series_regressors: Data = None,
     ) -> tuple[Array, Array]:
-        """Give the range within which each future value should fall, judged by the backtest.
+        """Give the range within which each future value should fall: two of `forecast_quantiles`.
 
         Parameters
         ----------
@@ -197,20 +265,21 @@ class PanelForecaster(Storable, BaseEstimator):
             The number of timestamps ahead.
         coverage : float, default=0.8
             The share of the values that the intervals are to hold.
-        regressors, series_regressors : array-like, default=None
+        times, regressors, series_regressors : array-like, default=None
             As in `forecast`.
 
         Returns
         -------
         lower, upper : ndarray of shape (n_series, horizon)
         """
-        coverage = check_coverage(coverage)
-        rest, explained = self._forecast_parts(horizon, regressors, series_regressors)
-        lower, upper = self._backtest.interval(self._history, rest, coverage)
-        return self._finish(lower + explained), self._finish(upper + explained)
+        levels = central_levels(check_coverage(coverage))
+        lower, upper = self.forecast_quantiles(
+            horizon, levels, times=times, regressors=regressors, series_regressors=series_regressors
+        )
+        return lower, upper
 
     def summary(self) -> str:
-        """Describe the periods, and each member's mean weight and error in the backtest.
+        """Describe what was found, and each member's mean weight and error in the backtest.
 
         The errors are mean absolute errors over the mean absolute change in a cycle (MASE).
 
@@ -221,16 +290,24 @@ class PanelForecaster(Storable, BaseEstimator):
         check_is_fitted(self)
         backtest = self._backtest
         rows: dict[str, object] = {
-            "periods": ", ".join(f"{period:.5g}" for period in self.periods_) or "none",
-            "outliers": f"{self._n_outliers:,} treated as gaps",
-            "backtest": f"{backtest.n_origins} origins, up to {backtest.horizon} steps ahead",
+            "periods": ", ".join(f"{period:.5g}" for period in self.periods_) or "none"
         }
-        if self._limits.totals.any():
-            rows["running totals"] = f"{self._limits.totals.sum():,}"
+        if self._clock is not None:
+            rows["special days"] = ", ".join(self.special_days_) or "none"
+        if self._regressors is not None:
+            rows["regressors"] = self._regressors.describe()
+        rows["outliers"] = f"{self._n_outliers:,} treated as gaps"
+        counts = {
+            "timestamps of surges": self._n_surged,
+            "withdrawn series": self._limits.n_withdrawn,
+            "running totals": self._limits.totals.sum(),
+        }
+        rows |= {name: f"{count:,}" for name, count in counts.items() if count}
+        rows["backtest"] = f"{backtest.n_origins} origins, up to {backtest.horizon} steps ahead"
         names, weights = [*self.member_names_, "combined"], [*self.weights_.mean(axis=0), 1]
         for name, weight, errors in zip(names, weights, backtest.errors.T, strict=True):
             error = "not tested" if np.isnan(errors).all() else f"MASE {np.nanmean(errors):.3g}"
-            rows[name] = f"weight {weight:.2f}, {error}"
+            rows[DESCRIPTIONS.get(name, name)] = f"weight {weight:.2f}, {error}"
         return format_summary(self, len(self.weights_), rows)
 
     def __sklearn_tags__(self) -> Tags:
@@ -238,27 +315,48 @@ class PanelForecaster(Storable, BaseEstimator):
         tags.input_tags.allow_nan = True
         return tags
 
-    def _learn_settings(self, X: Array, known: tuple[Array, Array]) -> Array:
-        """Set the periods, the coefficients and the limits, and return X without its outliers."""
-        # A peak that a regressor explains is neither a season nor an outlier.
-        rest = X - effect(fit_coefficients(X, *known), *known)
-        periods = check_period(self.period, X.shape[1])
-        self.periods_ = _find_periods(rest) if periods is None else tuple(sorted(periods))
-        self._n_outliers = 0
-        if is_robust(self.robust, automatic=True):
+    def _learn_settings(self, X: Array, known: Known) -> Array:
+        """Set the periods, effects and limits, and return X with gaps for what misleads."""
+        given, robust = (
+            check_period(self.period, X.shape[1]),
+            is_robust(self.robust, automatic=True),
+        )
+        outside, withdrawn = outside_lifetime(X)
+        X = np.where(outside, np.nan, X)
+        # A peak that a regressor or a date explains is neither a season nor an outlier.
+        self._calendar, self._regressors = None, known.fit_regressors(X, ())
+        if known.clock is not None:
+            rest = remove(self._effects(known), X)
+            self._calendar = Calendar.fit(rest, known.clock, self.holidays)
+        self.special_days_ = self._calendar.names() if self._calendar else []
+        effects = self._effects(known)
+        rest, undated = remove(effects, X), remove(effects[-1:] if self._calendar else [], X)
+        self.periods_ = _find_periods(rest, known.clock) if given is None else tuple(sorted(given))
+
+        outliers = surges = np.zeros(X.shape, bool)
+        if robust:
+            self._regressors = known.fit_regressors(undated, self.periods_)
+            rest = remove(self._effects(known), X)
             # A jump in a running total cannot be taken back.
-            outliers = OutlierScreen.fit(rest).flag(rest) & ~running_totals(X)[:, None]
-            X, self._n_outliers = np.where(outliers, np.nan, X), int(outliers.sum())
-        self.coef_ = fit_coefficients(X, *known, round(min(self.periods_, default=1)))
-        self._limits = Limits.fit(X, self.bounds)
+            mendable = ~running_totals(X)[:, None]
+            outliers = OutlierScreen.fit(rest).flag(rest) & mendable
+            surges = find_surges(np.where(outliers, np.nan, rest), self.periods_) & mendable
+            X, undated = (np.where(outliers | surges, np.nan, A) for A in (X, undated))
+        self._n_outliers, self._n_surged = int(outliers.sum()), int(surges.any(axis=0).sum())
+        self._regressors = model = known.fit_regressors(undated, self.periods_)
+        self.coef_ = (
+            model.mean_slopes(undated, known.common, known.own) if model else np.zeros((len(X), 0))
+        )
+        self._limits = Limits.fit(X, self.bounds, withdrawn)
         return X
 
-    def _run_backtest(self, members: dict[str, Any], X: Array, known: tuple[Array, Array]) -> None:
+    def _run_backtest(self, members: dict[str, Any], X: Array, known: Known) -> None:
         length = min(max(_LENGTH, history_length(self.periods_)), X.shape[1])
-        explained = effect(self.coef_, *known)
-        self._history = history = History.of(X - explained, self.periods_, length)
-        whole = History.of(X, self.periods_, length) if self.coef_.size else history
-        given = {name: values[..., -length:] for name, values in _by_name(known).items()}
+        effects = self._effects(known)
+        self._history = history = History.of(remove(effects, X), self.periods_, length)
+        given = {name: values[..., -length:] for name, values in known.by_name.items()}
+        # A member that takes the regressors sees the series with their effect.
+        whole = History.of(remove(effects[1:], X), self.periods_, length) if given else history
 
         def seen_by(estimator: Any) -> History:
             return whole if taken_by(estimator, given, slice(0)) else history
@@ -270,20 +368,18 @@ class PanelForecaster(Storable, BaseEstimator):
             if estimator is not None
         }
 
-        def forecast_from(name: str, n_dropped: Array, horizon: int) -> Array:
-            report("PanelForecaster", f"backtest of {name}", verbose=False)
-            origins, estimator = length - n_dropped, members[name]
-            if estimator is None:
-                return across_shifts(MEMBERS[name], history, origins, horizon)
-            forecasts = backtest_forecasts(estimator, seen_by(estimator), given, origins, horizon)
-            if seen_by(estimator) is not history:
-                times = np.minimum(origins[:, None] + np.arange(horizon), length - 1)
-                forecasts -= explained[:, times - length].swapaxes(0, 1)
+        def by_estimator(name: str, origins: Array, horizon: int) -> Array:
+            seen = seen_by(members[name])
+            forecasts = backtest_forecasts(members[name], seen, given, origins, horizon)
+            if seen is not history:
+                for forecast, origin in zip(forecasts, origins, strict=True):
+                    times = np.minimum(origin + np.arange(horizon), length - 1) - length
+                    forecast[:] = effects[0].at(times).remove(forecast)
             return forecasts
 
         self._backtest = Backtest.run(
             history,
-            partial(self._of_all_members, forecast_from),
+            partial(self._of_all_members, by_estimator),
             pooled=True,
             n_origins=_N_REFITS if self.estimators_ else _N_ORIGINS,
         )
@@ -291,42 +387,53 @@ class PanelForecaster(Storable, BaseEstimator):
         self.weights_ = self._backtest.weights.mean(axis=2)
 
     @limit_blas_threads(1)
-    def _forecast_parts(self, horizon: int, common: Data, own: Data) -> tuple[Array, Array]:
-        """The forecast of the series less the effect of the regressors, and that effect."""
+    def _forecast_parts(
+        self, horizon: int, times: Data, common: Data, own: Data, n_levels: int = 0
+    ) -> tuple[Array, list[Effect]]:
+        """The forecast of the series without the known effects, and those effects."""
         check_is_fitted(self)
-        d, n = self._history.observed.shape
-        horizon = check_horizon(horizon, d, copies=2 * len(self.member_names_) + 50)
-        known = self._check_regressors(common, own, (d, horizon), self._counts)
-        explained = effect(self.coef_, *known)
+        d = len(self._history.observed)
+        horizon = check_horizon(horizon, d, copies=2 * len(self.member_names_) + 50 + 6 * n_levels)
+        given = self._check_regressors(common, own, (d, horizon), self._counts)
+        known = Known(*given, read_future_clock(times, self._clock, horizon))
+        effects = self._effects(known)
 
-        def forecast_from(name: str, n_dropped: Array, horizon: int) -> Array:
-            if name not in self.estimators_:
-                return across_shifts(MEMBERS[name], self._history, n - n_dropped, horizon)
-            future = taken_by(self.estimators_[name], _by_name(known), slice(None))
+        def by_estimator(name: str, origins: Array, horizon: int) -> Array:
+            future = taken_by(self.estimators_[name], known.by_name, slice(None))
             forecast = forecast_of(self.estimators_[name], d, horizon, future)
-            return (forecast - explained if future else forecast)[None]
+            return (effects[0].remove(forecast) if future else forecast)[None]
 
         # `forecast` and `forecast_interval` are called in pairs. Only a user's member can depend
         # on anything but the horizon.
         rest = None if self.estimators_ else self._last_forecast.get(horizon)
         if rest is None:
-            rest = self._backtest.forecast(partial(self._of_all_members, forecast_from), horizon)
+            rest = self._backtest.forecast(partial(self._of_all_members, by_estimator), horizon)
             self._last_forecast = {horizon: rest}
         if np.isnan(rest).any():
             raise ValueError(
                 f"No member has a forecast for series {np.isnan(rest).any(axis=1).argmax()}, "
                 "which may be too short for them. Add 'smoothing' or 'auto' to members."
             )
-        return rest, explained
+        return rest, effects
 
     @cached_property
     def _last_forecast(self) -> dict[int, Array]:
         """By its horizon. As a cached property it is left out of pickles."""
         return {}
 
-    def _of_all_members(self, forecast_from: Any, n_dropped: Array, horizon: int) -> Array:
-        jobs = (delayed(forecast_from)(name, n_dropped, horizon) for name in self.member_names_)
-        return np.stack(Parallel(self.n_jobs, require="sharedmem")(jobs))
+    def _effects(self, known: Known) -> list[Effect]:
+        """That of the regressors and then that of the calendar, as far as there are any."""
+        effects = [self._regressors.effect(known.common, known.own)] if self._regressors else []
+        if self._calendar and known.clock is not None:
+            effects.append(self._calendar.effect(known.clock))
+        return effects
+
+    def _of_all_members(self, by_estimator: Any, n_dropped: Array, horizon: int) -> Array:
+        origins = self._history.observed.shape[1] - n_dropped
+        own = {name: partial(by_estimator, name) for name in self.estimators_}
+        return member_forecasts(
+            self.member_names_, own, self._history, origins, horizon, self.n_jobs
+        )
 
     def _check_regressors(
         self, common: Data, own: Data, shape: tuple[int, ...], counts: tuple[int, int] | None
@@ -339,16 +446,11 @@ class PanelForecaster(Storable, BaseEstimator):
         return self._limits.apply(forecast).astype(self._dtype, copy=False)
 
 
-def _find_periods(X: Array) -> tuple[float, ...]:
+def _find_periods(X: Array, clock: Array | None) -> tuple[float, ...]:
     sample = X[:: 1 + len(X) // 1000]
     history = History.of(sample, with_expected_periods(sample, find_periods(sample)), X.shape[1])
-    if not history.offsets.any():
-        return history.periods
-    # A shift of level can hide a season, or pass for one.
-    sample = history.without_shifts.observed
-    return with_expected_periods(sample, find_periods(sample))
-
-
-def _by_name(known: tuple[Array, Array]) -> dict[str, Array]:
-    names = "regressors", "series_regressors"
-    return {name: values for name, values in zip(names, known, strict=True) if values.size}
+    periods = history.periods
+    if history.offsets.any():  # A shift of level can hide a season, or pass for one.
+        sample = history.without_shifts.observed
+        periods = with_expected_periods(sample, find_periods(sample))
+    return periods if clock is None else with_calendar_periods(sample, periods, clock)

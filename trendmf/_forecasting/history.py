@@ -8,10 +8,11 @@ import numpy as np
 
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
+from trendmf._forecasting.averages import change, running_mean
 from trendmf._forecasting.smoothing import exponential_smoothing
 from trendmf._statistics.interpolation import interpolate_gaps
 from trendmf._statistics.pooling import by_length, magnitude
-from trendmf._statistics.seasons import seasonal_pattern
+from trendmf._statistics.seasons import recent_seasons, seasonal_pattern
 from trendmf._statistics.shifts import shift_offsets
 
 
@@ -20,24 +21,38 @@ def history_length(periods: Sequence[float]) -> int:
     return max(512, round(4 * max(periods, default=0)))
 
 
+def is_intermittent(X: Array) -> Array:
+    """Mark the series that are 0 over a third of the time, like the sales of a spare part."""
+    return 3 * (X == 0).sum(axis=1) > (~np.isnan(X)).sum(axis=1)
+
+
 @stored("forecasting.History")
 @dataclass(frozen=True)
 class History:
-    """`observed` is (n_series, n_timestamps), with NaN at the gaps. `periods` rise."""
+    """`observed` is (n_series, n_timestamps), with NaN at the gaps. `periods` rise.
+
+    A series that ended before these timestamps has been moved up into them by `n_moved` steps.
+    """
 
     observed: Array
     periods: tuple[float, ...]
+    n_moved: Array | int = 0
 
     @classmethod
     def of(cls, X: Array, periods: Sequence[float] = (), length: int | None = None) -> "History":
         """Keep the last `length` timestamps, and the periods that repeat within them."""
         length = length or history_length(periods)
         observed = np.array(X[:, -length:], dtype=np.float64)
-        # A series that ended earlier is still forecast from its last value.
-        for row in np.flatnonzero(np.isnan(observed).all(axis=1)):
-            known = X[row][~np.isnan(X[row])]
-            observed[row, 0] = known[-1] if len(known) else np.nan
-        return cls(observed, tuple(sorted(p for p in periods if 2 <= p <= observed.shape[1] - 1)))
+        n = observed.shape[1]
+        periods = tuple(sorted(p for p in periods if 2 <= p <= n - 1))
+        n_moved, longest = np.zeros(len(X), int), max(periods, default=1)
+        # Moved by whole cycles, until its readings fill the first half, it keeps its phase.
+        for row in np.flatnonzero(np.isnan(observed[:, n // 2 :]).all(axis=1)):
+            n_stale = np.isnan(X[row, ::-1]).argmin()
+            n_moved[row] = moved = round(max(n_stale - n // 2, 0) // longest * longest)
+            kept = X[row, : X.shape[1] - moved][-n:]
+            observed[row] = np.append(np.full(n - len(kept), np.nan), kept)
+        return cls(observed, periods, n_moved)
 
     @property
     def cycle(self) -> int:
@@ -58,6 +73,11 @@ class History:
     def n_stale(self) -> Array:
         """The number of gaps after the last observation of each series."""
         return np.isnan(self.observed[:, ::-1]).argmin(axis=1)
+
+    @property
+    def n_since_reading(self) -> Array:
+        """The number of timestamps that have passed since the last observation of each series."""
+        return self.n_stale + self.n_moved
 
     @cached_property
     def filled(self) -> Array:
@@ -86,10 +106,25 @@ class History:
         total = np.sum(np.abs(X[:, lag:] - X[:, :-lag]), axis=1, where=live, keepdims=True)
         return np.maximum(total / np.maximum(live.sum(axis=1), 1)[:, None], 1e-9 * magnitude(X))
 
+    def volatility(self, horizon: int, pooled: bool) -> tuple[Array, Array]:
+        """The size of the changes over a cycle, in units of `scale`: of late, and by season.
+
+        The first is a running mean, and the second goes on for `horizon` more timestamps.
+        """
+        X, lag = self.filled, self.cycle
+        sizes = np.abs(change(X, X, lag)) / self.scale
+        # A fill says nothing of the noise.
+        unseen = np.isnan(change(self.observed, self.observed, lag))
+        unseen[:, :lag] = True
+        sizes[unseen] = 1
+        seasonal = 1 + recent_seasons(sizes[:, lag:], self.periods, horizon, pooled)
+        seasonal = np.pad(np.maximum(seasonal, 0), ((0, 0), (lag, 0)), constant_values=1)
+        relative = sizes / (seasonal[:, :-horizon] + 0.1)
+        return running_mean(relative, 1 / np.clip(2 * lag, 12, 48)), seasonal
+
     @cached_property
     def intermittent(self) -> Array:
-        """Mark the series that are 0 over a third of the time, like the sales of a spare part."""
-        return 3 * (self.observed == 0).sum(axis=1) > (~np.isnan(self.observed)).sum(axis=1)
+        return is_intermittent(self.observed)
 
     @cached_property
     def sporadic(self) -> Array:

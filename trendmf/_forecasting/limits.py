@@ -16,23 +16,30 @@ _CONVINCING_RISES = 8
 @stored("forecasting.Limits")
 @dataclass(frozen=True)
 class Limits:
-    """`low` is a column with a value for each series, and `totals` marks the running totals."""
+    """`low` is a column with a value for each series, and `totals` marks the running totals.
+
+    `high` is a column too, since a withdrawn series stays at 0.
+    """
 
     low: Array
-    high: float
+    high: Array | float
     totals: Array
+    n_withdrawn: int = 0
 
     @classmethod
-    def fit(cls, X: Array, bounds: Any) -> "Limits":
+    def fit(cls, X: Array, bounds: Any, withdrawn: Array) -> "Limits":
         """From series with NaN at their gaps and outliers, and the argument `bounds`."""
         fitted = Bounds.fit(X, bounds, automatic=True)
-        totals, last = running_totals(X) & (bounds is not None), np.fmax.reduce(X, axis=1)
+        totals = running_totals(X) & (bounds is not None) & ~withdrawn
+        last = np.fmax.reduce(X, axis=1)
         low = np.maximum(fitted.lows(X), np.where(totals, last, -np.inf)[:, None])
-        return cls(low, fitted.high, totals)
+        rest, rows = np.clip(0, fitted.low, fitted.high), withdrawn[:, None]
+        low, high = np.where(rows, rest, low), np.where(rows, rest, fitted.high)
+        return cls(low, high, totals, int(withdrawn.sum()))
 
     def apply(self, forecast: Array) -> Array:
         limited = np.minimum(np.maximum(forecast, self.low), self.high)
-        limited[self.totals] = np.maximum.accumulate(limited[self.totals], axis=1)
+        limited[..., self.totals, :] = np.maximum.accumulate(limited[..., self.totals, :], axis=-1)
         return limited
 
 

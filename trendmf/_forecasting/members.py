@@ -1,13 +1,20 @@
 """The built-in members. Each maps a history, origins and a horizon to forecasts."""
 
 import itertools
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from trendmf._forecasting import Member, box_cox, smooth_from, theta
+import numpy as np
+from sklearn.utils.parallel import Parallel, delayed
+
+from trendmf._core.progress import report
+from trendmf._core.types import Array
+from trendmf._forecasting import History, Member, across_shifts, box_cox, smooth_from, theta
 from trendmf._forecasting.arima import arima
 from trendmf._forecasting.autoregression import pooled_autoregression
 from trendmf._forecasting.similar_cycles import similar_cycles
+from trendmf._forecasting.young import borrowed_forecasts, young_series
 
 # A trend of the logarithms grows too fast. The cube root lies between them and the values.
 _ROOT = 1 / 3
@@ -24,6 +31,48 @@ MEMBERS: dict[str, Member] = {
     "log_theta": box_cox(_theta),
     "similar_cycles": similar_cycles,
 }
+
+
+DESCRIPTIONS = {
+    "common_trends": "regression on common trends",
+    "log_autoregression": "regression, of logarithms",
+    "root_arima": "ARIMA, of cube roots",
+    "smoothing": "smoothing",
+    "root_smoothing": "smoothing, of cube roots",
+    "theta": "Theta",
+    "log_theta": "Theta, of logarithms",
+    "similar_cycles": "similar cycles",
+}
+
+
+def member_forecasts(
+    names: list[str],
+    estimators: Mapping[str, Callable[[Array, int], Array]],
+    history: History,
+    origins: Array,
+    horizon: int,
+    n_jobs: int | None,
+) -> Array:
+    """(n_members, n_origins, n_series, horizon). `estimators` forecast for the user's members."""
+
+    def forecasts_of(name: str) -> Array:
+        report(
+            "PanelForecaster",
+            f"forecasts of member {names.index(name) + 1} of {len(names)}",
+            verbose=False,
+        )
+        if name in estimators:
+            return estimators[name](origins, horizon)
+        return across_shifts(MEMBERS[name], history, origins, horizon)
+
+    jobs = Parallel(n_jobs, prefer="threads", require="sharedmem")
+    forecasts = np.stack(jobs(delayed(forecasts_of)(name) for name in names))
+    if (young := young_series(history)[0]).any():
+        borrowed = borrowed_forecasts(history, origins, horizon)
+        for name, forecast in zip(names, forecasts, strict=True):
+            if name not in estimators:
+                forecast[:, young] = borrowed
+    return forecasts
 
 
 def check_members(members: Any) -> dict[str, Any]:

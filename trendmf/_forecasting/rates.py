@@ -4,6 +4,7 @@ import numpy as np
 from scipy import signal, special
 
 from trendmf._core.types import Array
+from trendmf._statistics.pooling import TINY
 
 # The candidate weights of a timestamp relative to the next, and their prior: most rates are steady.
 _DISCOUNTS = {1.0: 0.6, 0.98: 0.15, 0.95: 0.1, 0.9: 0.1, 0.8: 0.05}
@@ -29,3 +30,19 @@ def event_rate(X: Array) -> Array:
         last.append(rates[:, -1])
         likelihoods.append(terms.sum(axis=1) + np.log(prior))
     return unit * np.sum(special.softmax(likelihoods, axis=0) * last, axis=0)[:, None]
+
+
+def sporadic_quantiles(X: Array, rates: Array, levels: Array) -> Array:
+    """The quantiles (n_levels, n_series, horizon) of counts whose means are `rates`.
+
+    As in Croston, "Forecasting and stock control for intermittent demands" (1972), a value is an
+    event times a size. The sizes are those of the past in X, and the rate sets the chance.
+    """
+    sizes = np.sort(np.where(X > 0, X, np.nan), axis=1)
+    count = np.sum(X > 0, axis=1, keepdims=True)
+    chance = np.maximum(rates, 0) * count / (np.nansum(sizes, axis=1, keepdims=True) + TINY)
+    # Once an event is certain, a higher rate means larger ones.
+    within = 1 - (1 - levels[:, None, None]) / np.clip(chance, TINY, 1)
+    position = (np.maximum(within, 0) * count).astype(int)
+    chosen = np.take_along_axis(sizes[None], position, axis=2) * np.maximum(chance, 1)
+    return np.where(within > 0, chosen, 0)

@@ -13,16 +13,13 @@ from itertools import product
 
 import numpy as np
 from scipy import fft, signal
-from scipy.special import softmax
 
 from trendmf._core.types import Array
-from trendmf._statistics.pooling import TINY, magnitude
+from trendmf._statistics.pooling import PRIOR_SERIES, TINY, magnitude, normalised, pooled_posterior
 from trendmf._statistics.seasons import recent_seasons
 
 # The models see this many last values.
 WINDOW = 400
-# The prior on the grid counts for this many series when the panel revises it.
-_PRIOR_SERIES = 5
 
 _GAINS = (0.005, 0.02, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.75, 0.9, 1.0, 1.2)
 _LEVELS = tuple((gain, 0.0, 1.0) for gain in _GAINS)
@@ -74,7 +71,7 @@ def shrunk_drift(X: Array, *, pooled: bool = False) -> Array:
     error = changes.std(axis=1, keepdims=True) / np.sqrt(lag * n_steps) + 1e-12
     t_value = (X[:, -1:] - X[:, :1]) / unit / n_steps / error
     # Each series is one of the panel's, so a small panel says little about it.
-    typical = np.median(t_value) / 2 * (1 - 1 / len(X)) ** _PRIOR_SERIES if pooled else 0.0
+    typical = np.median(t_value) / 2 * (1 - 1 / len(X)) ** PRIOR_SERIES if pooled else 0.0
     kept = t_value**2 / (t_value**2 + 9)  # Half at three standard errors.
     return unit * error * (kept * t_value + (1 - kept) * np.clip(typical, -1.5, 1.5))
 
@@ -128,7 +125,7 @@ class _Grid:
         rest, line = X - X[:, -1:], np.arange(1.0 - n, 1)
         posterior = self._posterior(rest, drift * line, pooled)
         # The values before the first are taken to be at the long-run level.
-        start = _normalised(self.lasting_weights[:, -n:])
+        start = normalised(self.lasting_weights[:, -n:])
         level, slope = self.level_weights[:, -n:], self.slope_weights[:, -n:]
         level = level + (1 - level.sum(axis=1, keepdims=True)) * start
         slope = slope - slope.sum(axis=1, keepdims=True) * start
@@ -159,13 +156,4 @@ class _Grid:
                     fft.dct(series)[:, 1:] ** 2 @ ((1 - cosines) / spectra[models]).T
                 )
         deviance = (n - 1) * np.log(errors + TINY) + np.log(spectra).sum(axis=1)
-        likelihood = softmax(-deviance / 2, axis=1)
-        prior = self.prior / self.prior.sum()
-        posterior = _normalised(likelihood * prior)
-        for _ in range(2 * pooled):  # Empirical Bayes, by two steps of EM.
-            posterior = _normalised(likelihood * (posterior.sum(axis=0) + _PRIOR_SERIES * prior))
-        return posterior
-
-
-def _normalised(weights: Array) -> Array:
-    return weights / weights.sum(axis=1, keepdims=True)
+        return pooled_posterior(-deviance / 2, self.prior, pooled)

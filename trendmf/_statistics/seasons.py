@@ -18,17 +18,24 @@ _DISCOUNTS = np.array([1.0, 0.9, 0.75, 0.5, 0.2])
 def recent_seasons(X: Array, periods: Sequence[float], horizon: int, pooled: bool) -> Array:
     """The seasonal part of complete series as it now is, over their timestamps and `horizon` more.
 
-    `periods` rise. The first needs one cycle and a step, and the others two cycles.
+    `periods` rise. Those for which X is shorter than `shortest_history` are left out.
     """
     n = X.shape[1]
     seasons = np.zeros((len(X), n + horizon))
-    for period in periods:
-        if n < (round(period) + 1 if period == periods[0] else 2 * period):
+    for count, period in enumerate(periods, 1):
+        if n < shortest_history(periods[:count]):
             break
-        cycles = _last_cycles(X - seasons[:, :n], period)
-        pattern = _shrunk_mean(cycles, _cycle_weights(cycles, pooled))
+        rest = X - seasons[:, :n]
+        cycles = _last_cycles(rest, period)
+        changes = np.diff(cycles, axis=1) if cycles.shape[1] > 1 else _partial_change(rest, period)
+        pattern = _shrunk_mean(cycles, changes, _cycle_weights(cycles, pooled))
         seasons += pattern[:, _phases(np.arange(-n, horizon), period)]
     return seasons
+
+
+def shortest_history(periods: Sequence[float]) -> int:
+    """The longest period, and the one before it or else a step."""
+    return sum(round(period) for period in [1, *periods][-2:])
 
 
 def seasonal_pattern(X: Array, periods: Sequence[float]) -> Array:
@@ -76,6 +83,14 @@ def _last_cycles(X: Array, period: float) -> Array:
     return cycles - cycles.mean(axis=2, keepdims=True)
 
 
+def _partial_change(X: Array, period: float) -> Array:
+    """The change since the part of a cycle that came before the only whole one, scaled up to it."""
+    width = round(period)
+    change = (X[:, width:] - X[:, :-width])[:, -width:]
+    change = (change - change.mean(axis=1, keepdims=True)) * np.sqrt(width / change.shape[1])
+    return np.pad(change, ((0, 0), (0, width - change.shape[1])))[:, None]
+
+
 def _cycle_weights(cycles: Array, pooled: bool) -> Array:
     """Exponential weights, with each discount trusted as far as it predicted the cycles."""
     d, count, width = cycles.shape
@@ -95,15 +110,16 @@ def _cycle_weights(cycles: Array, pooled: bool) -> Array:
     return softmax(likelihood, axis=1) @ means[:, -1]
 
 
-def _shrunk_mean(cycles: Array, weights: Array) -> Array:
-    """The weighted mean cycle, with each harmonic shrunk by its share of noise (Wiener's rule)."""
-    harmonics = fft.rfft(cycles)[..., 1:]
-    mean = np.einsum("dk,dkf->df", weights, harmonics)
-    if cycles.shape[1] > 1:
-        noise = np.mean(np.abs(np.diff(harmonics, axis=1)) ** 2, axis=1) / 2
-        noise = ndimage.convolve1d(noise, np.ones(3) / 3) * (weights**2).sum(axis=1, keepdims=True)
-        ratio = np.abs(mean) ** 2 / (noise + TINY)
-        # One harmonic alone is weak evidence, so its neighbours count as much.
-        nearby = ndimage.convolve1d(np.minimum(ratio, 20), np.ones(5) / 5)
-        mean *= 1 - 2 / np.maximum(ratio + nearby, 2)
+def _shrunk_mean(cycles: Array, changes: Array, weights: Array) -> Array:
+    """The weighted mean cycle, with each harmonic shrunk by its share of noise (Wiener's rule).
+
+    The noise shows in the `changes` from one cycle to the next.
+    """
+    mean = fft.rfft(np.einsum("dk,dkt->dt", weights, cycles))[:, 1:]
+    noise = np.mean(np.abs(fft.rfft(changes)[..., 1:]) ** 2, axis=1) / 2
+    noise = ndimage.convolve1d(noise, np.ones(3) / 3) * (weights**2).sum(axis=1, keepdims=True)
+    ratio = np.abs(mean) ** 2 / (noise + TINY)
+    # One harmonic alone is weak evidence, so its neighbours count as much.
+    nearby = ndimage.convolve1d(np.minimum(ratio, 20), np.ones(5) / 5)
+    mean *= 1 - 2 / np.maximum(ratio + nearby, 2)
     return fft.irfft(np.pad(mean, ((0, 0), (1, 0))), cycles.shape[2])

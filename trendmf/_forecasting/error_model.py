@@ -1,0 +1,184 @@
+"""The distribution of a forecast's error, learnt from the errors of a backtest.
+
+The error of series i at h steps after its last reading is
+
+    e = σ_i s_i(h) exp(γ'z) ε,        s(h)² = w + (1 - w) h^(2H).
+
+- s is the growth of white noise, with the share w, plus fractional Brownian motion. H = 1/2 is a
+  random walk, and H = 1 a wrong slope. It is averaged over a grid of w and H by their likelihood,
+  under a prior that the panel revises.
+- σ_i has a conjugate prior, whose centre and spread are those of the panel. So a series with few
+  errors of its own, or none, borrows them.
+- z holds the logarithms of the forecast's level, of the recent volatility, and of the noise in the
+  season of the target: Harvey, "Estimating regression models with multiplicative
+  heteroscedasticity" (1976).
+- ε has the quantiles that were seen, around a median of 0, blended with those of Student's t where
+  few were seen.
+
+The likelihood is Laplace's, in which σ is a mean absolute error, with weights for the overlap of
+the forecasts. A series that is mostly 0 has the distribution of `rates.sporadic_quantiles` instead.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from trendmf._core.storage import stored
+from trendmf._core.types import Array
+from trendmf._forecasting.history import History
+from trendmf._forecasting.rates import sporadic_quantiles
+from trendmf._statistics.pooling import TINY, pool, pooled_posterior, row_quantiles
+
+LEVELS = np.linspace(0, 1, 201)
+_NOISE_SHARE, _HURST = (
+    grid.reshape(-1, 1)
+    for grid in np.meshgrid([0, 0.3, 0.6, 0.8, 0.9, 0.97, 0.99, 0.999], np.linspace(0, 1, 11))
+)
+# A random walk is the likeliest beforehand.
+_SHAPE_PRIOR = np.exp(-(((_HURST[:, 0] - 0.5) / 0.25) ** 2) / 2) * (
+    1 + 7 * (_NOISE_SHARE[:, 0] == 0)
+)
+# Student's t with 5 degrees of freedom has this mean size, and counts for this many errors.
+_T_FREEDOM, _T_MEAN_SIZE, _T_ERRORS = 5, 0.949, 50
+_FARTHEST = 2**30
+
+
+@stored("forecasting.ErrorModel")
+@dataclass(frozen=True)
+class ErrorModel:
+    """One row for each series, or a single row for what they share.
+
+    `sizes` is σ s(h) at the `steps` h, and `powers` is γ. `quantiles` are those of ε at `LEVELS`,
+    and `trust` is their weight beside Student's t.
+    """
+
+    steps: Array
+    sizes: Array
+    powers: Array
+    quantiles: Array
+    trust: Array
+
+    @classmethod
+    def fit(cls, history: History, origins: Array, forecasts: Array, pooled: bool) -> "ErrorModel":
+        """From the `forecasts` (n_origins, n_series, horizon) that were made at `origins`."""
+        horizon, span = forecasts.shape[2], max(history.observed.shape[1] - origins[0], 1)
+        tested = np.arange(1, horizon + 1)
+        errors = (history.following(origins, horizon) - forecasts) / history.scale
+        errors[:, history.sporadic] = np.nan
+        known = np.isfinite(errors)
+        # The errors of nearby origins, and of nearby steps, share most of their shocks.
+        weights = known * np.minimum(span / len(origins) / tested, 1) / np.sqrt(tested)
+        absolute = np.where(known, np.abs(errors), 0)
+        covariates = _covariates(history, origins, np.where(known, forecasts, 0), pooled)
+
+        steps = np.unique([*tested, *2 ** np.arange(_FARTHEST.bit_length())])
+        powers, factors = np.zeros((1, len(covariates))), np.ones(errors.shape)
+        for _ in range(3):
+            sizes = _sizes(absolute / factors, weights, steps, pooled)
+            ratios = absolute / (factors * sizes[:, :horizon])
+            powers = _revise_powers(powers, ratios, weights, covariates, pooled)
+            factors = _factors(powers, covariates)
+        sizes = _sizes(absolute / factors, weights, steps, pooled)
+
+        standard = (errors / (factors * sizes[:, :horizon])).swapaxes(0, 1)
+        standard = np.where(np.isfinite(standard), standard, np.nan)
+        quantiles = row_quantiles(standard.reshape(1 if pooled else len(sizes), -1), LEVELS)[
+            ..., 0
+        ].T
+        count = weights.sum(axis=(0, 2))[:, None]
+        count = count.sum(keepdims=True) if pooled else count
+        # A mean error that the backtest could not see adds to the variance, as a drift's does.
+        sizes *= history.scale * (1 + np.minimum(steps, horizon) / span) ** 0.5
+        centred = quantiles - quantiles[:, [len(LEVELS) // 2]]
+        return cls(steps, sizes, powers, centred, count / (count + _T_ERRORS))
+
+    def deviations(self, history: History, forecast: Array, levels: Array, pooled: bool) -> Array:
+        """The quantiles of the error at `levels`: (n_levels, n_series, horizon)."""
+        end = np.array([history.observed.shape[1]])
+        ahead = history.n_since_reading[:, None] + np.arange(1, forecast.shape[1] + 1)
+        sizes = np.exp(
+            _interpolate(
+                np.log(ahead),
+                np.log(self.steps),
+                np.log(np.maximum(self.sizes, np.finfo(float).tiny)),
+            )
+        )
+        sizes *= _factors(self.powers, _covariates(history, end, forecast[None], pooled))[0]
+        seen = _interpolate(levels[None], LEVELS, self.quantiles)
+        assumed = special.stdtrit(_T_FREEDOM, levels) / _T_MEAN_SIZE
+        deviations = (self.trust * seen + (1 - self.trust) * assumed).T[..., None] * sizes
+        if (rows := history.sporadic).any():
+            counts = sporadic_quantiles(history.observed[rows], forecast[rows], levels)
+            deviations[:, rows] = counts - forecast[rows]
+        return deviations
+
+
+def _covariates(history: History, origins: Array, forecasts: Array, pooled: bool) -> Array:
+    """z: (3, n_origins, n_series, horizon)."""
+    X, horizon = history.filled, forecasts.shape[2]
+    mean = X.mean(axis=1, keepdims=True)
+    positive = (X.min(axis=1, keepdims=True) >= 0) & (mean > 0)
+    level = np.where(positive, np.maximum(forecasts, 0) / np.where(positive, mean, 1), 0.9)
+    recent, seasonal = history.volatility(horizon, pooled)
+    seasonal = seasonal[:, origins[:, None] + np.arange(horizon)].swapaxes(0, 1)
+    # Neither a forecast of 0 nor one after a quiet spell is exact.
+    return np.log(
+        np.stack(np.broadcast_arrays(level, recent.T[origins - 1, :, None], seasonal)) + 0.1
+    )
+
+
+def _factors(powers: Array, covariates: Array) -> Array:
+    return np.exp(np.sum(powers.T[:, None, :, None] * covariates, axis=0))
+
+
+def _sizes(errors: Array, weights: Array, steps: Array, pooled: bool) -> Array:
+    """The posterior σ s(h) at the `steps`, from absolute errors."""
+    totals, counts = np.sum(weights * errors, axis=0), weights.sum(axis=0)
+    shapes = np.sqrt(_NOISE_SHARE + (1 - _NOISE_SHARE) * steps ** (2 * _HURST))
+    tested = shapes[:, : errors.shape[2]].T
+    centre, strength = _size_prior(totals[:, 0], counts[:, 0], pooled)
+    count = counts.sum(axis=1, keepdims=True) + strength
+    sigmas = (totals @ (1 / tested) + strength * centre) / count + TINY
+    likelihood = -count * np.log(sigmas) - counts @ np.log(tested)
+    posterior = pooled_posterior(likelihood, _SHAPE_PRIOR, pooled)
+    log_sigma = np.sum(posterior * np.log(sigmas), axis=1, keepdims=True)
+    # The mean of the logarithm of an inverse gamma variable.
+    log_sigma += np.log(count + 1) - special.digamma(count + 1)
+    return np.exp(log_sigma + posterior @ np.log(shapes))
+
+
+def _size_prior(totals: Array, counts: Array, pooled: bool) -> tuple[float, float]:
+    """The usual error of one step in units of `History.scale`, and its weight in errors."""
+    seen = totals > 0
+    if not pooled or not seen.any():
+        return 1.0, 0.1
+    logs = np.log(totals[seen] / counts[seen])
+    between = max(logs.var() - np.mean(0.5 / counts[seen]), 0) + 1 / seen.sum() + 0.03
+    return float(np.median(np.exp(logs))), 1 / between
+
+
+def _revise_powers(
+    powers: Array, ratios: Array, weights: Array, covariates: Array, pooled: bool
+) -> Array:
+    """A step of Fisher scoring for γ, from the changes of z within each series."""
+    count = weights.sum(axis=(0, 2)) + TINY
+    centred = (
+        covariates - (np.einsum("kodh,odh->kd", covariates, weights) / count)[:, None, :, None]
+    )
+    weighted = centred * weights
+    score = pool(np.einsum("kodh,odh->dk", weighted, ratios), pooled)
+    information = pool(np.einsum("kodh,lodh->dkl", weighted, centred), pooled)
+    # Each power lies between 0 and 1, and has the mean and the precision of a uniform variable.
+    precision = 12 / (len(count) if pooled else 1)
+    score = score - precision * (powers - 0.5)
+    step = np.linalg.solve(information + precision * np.eye(len(covariates)), score[..., None])
+    return np.clip(powers + step[..., 0], 0, 1)
+
+
+def _interpolate(at: Array, knots: Array, table: Array) -> Array:
+    """Each row of `table`, linearly between the `knots`. Either may have a single row."""
+    position = np.interp(at, knots, np.arange(len(knots)))
+    left = np.minimum(position.astype(int), len(knots) - 2)
+    below, above = (np.take_along_axis(table, index, axis=1) for index in (left, left + 1))
+    return below + (above - below) * (position - left)

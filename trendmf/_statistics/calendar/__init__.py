@@ -1,0 +1,12 @@
+"""What the dates explain: holidays, the turn of the month, and the length of a month.
+
+`clock` reads the step of the dates and continues them. `rules` holds the candidate special days,
+and `holidays` those that the user names. `search` picks the rules that the data support, by the
+fit of `regression`. `model` has the equations, and ties these together.
+"""
+
+from trendmf._statistics.calendar.clock import future_clock
+from trendmf._statistics.calendar.model import Calendar, calendar_effect
+from trendmf._statistics.calendar.periods import with_calendar_periods
+
+__all__ = ["Calendar", "calendar_effect", "future_clock", "with_calendar_periods"]

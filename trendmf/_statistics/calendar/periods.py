@@ -1,0 +1,66 @@
+"""The periods that the dates propose: a day, a week and a year.
+
+A search needs two whole cycles, and has to allow for having tried every length. A length that is
+known beforehand counts from its second pass on, if the changes of that pass follow those of the
+first.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from trendmf._core.types import Array
+from trendmf._statistics.calendar.clock import calendar_periods
+from trendmf._statistics.effects import Link
+from trendmf._statistics.interpolation import observed_means
+from trendmf._statistics.pooling import TINY
+
+# Chance exceeds this many standard errors once in a hundred times.
+_SIGNIFICANT = 2.33
+# A period that was found within this share of a proposed one is that one.
+_NEAR = 0.04
+
+
+def with_calendar_periods(X: Array, found: Sequence[float], clock: Array) -> tuple[float, ...]:
+    """The periods `found` in X, corrected by those of the dates, and any others that repeat."""
+    periods, n = list(found), X.shape[1]
+    for proposed in calendar_periods(clock):
+        same = [p for p in periods if abs(p / proposed - 1) < _NEAR]
+        shorter = max((p for p in periods if p < proposed / 5), default=1)
+        if proposed < n - 1 and (same or _repeats(X, proposed, round(shorter))):
+            periods = [*(p for p in periods if p not in same), proposed]
+    return tuple(sorted(periods))
+
+
+def _repeats(X: Array, period: float, shorter: int) -> bool:
+    """Whether changes correlate with those of a cycle before, between means over `shorter` cycles.
+
+    A sharp season shows between short blocks, and a smooth one between longer ones.
+    """
+    X = X[:: 1 + len(X) // 200]
+    Y, lag = Link.of(X).transform(X), round(period / shorter) * shorter
+    for width in {shorter, shorter * max(round(period / shorter / 12), 1)}:
+        count = (X.shape[1] - lag) // width
+        if count < 4:
+            continue
+        later, earlier = (_changes(part[:, -count * width :], width) for part in (Y, Y[:, :-lag]))
+        size = np.sqrt(np.mean(later**2 + earlier**2, axis=1, keepdims=True) / 2) + 1e-9
+        later, earlier = later / size, earlier / size
+        correlation = np.sum(later * earlier) / (np.sum(later**2 + earlier**2) / 2 + TINY)
+        # The series may share their shocks, so they count as far as their changes differ.
+        overlap = (
+            np.sum((later @ later.T) * (earlier @ earlier.T))
+            / (np.sum(later**2) * np.sum(earlier**2) + TINY)
+            / (count - 1)
+        )
+        if correlation > max(0.25, np.tanh(_SIGNIFICANT * np.sqrt(1.5 * overlap))):
+            return True
+    return False
+
+
+def _changes(Y: Array, width: int) -> Array:
+    """Between the means of blocks of `width`, less their mean, and 0 at a gap."""
+    blocks = Y.reshape(len(Y), -1, width)
+    counts = np.sum(~np.isnan(blocks), axis=2)
+    changes = np.diff(np.nansum(blocks, axis=2) / np.where(2 * counts > width, counts, np.nan))
+    return np.nan_to_num(changes - observed_means(changes))
