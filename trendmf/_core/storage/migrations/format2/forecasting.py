@@ -1,12 +1,12 @@
 """`PanelForecaster`."""
 
-import numpy as np
-
 from trendmf._core.storage.layout import CLASS_KEY, Migration, State
 
 
 def _error_model(state: State) -> State:
     """The curve of sizes went on as a power of the step, and the errors were symmetric."""
+    import numpy as np  # The command line starts without it.
+
     sizes, far = state["sizes"], 2**30
     horizon = sizes.shape[1]
     return {
@@ -27,6 +27,8 @@ def _error_model(state: State) -> State:
 
 def _forecaster(state: State) -> State:
     """It knew no dates, and the effects of its regressors were straight lines through 0."""
+    import numpy as np
+
     if "coef_" not in state:
         return state
     slopes = state["coef_"][..., None]
