@@ -5,12 +5,13 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_array_equal
 
+from trendmf import SSA, TRMF, PanelForecaster
 from trendmf._statistics.outliers import OutlierScreen, is_robust
 from trendmf.datasets import fetch_ecg200, make_trends
 
 
-def flags(X):
-    return OutlierScreen.fit(X).flag(X)
+def flags(X, periods=None):
+    return OutlierScreen.fit(X, periods).flag(X)
 
 
 def sensors(d=8, n=400, seed=0, gaps=0.1):
@@ -174,3 +175,72 @@ def test_counts_that_tie_on_a_busy_day_are_no_sentinels(n_series):
     X = rng.poisson(3, (n_series, 300)).astype(float)
     X[:, 200] = rng.poisson(60, n_series)
     assert not OutlierScreen.fit(X).flag(X)[:, 200].any()
+
+
+def yearly_peaks(period, n_cycles, heights):
+    X = np.random.default_rng(1).normal(100, 3, (1, int(period * n_cycles)))
+    X[0, np.rint(10 + period * np.arange(n_cycles)).astype(int)] += heights
+    return X
+
+
+@pytest.mark.parametrize(
+    ("period", "n_cycles", "heights"),
+    [(52, 2, 100), (52, 3, [100, 70, 130]), (52, 3, -90), (365.25 / 7, 5, 100), (365, 3, 100)],
+)
+def test_a_peak_in_each_cycle_is_a_season_and_one_elsewhere_is_not(period, n_cycles, heights):
+    X = yearly_peaks(period, n_cycles, heights)
+    assert not flags(X, [period]).any()
+    X[0, 85] += 400
+    assert np.argwhere(flags(X, [period])).tolist() == [[0, 85]]
+
+
+def test_three_peaks_that_fill_the_record_need_no_period():
+    assert not flags(yearly_peaks(100, 3, 100), ()).any()
+
+
+@pytest.mark.parametrize("Model", [PanelForecaster, TRMF, SSA])
+def test_the_estimators_tell_the_screen_their_period(Model):
+    future = Model(period=52).fit(yearly_peaks(52, 2, 100)).forecast(12)
+    assert future[0, 10] > 130  # Without the peaks it would be 100.
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    "cycle",
+    [10 + 990 * np.sin(np.pi * np.arange(p) / p) ** 4 for p in (12, 24)]
+    + [np.array([10, 10, 1000, 1000, 1000, 1000, 1000])],
+    ids=len,
+)
+def test_a_reading_from_the_wrong_phase_is_flagged(cycle, sign):
+    rng, p = np.random.default_rng(0), len(cycle)
+    X = np.tile(cycle, (2, 40)) * np.linspace(1, 2, 40 * p) * rng.normal(1, 0.05, (2, 40 * p))
+    X[rng.random(X.shape) < 0.05] = np.nan
+    bad = [3 * p, 11 * p + p // 2, 24 * p, 37 * p + p // 2]
+    X[0, bad] = 1000, 10, 1500, 20
+    assert np.flatnonzero(flags(sign * X)).tolist() == bad
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_the_noise_is_that_of_the_level(direction):
+    rng, level = np.random.default_rng(0), np.clip(9000 * 0.9 ** np.arange(-60.0, 140), 9, 9000)
+    X = rng.poisson(level * rng.lognormal(0, 0.1, (3, 200))) * 1.0
+    X[0, 170] = 200
+    assert np.flatnonzero(flags(X[:, ::direction])[:, ::direction]).tolist() == [170]
+
+
+def test_the_flags_depend_neither_on_the_order_nor_on_the_units_of_many_series():
+    rng, cycle = np.random.default_rng(0), np.sin(np.arange(120) * np.pi / 6)
+    X = 10 + rng.uniform(0, 5, (400, 1)) * cycle + rng.standard_t(2, (400, 120)) / 2
+    order, units = (
+        rng.permutation(400),
+        rng.choice([-1, 1], (400, 1)) * rng.lognormal(0, 5, (400, 1)),
+    )
+    assert flags(X).sum() > 20
+    assert_array_equal(flags((X * units)[order]), flags(X)[order])
+
+
+def test_the_code_of_one_series_may_be_a_reading_of_another():
+    X = sensors(2, gaps=0)
+    X[0, 50:60], X[1] = -1, np.round(3 * (X[1] - 20))
+    assert (X[1] == -1).any()
+    assert np.flatnonzero(flags(X)).tolist() == list(range(50, 60))

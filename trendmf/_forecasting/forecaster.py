@@ -339,7 +339,7 @@ class PanelForecaster(Storable, BaseEstimator):
             rest = remove(self._effects(known), X)
             # A jump in a running total cannot be taken back.
             mendable = ~running_totals(X)[:, None]
-            outliers = OutlierScreen.fit(rest).flag(rest) & mendable
+            outliers = OutlierScreen.fit(rest, self.periods_).flag(rest) & mendable
             surges = find_surges(np.where(outliers, np.nan, rest), self.periods_) & mendable
             X, undated = (np.where(outliers | surges, np.nan, A) for A in (X, undated))
         self._n_outliers, self._n_surged = int(outliers.sum()), int(surges.any(axis=0).sum())

@@ -239,7 +239,8 @@ class SSA(BaseSSA):
         mask : boolean ndarray or data frame of shape (n_series, n_timestamps)
         """
         values, labels = check_series(self, X, reset=False)
-        screen = self._settings.screen or OutlierScreen.fit(draw_sample(values))
+        periods = self._settings.periods or None
+        screen = self._settings.screen or OutlierScreen.fit(draw_sample(values), periods)
         return labels.attach(map_series(screen.flag, values, values.shape[1:]).astype(bool))
 
     def forecast(self, horizon: int, method: str = "recurrent", *, X: Data = None) -> Data:

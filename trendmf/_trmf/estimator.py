@@ -333,7 +333,7 @@ class TRMF(ForecastingTRMF):
             check_warm_start(previous.solution, inputs, options.blocks, options.bayesian)
 
         sample = inputs.sample()
-        prepare = Preprocessor.fit(sample, self.scaling, self.scaling_axis, robust)
+        prepare = Preprocessor.fit(sample, self.scaling, self.scaling_axis, robust, options.periods)
         batches = Batches.of(inputs, sample, prepare)
         if not batches.sample.precisions.any():
             report_empty_series(range(d), d)

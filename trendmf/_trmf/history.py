@@ -56,7 +56,7 @@ class Recent:
         if robust:
             recent, judged = longer.last(n_new + 4 * REVISED), slice(-n_new - _UNDECIDED, None)
             values = np.where(recent.precisions > 0, recent.rest, np.nan)
-            outliers[:, judged] = OutlierScreen.fit(values).flag(values)[:, judged]
+            outliers[:, judged] = OutlierScreen.fit(values, ()).flag(values)[:, judged]
         return longer
 
     def shortened(self) -> "Recent":

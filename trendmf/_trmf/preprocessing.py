@@ -61,9 +61,16 @@ class Preprocessor:
     screen: OutlierScreen | None
 
     @classmethod
-    def fit(cls, sample: Inputs, scaling: str | None, axis: str, robust: bool) -> "Preprocessor":
+    def fit(
+        cls,
+        sample: Inputs,
+        scaling: str | None,
+        axis: str,
+        robust: bool,
+        periods: tuple[float, ...] | None = None,
+    ) -> "Preprocessor":
         known = apply_weights(sample.weights, sample.X)[0]
-        screen = OutlierScreen.fit(known) if robust else None
+        screen = OutlierScreen.fit(known, periods) if robust else None
         if screen is not None and scaling is not None:
             known = screen.as_gaps(known)
         return cls(Scaling.of(known, scaling, axis), screen)

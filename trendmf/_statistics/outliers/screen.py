@@ -1,33 +1,38 @@
 """Tells bad readings from real events."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+from trendmf._core.blocks import CACHE_ENTRIES, row_slices, rows_per_block
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
 from trendmf._core.validation import check_option
+from trendmf._statistics.outliers.expectations import Residuals, seasonal_models
 from trendmf._statistics.outliers.patterns import learn_patterns, without_patterns
+from trendmf._statistics.outliers.rhythm import COINCIDENCE, recurs
 from trendmf._statistics.outliers.sentinels import find_sentinels, mark_sentinels
 from trendmf._statistics.outliers.spikes import (
-    COINCIDENCE,
     MIN_OBSERVED,
     Spikes,
     has_jump,
     is_abrupt,
-    recurs,
     starts_level,
 )
 from trendmf._statistics.outliers.steps import find_shared_steps
+from trendmf._statistics.periods import find_periods
 
-_BLOCK_ENTRIES = 2**17
-_SAMPLE, _SAMPLE_ENTRIES = 256, 2**20
+_SAMPLE = 256
+# Periods that nobody gave are sought in this many series, and their last timestamps.
+_FEW, _RECENT = 8, 4096
+# Faint traces of an event are sought in this many series, beside all those that have a jump.
+_WITNESSES = 24
 # How many times harder an event may hit one series than the others that saw it.
 _UNEVENNESS = 3.0
-# Whatever the other series say, an outlier is three deviations from its own running median.
+# Whatever the other series say, an outlier is three deviations from its own past and future.
 _LEAST_STRENGTH = 1.5
 
 
@@ -44,27 +49,32 @@ class OutlierScreen:
 
     `sentinels` are the values that stand for a gap, and `patterns` the common movements.
     `events` is, at each timestamp, the strength of a spike that several series saw, or 0.
-    `shared_steps` are the timestamps at which most series jump.
+    `shared_steps` are the timestamps at which most series jump. The `periods` rise.
     """
 
     sentinels: Array
     patterns: Array
     events: Array
     shared_steps: tuple[int, ...] = ()
+    periods: tuple[float, ...] = ()
 
     @classmethod
-    def fit(cls, X: Array) -> "OutlierScreen":
-        """Learn from an even sample of the rows of X, in which NaN is a gap."""
-        d, n = X.shape
+    def fit(cls, X: Array, periods: Sequence[float] | None = None) -> "OutlierScreen":
+        """Learn from a sample of the rows of X, in which NaN is a gap. None finds the `periods`."""
+        n = X.shape[1]
         if n < MIN_OBSERVED:
             return cls(np.empty(0), np.empty((0, n)), np.zeros(n))
-        count = min(d, _SAMPLE, max(8, _SAMPLE_ENTRIES // n))
-        sample = np.asarray(X[np.linspace(0, d - 1, count).astype(int)], np.float64)
+        sample = _sample(X, min(_SAMPLE, rows_per_block(n, min_rows=_FEW)))
         sentinels = find_sentinels(sample)
         sample[np.isin(sample, sentinels)] = np.nan
-        own = Spikes.of(sample)
-        patterns = learn_patterns(np.where(own.suspect, np.nan, sample))
-        return cls(sentinels, patterns, _events(own.strengths), find_shared_steps(sample, own))
+        periods = find_periods(sample[:_FEW, -_RECENT:]) if periods is None else periods
+        seasons = tuple(sorted(period for period in periods if 2 <= period < n))
+        plain = Residuals.of(sample)
+        patterns = learn_patterns(np.where(plain.suspect, np.nan, sample))
+        witnesses = _has_jump(sample, seasons, patterns[:0])
+        witnesses[:_WITNESSES] = True
+        events = _events(Spikes.of(seasonal_models(sample[witnesses], seasons)).strengths)
+        return cls(sentinels, patterns, events, find_shared_steps(sample, plain.usual), seasons)
 
     def flag(self, X: Array) -> Array:
         """The mask of the outliers. At timestamps beyond those of `fit`, no event is known."""
@@ -72,13 +82,13 @@ class OutlierScreen:
         if n < MIN_OBSERVED:
             return np.isin(X, self.sentinels)
         if n != fitted:
-            flags = OutlierScreen(self.sentinels, np.empty((0, n)), np.zeros(n)).flag(X)
+            periods = tuple(period for period in self.periods if period < n)
+            alone = replace(self, patterns=np.empty((0, n)), events=np.zeros(n), periods=periods)
+            flags = alone.flag(X)
             return flags if n < fitted else np.hstack([self.flag(X[:, :fitted]), flags[:, fitted:]])
-        # Most series have no jump, and finding that out costs a fraction of the rest.
-        jumps = [has_jump(without_patterns(block, self.patterns)) for block in _blocks(X)]
-        flags, rows = np.isin(X, self.sentinels), np.flatnonzero(np.concatenate(jumps))
-        if len(rows):
-            flags[rows] = np.vstack([self._flag_block(block) for block in _blocks(X[rows])])
+        flags = np.empty(X.shape, dtype=bool)
+        for rows in row_slices(*X.shape, CACHE_ENTRIES):
+            flags[rows] = self._flag_block(np.asarray(X[rows], np.float64))
         return flags
 
     def as_gaps(self, X: Array) -> Array:
@@ -88,42 +98,42 @@ class OutlierScreen:
 
     def _flag_block(self, X: Array) -> Array:
         flags = mark_sentinels(X, self.sentinels)
-        suspects = np.where(flags, np.nan, X)
-        own = Spikes.of(suspects)
-        candidates = own.strengths > np.maximum(_UNEVENNESS * self.events, _LEAST_STRENGTH)
-        if len(kept := np.flatnonzero(candidates.any(axis=1))):
-            flags[kept] |= self._confirm(suspects[kept], own[kept], candidates[kept])
+        X = np.where(flags, np.nan, X)
+        if len(rows := np.flatnonzero(_has_jump(X, self.periods, self.patterns))):
+            flags[rows] |= self._test(X[rows])
         return flags
 
-    def _confirm(self, X: Array, own: Spikes, candidates: Array) -> Array:
-        """Those `candidates` that are large, abrupt, and neither a rhythm nor a new level."""
-        sizes, residuals = _measure(X, own, self.patterns)
-        large = candidates & (np.abs(sizes) > 1)
-        if not len(rows := np.flatnonzero(large.any(axis=1))):
-            return large
-        X, own, spikes = X[rows], own[rows], large[rows]
-        sizes, residuals = sizes[rows], residuals[rows]
-        # Steps that the patterns explain are no sign of a peak, so less is asked of those.
-        abrupt = is_abrupt(X, spikes) | (is_abrupt(residuals, spikes) & is_abrupt(X, spikes, 1.0))
-        large[rows] = abrupt & ~recurs(sizes) & ~starts_level(X, own)
-        return large
+    def _test(self, X: Array) -> Array:
+        models = seasonal_models(X, self.periods)
+        spikes = Spikes.of(models)
+        alone = spikes.strengths > np.maximum(_UNEVENNESS * self.events, _LEAST_STRENGTH)
+        if len(self.patterns):
+            trusted = np.where(models[0].suspect, np.nan, X)
+            spikes = Spikes.of([*models, Residuals.of(without_patterns(X, self.patterns, trusted))])
+        large = alone & (spikes.sizes > 1)
+        # Steps that the model explains are no sign of a peak, so less is asked of those.
+        abrupt = is_abrupt(spikes.rest, large) & is_abrupt(X, large, 1.0)
+        return abrupt & ~recurs(spikes.heights) & ~starts_level(X, models[0].errors)
 
 
-def _measure(X: Array, own: Spikes, patterns: Array) -> tuple[Array, Array]:
-    """The size of each spike, in the series or in its residuals from `patterns`; and those."""
-    if not len(patterns):
-        return own.sizes, X
-    residuals = without_patterns(X, patterns, np.where(own.suspect, np.nan, X))
-    left = Spikes.of(residuals, own.resolution)
-    # Where the patterns have a spike of their own, the series only had more or less of an event.
-    real = np.abs(left.deviations) / 2 > np.abs(own.deviations - left.deviations)
-    clearer = real & (np.abs(left.sizes) > np.abs(own.sizes))
-    return np.where(clearer, left.sizes, own.sizes), residuals
+def _has_jump(X: Array, periods: tuple[float, ...], patterns: Array) -> Array:
+    """Most series have no jump, and finding that out costs a fraction of the test."""
+    found = has_jump(without_patterns(X, patterns))
+    for lag in map(round, periods):
+        if X.shape[1] - lag >= MIN_OBSERVED:
+            found |= has_jump(X[:, lag:] - X[:, :-lag])
+    return found
 
 
-def _blocks(X: Array) -> Iterator[Array]:
-    step = max(1, _BLOCK_ENTRIES // X.shape[1])
-    return (np.asarray(X[start : start + step], np.float64) for start in range(0, len(X), step))
+def _sample(X: Array, count: int) -> Array:
+    """Some rows, in an order that depends neither on their order in X nor on their units."""
+    direction, keys = np.random.default_rng(0).normal(size=X.shape[1]), np.empty(len(X))
+    for rows in row_slices(*X.shape, CACHE_ENTRIES):
+        values = np.where(np.isfinite(X[rows]), X[rows], np.float64(0))
+        peaks = np.maximum(np.abs(values).max(axis=1, keepdims=True), np.finfo(float).tiny)
+        keys[rows] = np.abs(values / peaks @ direction)
+    # The later digits of a random projection are as good as random.
+    return np.array(X[np.argsort(10 * keys % 1, kind="stable")[:count]], np.float64)
 
 
 def _events(strengths: Array) -> Array:

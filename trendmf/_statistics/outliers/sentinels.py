@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from trendmf._core.types import Array
-from trendmf._statistics.outliers.spikes import keeps_time
+from trendmf._statistics.outliers.rhythm import keeps_time
 
 # With fewer other values, a series switches between states and any of them may be real.
 _MIN_DISTINCT = 5

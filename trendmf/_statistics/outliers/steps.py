@@ -9,16 +9,19 @@ import numpy as np
 
 from trendmf._core.types import Array
 from trendmf._statistics.interpolation import interpolate_gaps, last_before_gap
-from trendmf._statistics.outliers.spikes import MIN_OBSERVED, Spikes, has_jump
+from trendmf._statistics.outliers.spikes import LEAST_FACTOR, MIN_OBSERVED, has_jump
 from trendmf._statistics.shifts import CLEAR, find_shifts
 
 # Fewer series than this are too often missing together to carry a step for each other.
 _LEAST_SHARING = 4
 
 
-def find_shared_steps(X: Array, spikes: Spikes) -> tuple[int, ...]:
-    """The timestamps at which most series jump. Common factors follow such a step."""
-    counts = np.sum(np.abs(np.diff(interpolate_gaps(X))) > spikes.limit, axis=0)
+def find_shared_steps(X: Array, usual: Array) -> tuple[int, ...]:
+    """The timestamps at which most series jump by far more than their `usual` error.
+
+    Common factors follow such a step.
+    """
+    counts = np.sum(np.abs(np.diff(interpolate_gaps(X))) / LEAST_FACTOR > usual, axis=0)
     return tuple((1 + np.flatnonzero((2 * counts > len(X)) & (counts >= _LEAST_SHARING))).tolist())
 
 
