@@ -87,7 +87,7 @@ class OutlierScreen:
             flags = alone.flag(X)
             return flags if n < fitted else np.hstack([self.flag(X[:, :fitted]), flags[:, fitted:]])
         flags = np.empty(X.shape, dtype=bool)
-        for rows in row_slices(*X.shape, CACHE_ENTRIES):
+        for rows in row_slices(len(X), X.shape[1], CACHE_ENTRIES):
             flags[rows] = self._flag_block(np.asarray(X[rows], np.float64))
         return flags
 
@@ -128,7 +128,7 @@ def _has_jump(X: Array, periods: tuple[float, ...], patterns: Array) -> Array:
 def _sample(X: Array, count: int) -> Array:
     """Some rows, in an order that depends neither on their order in X nor on their units."""
     direction, keys = np.random.default_rng(0).normal(size=X.shape[1]), np.empty(len(X))
-    for rows in row_slices(*X.shape, CACHE_ENTRIES):
+    for rows in row_slices(len(X), X.shape[1], CACHE_ENTRIES):
         values = np.where(np.isfinite(X[rows]), X[rows], np.float64(0))
         peaks = np.maximum(np.abs(values).max(axis=1, keepdims=True), np.finfo(float).tiny)
         keys[rows] = np.abs(values / peaks @ direction)
