@@ -108,7 +108,9 @@ def test_counts_are_values_though_they_recur(widen):
             {"time": "depth"},
         ),
         (
-            LONG.assign(date=LONG["date"] + pd.to_timedelta(np.arange(36) * 7 % 36 * 5, "min")),
+            LONG.assign(
+                date=LONG["date"] + pd.to_timedelta(np.arange(36) * 7 % 36 * 5, "min")
+            ).sort_values("date"),
             "uneven.*`series='who'`",
             {"series": "who", "uneven": "snap"},
         ),
@@ -226,7 +228,7 @@ def test_series_read_at_different_moments_are_to_be_rounded(widen, seconds):
     table = LONG.assign(date=hours + pd.to_timedelta(np.repeat(seconds, 12), "s"))
     table = table.rename(columns={"who": "meter"})
     with pytest.raises(ValueError, match="different moments: `uneven='snap'`"):
-        widen(table)
+        open_source(table).table.on_grid()
     assert widen(table, uneven="snap").count().tolist() == [12, 12, 12]
 
 
@@ -275,7 +277,7 @@ def test_monthly_readings_on_other_days_are_rounded_to_their_months(widen, days)
         ends = table.assign(date=months + pd.offsets.MonthEnd(), id="b")
         table = pd.concat([table, ends])
     with pytest.raises(ValueError, match=r"step of 1 month.*`uneven='snap'`"):
-        widen(table)
+        open_source(table).table.on_grid()
     wide = widen(table, uneven="snap")
     assert_array_equal(wide.index.to_period("M"), months.to_period("M"))
     assert all(wide[name].tolist() == list(range(60)) for name in wide)

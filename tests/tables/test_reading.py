@@ -238,13 +238,6 @@ TEXT = "a,b\n5,1\n2,oops\n7,3\n"
         (TWICE, "duplicate", {"duplicates": "last"}, [0.5, 2.5]),
         (TWICE, "duplicate", {"time": "none"}, [0.5, 1.5, 2.5]),
         (
-            UNEVEN,
-            r"02:10' \(line 4\).*1 hour.*`uneven",
-            {"uneven": "snap"},
-            [0.5, 1.5, 2.5, 3.5, 4.5, np.nan, 5.5],
-        ),
-        (UNEVEN, "uneven", {"uneven": "keep"}, np.arange(6) + 0.5),
-        (
             column(["2024-01-01", "2024-01-02", "2042-01-03"]),
             "jump.*line 4.*`uneven",
             {"uneven": "keep"},
@@ -377,3 +370,12 @@ def test_many_lines_are_split_as_a_few_are(odd, ending):
     assert_array_equal(many.cells[:-1000], few.cells)
     assert_array_equal(many.rows[:-1000], few.rows)
     assert len(caught) == 2 * odd.endswith(",2")
+
+
+def test_uneven_times_stay_unless_a_grid_is_needed(read):
+    table = read(UNEVEN)
+    assert_array_equal(table.values, [np.arange(6) + 0.5])
+    with pytest.raises(ValueError, match=r"02:10' \(line 4\).*1 hour.*`step`.*`uneven"):
+        table.on_grid()
+    assert_array_equal(read(UNEVEN, uneven="keep").on_grid().values, table.values)
+    assert_array_equal(read(UNEVEN, uneven="snap").values, [[0.5, 1.5, 2.5, 3.5, 4.5, np.nan, 5.5]])

@@ -26,6 +26,8 @@ _INTERVALS = {"impute": "the missing values", "forecast": "the future"}
 _ABSENT: dict[str, Any] = dict.fromkeys(("rank", "basis", "tau", "window", "max_iter")) | {
     "period": [],
     "show": [],
+    "regressors": [],
+    "channels": [],
 }
 
 
@@ -169,6 +171,8 @@ def _add_reading_flags(add: Any) -> None:
         choices=CHOICES["uneven"],
         help="round uneven timestamps to a grid, or take each row as one step, repeated or not",
     )
+    add("--absent", type=float, metavar="VALUE", help="what a missing row stands for, such as 0")
+    add("--step", metavar="STEP", help="give the answer on a grid with this step, such as 1h or 7")
     add("--decimal", type=_decimal, metavar="{point,comma}", help="the decimal mark")
     add("--separator", type=_separator, metavar="CHARACTER", help="such as ';', tab or space")
     add("--encoding", metavar="NAME", help="such as cp1251")

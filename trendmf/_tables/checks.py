@@ -16,6 +16,8 @@ from trendmf._tables.parsing.labels import is_period
 from trendmf._tables.parsing.notes import TOTAL
 
 _SAMPLE = 200
+# Fewer missing rows change little, whatever they mean.
+_FEW_ROWS, _FEW_SHARE = 10, 0.05
 
 
 def warn_of_missing_codes(values: Array) -> None:
@@ -25,6 +27,21 @@ def warn_of_missing_codes(values: Array) -> None:
             f"{code:.12g} looks like a code for missing values: it fills "
             f"{(values == code).sum():,} cells and lies far from the other values. "
             f"If it is one, add `missing={code:.12g}`."
+        )
+
+
+def warn_of_ledger(values: Array, missing_rows: Array) -> None:
+    """Point out amounts that come close to zero but never reach it, where many rows are missing."""
+    count = np.count_nonzero(missing_rows)
+    if count < max(_FEW_ROWS, _FEW_SHARE * np.count_nonzero(~np.isnan(values))):
+        return
+    skipping = values[missing_rows.any(axis=1)]
+    lowest = np.nanmin(skipping, axis=1)
+    is_near = (lowest == 1) | (lowest < np.nanstd(skipping, axis=1))
+    if np.nanmin(values) > 0 and is_near.mean() > 0.5:
+        warn(
+            f"The table has no zeros, and no row for {count:,} values. These were taken for gaps. "
+            "If a missing row means that nothing was sold or counted, add `absent=0`."
         )
 
 

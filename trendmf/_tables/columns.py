@@ -1,8 +1,8 @@
 """Which columns of a long table name the series, and which holds their values."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
 
@@ -43,6 +43,10 @@ class Columns:
         shown = ", ".join(repr(self.titles[column]) for column in columns[:8])
         return shown + (f" and {len(columns) - 8:,} more" if len(columns) > 8 else "")
 
+    def titled(self, columns: list[int]) -> pd.DataFrame | None:
+        titles = pd.Index([self.titles[column] for column in columns], tupleize_cols=False)
+        return self.cells[columns].set_axis(titles, axis=1) if columns else None
+
     def is_titled(self, column: int, pattern: re.Pattern[str]) -> bool:
         return bool(pattern.fullmatch(str(self.titles[column])))
 
@@ -55,6 +59,27 @@ class Keys:
     groups: Array
     # Advice on another column that might name the series.
     hint: str = ""
+
+
+def set_aside(columns: Columns, options: ReadOptions) -> tuple[Columns, list[int], ReadOptions]:
+    """Take out the regressors, and count the channels among the values or the names."""
+    known = [columns.find(wanted, "regressors") for wanted in dict.fromkeys(options.regressors)]
+    for column in known:
+        is_given = str(columns.titles[column]) in map(str, [*options.value, *options.series])
+        if is_given or column not in (*columns.numeric, *columns.labels):
+            raise ValueError(
+                f"`regressors` names {columns.name([column])}, which holds the times, names or "
+                "values. Name other columns, or a copy of it."
+            )
+    channels = [columns.find(wanted, "channels") for wanted in options.channels]
+    if len(channels) > 1 or (set(channels) & set(columns.numeric) and not options.value):
+        options = replace(options, value=options.channels)
+    elif channels and options.series:
+        options = replace(options, series=list(dict.fromkeys([*options.series, *options.channels])))
+    numeric, labels = (
+        [c for c in cs if c not in known] for cs in (columns.numeric, columns.labels)
+    )
+    return replace(columns, numeric=numeric, labels=labels), known, options
 
 
 def codes_of(column: pd.Series) -> Array:
@@ -100,13 +125,20 @@ def find_keys(columns: Columns, times: Times | None, options: ReadOptions) -> Ke
 
     instants = times.instants if times else np.arange(n_rows)
     repeated = n_rows - instants.max() - 1 > FEW_REPEATS * n_rows
-    candidates = _candidates(columns, instants, repeated, options)
+
+    def is_uneven() -> bool:
+        return times is not None and times.timeline.off_grid is not None
+
+    candidates = _candidates(columns, instants, repeated, is_uneven, options)
     is_dated = times and times.stamps.local.dtype.kind == "M"
     warned = not (repeated or is_dated) and _looks_long(columns)
     one_value = len(options.value or set(columns.numeric) - set(candidates)) == 1
+    one_value = one_value or bool(options.channels)
     named = [c for c in candidates if columns.is_titled(c, SERIES_NAME)]
     if repeated:
         keys = _fewest_keys(columns, candidates, named, instants)
+    elif times and candidates and is_uneven():
+        keys = _keys_of_uneven(columns, candidates, named, times, one_value)
     else:
         keys = [c for c in named if one_value and _is_id(columns, c)]
     others = [c for c in (*named, *candidates) if c not in keys and candidates[c].any()]
@@ -117,6 +149,8 @@ def find_keys(columns: Columns, times: Times | None, options: ReadOptions) -> Ke
             f"If {columns.titles[others[0]]!r} tells different series apart, "
             f"give `series={titles if keys else titles[0]!r}`."
         )
+    if hint and not keys and not (repeated or options.uneven) and is_uneven():
+        raise ValueError(f"The timestamps are uneven. {hint} If not, give `series='none'`.")
     if (
         hint
         and not (keys or repeated or warned)
@@ -124,6 +158,21 @@ def find_keys(columns: Columns, times: Times | None, options: ReadOptions) -> Ke
     ):
         warn(f"Took the rows for successive steps. {hint} If not, give `series='none'`.")
     return Keys(keys, combine([candidates[key] for key in keys]) if keys else wide, hint)
+
+
+def _keys_of_uneven(
+    columns: Columns, candidates: dict[int, Array], named: list[int], times: Times, one_value: bool
+) -> list[int]:
+    """With no time repeated, a name shows by its title, or as the times start again with it."""
+    if sure := [c for c in named if (one_value if c in columns.numeric else _is_id(columns, c))]:
+        return sure if one_value or any(candidates[c].any() for c in sure) else []
+    utc = times.stamps.utc[times.codes]
+    restarts = utc[1:] < utc[:-1]
+    for column, codes in sorted(candidates.items(), key=lambda item: -item[1].max()):
+        changes = np.diff(codes) != 0
+        if changes.sum() == codes.max() and restarts.any() and not (restarts & ~changes).any():
+            return [column]
+    return []
 
 
 def _may_be_joined(columns: Columns, column: int, times: Times | None, one_value: bool) -> bool:
@@ -140,7 +189,11 @@ def _is_id(columns: Columns, column: int) -> bool:
 
 
 def _candidates(
-    columns: Columns, instants: Array, repeated: bool, options: ReadOptions
+    columns: Columns,
+    instants: Array,
+    repeated: bool,
+    uneven: Callable[[], bool],
+    options: ReadOptions,
 ) -> dict[int, Array]:
     """The codes of the columns whose cells recur as names do."""
     values = [columns.find(wanted, "value") for wanted in options.value]
@@ -158,7 +211,7 @@ def _candidates(
                 continue
             most = most if named else min(most, 2 * most_at_once)
         codes = codes_of(columns.cells[column])
-        most = len(codes) - 1 if named and repeated else most
+        most = len(codes) - 1 if named and (repeated or uneven()) else most
         if codes.max() < most and (named or codes.any()):
             found[column] = codes
     if not values and len(set(columns.numeric) - set(found)) == 0 and columns.numeric:

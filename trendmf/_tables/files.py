@@ -15,7 +15,7 @@ from trendmf._core.extras import require
 from trendmf._core.memory import check_fits
 from trendmf._core.types import Array
 from trendmf._tables.arrow import from_arrow
-from trendmf._tables.columns import FEW_REPEATS, Columns, Keys, find_keys, find_values
+from trendmf._tables.columns import FEW_REPEATS, Columns, Keys, find_keys, find_values, set_aside
 from trendmf._tables.frames import PandasSource, open_pandas
 from trendmf._tables.options import MAX_BYTES, ReadOptions, Report, check_size
 from trendmf._tables.parsing.dropping import without_dropped, without_totals
@@ -136,6 +136,8 @@ def _from_array(content: bytes, options: ReadOptions) -> TableFile:
         raise ValueError(f"Series {number} is empty. Mend it, or leave it out: `drop={number}`.")
     columns = Columns(pd.DataFrame(values), list(rows), list(range(len(rows))), [])
     keys = Keys([], np.zeros(len(values), dtype=int))
+    if options.regressors or options.channels:
+        raise ValueError("An npy file has no named columns for `regressors` or `channels`.")
     axis = make_axis(columns, keys, None, options)
     table = make_table(columns, keys, columns.numeric, values, axis, str, options, print)
     return TableFile(table, np.empty((0, len(rows)), dtype=object), transposed=transposed)
@@ -164,7 +166,15 @@ def _from_grid(grid: Grid, dialect: Dialect, options: ReadOptions, report: Repor
         options,
         series=series or [titles[layout.find(w, "series")[0]] for w in options.series],
         value=[titles[layout.find(wanted, "value")[0]] for wanted in options.value],
+        regressors=[titles[layout.find(w, "regressors")[0]] for w in options.regressors],
+        channels=[titles[layout.find(wanted, "channels")[0]] for wanted in options.channels],
     )
+    columns, known, options = set_aside(columns, options)
+    regressors = columns.titled(known)
+    for at, column in enumerate(known):
+        if regressors is not None and column in numeric:
+            cells = body.take(columns=np.array([column]))
+            regressors.isetitem(at, read_numbers(cells, dialect.separator, options)[0][:, 0])
     if times:
         _repeat_names(columns, times)
     keys = find_keys(columns, times, options)
@@ -186,11 +196,11 @@ def _from_grid(grid: Grid, dialect: Dialect, options: ReadOptions, report: Repor
     axis = make_axis(columns, keys, times, options)
     check_size(axis.length * body.cells.shape[1], "With its skipped timestamps, the table")
     quote = times.quote if times else lambda row: f"({body.name_row(row)})"
-    table = make_table(columns, keys, values, numbers, axis, quote, options, report)
+    table = make_table(columns, keys, values, numbers, axis, quote, options, report, regressors)
     if table.all_names.has_duplicates and not body.transposed:
         table = replace(table, all_names=_full_names(grid, layout.header, table))
     if not keys.columns and not options.value:
-        warn_of_unfitted(layout, [*values, *time_columns], numeric, codes)
+        warn_of_unfitted(layout, [*values, *time_columns, *known], numeric, codes)
     n_trailing = int((layout.header.rows > body.rows[-1]).sum())
     dialect = replace(dialect, decimal=decimal)
     return TableFile(table, layout.header.cells, dialect, body.transposed, n_trailing)

@@ -11,7 +11,7 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from trendmf._tables.checks import check_numbers, check_order, warn_of_named_rows
-from trendmf._tables.columns import Columns, find_keys, find_values
+from trendmf._tables.columns import Columns, find_keys, find_values, set_aside
 from trendmf._tables.frame_times import find_frame_times, is_typed_time, regular_axis, typed_times
 from trendmf._tables.options import ReadOptions, Report
 from trendmf._tables.parsing.kinds import COUNTER_NAME, SERIES_NAME, YEAR, Kind, kind_of
@@ -42,9 +42,10 @@ class PandasSource:
             numeric = [column for column in columns.numeric if column not in times.columns]
             labels = [column for column in columns.labels if column not in times.columns]
             columns = replace(columns, numeric=numeric, labels=labels)
+        columns, known, options = set_aside(columns, options)
         keys = find_keys(columns, times, options)
         if not times and not keys.columns and frame.index.dtype.kind in "iuf":
-            columns = self._columns(with_index=True)
+            columns, known, options = set_aside(self._columns(with_index=True), options)
             if options.time != "none":
                 if not options.series:
                     check_order(frame.index)
@@ -55,12 +56,15 @@ class PandasSource:
             warn_of_named_rows(columns, len(values))
 
         stated = times and times.columns == [0] and self.n_levels == 1 and not keys.columns
-        axis = regular_axis(frame.index) if stated else None
+        axis = regular_axis(frame.index) if stated and options.step is None else None
         axis = axis or make_axis(columns, keys, times, options)
         numbers = columns.cells[values].to_numpy(float, na_value=np.nan)
         numbers = without_codes(numbers, options.missing)
         quote = times.quote if times else lambda row: f"(row {row})"
-        self.table = make_table(columns, keys, values, numbers, axis, quote, options, report)
+        regressors = columns.titled(known)
+        self.table = make_table(
+            columns, keys, values, numbers, axis, quote, options, report, regressors
+        )
         if not keys.columns:
             names = frame.columns[np.array(values) - self.n_levels]
             self.table = replace(self.table, all_names=names)

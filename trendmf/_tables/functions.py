@@ -31,7 +31,9 @@ _REST = """plot : bool or path, default=False
     show : label or list of labels, default=None
         The series to draw. By default they are all drawn, or a few if there are many.
     **options
-        `missing`, `drop`, `series_in`, `duplicates`, `uneven` and `date_order`, as in
+        `absent` is the value that a missing row stands for, such as 0 in a ledger. `step`, such as
+        "1h" or 0.5, asks for the answer on a regular grid.
+        Also `missing`, `drop`, `series_in`, `duplicates`, `uneven` and `date_order`, as in
         :func:`read_table`."""
 
 
@@ -64,6 +66,8 @@ def read_table(
     drop: Any = None,
     duplicates: str | None = None,
     uneven: str | None = None,
+    absent: float | None = None,
+    step: Any = None,
     date_order: str | None = None,
     header: int | str | None = None,
     decimal: str | None = None,
@@ -96,6 +100,10 @@ def read_table(
         How to merge the rows of a repeated timestamp.
     uneven : {"snap", "keep"}, default=None
         Round uneven timestamps to their usual step, or take each as one step.
+    absent : float, default=None
+        The value that a missing row stands for, such as 0 in a ledger. By default it is a gap.
+    step : str, timedelta or float, default=None
+        Put the readings on a grid with this step, such as "1h", taking their mean in each step.
     date_order : {"dmy", "mdy", "ymd"}, default=None
         The order of day, month and year.
     header : int or "none", default=None
@@ -115,7 +123,8 @@ def read_table(
     -------
     pandas.DataFrame
         A column of floats for each series and a row for each timestamp, oldest first, whatever
-        the layout of the file. Skipped timestamps are rows of NaN.
+        the layout of the file. Skipped timestamps are rows of NaN. Only series that each have
+        uneven times of their own stay long, with columns for the series, the time and the value.
 
     Examples
     --------
@@ -132,7 +141,7 @@ def read_table(
         raise TypeError(f"path must be the name of a file, got {type(path).__name__}.")
     options = ReadOptions.checked(**arguments)
     file = _module("files").open_file(Path(path).expanduser(), options, lambda line: None)
-    frame = file.table.to_wide()
+    frame = _module("sources").as_frame(file.table)
     # The one-call functions must take these times as they were taken here.
     frame.attrs |= {"uneven": "keep"} if uneven == "keep" else {}
     return frame

@@ -6,7 +6,8 @@ it as its flag.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
-from numbers import Integral
+from math import inf
+from numbers import Integral, Real
 from typing import Any
 
 MAX_BYTES = 250_000_000
@@ -26,7 +27,7 @@ SYNONYMS: dict[str, dict[Any, Any]] = {
     "separator": {"tab": "\t", "\\t": "\t", "space": " "},
     "header": {"none": 0},
 }
-_LISTS = ("missing", "drop", "series", "value")
+_LISTS = ("missing", "drop", "series", "value", "regressors", "channels")
 
 # Takes one line that says what was found in a table.
 Report = Callable[[str], None]
@@ -44,6 +45,8 @@ class ReadOptions:
     drop: Sequence[Any] = ()
     duplicates: str | None = None
     uneven: str | None = None
+    absent: float | None = None
+    step: Any = None
     date_order: str | None = None
     header: int | None = None
     decimal: str | None = None
@@ -51,6 +54,9 @@ class ReadOptions:
     encoding: str | None = None
     sheet: str | int | None = None
     ignore_text: bool = False
+    # Columns that one job alone takes.
+    regressors: Sequence[Any] = ()
+    channels: Sequence[Any] = ()
 
     @classmethod
     def checked(cls, **given: Any) -> "ReadOptions":
@@ -72,6 +78,10 @@ class ReadOptions:
             raise ValueError(f"`header` must be a line number or 'none', got {options.header!r}.")
         if options.separator is not None and len(str(options.separator)) != 1:
             raise ValueError(f"`separator` must be one character, got {options.separator!r}.")
+        if not isinstance(options.absent, Real | None) or options.absent in (inf, -inf):
+            raise ValueError(f"`absent` must be a number, such as 0. Got {options.absent!r}.")
+        if options.step is not None and options.uneven:
+            raise ValueError("`step` and `uneven` each say what the grid is. Give only one.")
         return options
 
 

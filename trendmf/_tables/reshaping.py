@@ -8,7 +8,12 @@ import pandas as pd
 from trendmf._core.caller import warn
 from trendmf._core.memory import check_fits
 from trendmf._core.types import Array
-from trendmf._tables.checks import warn_of_missing_codes, warn_of_misspelt_names, warn_of_totals
+from trendmf._tables.checks import (
+    warn_of_ledger,
+    warn_of_missing_codes,
+    warn_of_misspelt_names,
+    warn_of_totals,
+)
 from trendmf._tables.columns import Columns, Keys, check_has_values, first_rows
 from trendmf._tables.options import ReadOptions, Report
 from trendmf._tables.parsing.labels import labels_at
@@ -22,9 +27,9 @@ _COPIES = 3
 def make_axis(columns: Columns, keys: Keys, times: Times | None, options: ReadOptions) -> TimeAxis:
     """The axis of the times or, with none, of the rows as they come."""
     if times:
-        if options.uneven != "snap":
-            _check_fits(int(keys.groups.max()) + 1, int(times.instants.max()) + 1)
         return place_rows(times, keys.groups if keys.columns else None, keys.hint, options)
+    if options.step is not None:
+        raise ValueError("`step` needs times, and none were found. Name their column with `time`.")
     slots = pd.Series(keys.groups).groupby(keys.groups).cumcount().to_numpy()
     length = int(slots.max()) + 1
     if keys.columns or 0 not in columns.labels:
@@ -46,9 +51,10 @@ def make_table(
     quote: Callable[[int], str],
     options: ReadOptions,
     report: Report,
+    regressors: pd.DataFrame | None = None,
 ) -> Table:
     """Gather `numbers`, of shape (n_rows, n_value_columns), into series."""
-    width, length = len(value_columns), axis.length
+    width, length, numbers_by_row = len(value_columns), axis.length, numbers
     n_groups = int(keys.groups.max()) + 1
     _check_fits(n_groups * width, length)
     names, groups = _sorted_names(columns, keys, value_columns, quote)
@@ -56,19 +62,27 @@ def make_table(
     present = np.zeros(n_groups * length, dtype=bool)
     present[positions] = True
     if shared := len(positions) - np.count_nonzero(present):
-        if not options.duplicates and not axis.rounded:
+        if not options.duplicates and (not axis.rounded or options.absent is not None):
             check_has_values(columns, value_columns, positions)
             raise ValueError(_describe_duplicate(positions, columns, keys, axis, quote))
         how = options.duplicates or "mean"
         merged = pd.DataFrame(numbers).groupby(positions)
         merged = merged.sum(min_count=1) if how == "sum" else merged.agg(how)
         numbers, positions = merged.to_numpy(), merged.index.to_numpy()
-        report(f"Merged {shared:,} rows into others of the same time, taking the {how}.")
+        note = f"Merged {shared:,} rows into others of the same time, taking the {how}."
+        if options.uneven == "snap" and not options.duplicates:
+            warn(f"{note} To keep every reading, leave out `uneven`, or choose with `duplicates`.")
+        else:
+            report(note)
     if skipped := length - np.count_nonzero(present.reshape(n_groups, length).any(axis=0)):
-        report(f"Added {skipped:,} skipped timestamps as gaps.")
+        meaning = "gaps" if options.absent is None else f"{options.absent:g}"
+        report(f"Added {skipped:,} skipped timestamps as {meaning}.")
 
     values = np.full((n_groups * length, width), np.nan)
     values[positions] = numbers
+    origin = length if regressors is None else _first_future_slot(values, present, length)
+    if options.absent is not None:
+        values[~present & (np.arange(len(present)) % length < origin)] = options.absent
     values = values.reshape(n_groups, length, width).transpose(0, 2, 1).reshape(-1, length)
     observed = ~np.isnan(values).all(axis=1)
     if not observed.any():
@@ -87,7 +101,21 @@ def make_table(
         keys.columns,
         value_columns,
         groups,
+        origin,
+        regressors,
+        options.absent,
+        lambda axis: make_table(
+            columns, keys, value_columns, numbers_by_row, axis, quote, options, report, regressors
+        ),
     )
+
+
+def _first_future_slot(values: Array, present: Array, length: int) -> int:
+    """The first slot after the last reading that has a row."""
+    observed = np.any(~np.isnan(values).reshape(-1, length, values.shape[1]), axis=(0, 2))
+    has_row = np.any(present.reshape(-1, length), axis=0)
+    end = length - int(observed[::-1].argmax())
+    return end + int(np.append(has_row[end:], True).argmax())
 
 
 def warn_of_faults(table: Table) -> None:
@@ -96,7 +124,11 @@ def warn_of_faults(table: Table) -> None:
         more = f" and {len(empty) - 5:,} more" if len(empty) > 5 else ""
         warn(f"No numbers in {', '.join(map(repr, empty[:5]))}{more}: not fitted.")
     warn_of_missing_codes(table.values)
+    if table.axis.uneven and not table.axis.uneven.are_shared:
+        return
     warn_of_totals(table.values, table.text_names)
+    if table.absent is None and table.axis.step:
+        warn_of_ledger(table.values, table.missing_rows())
     if table.key_columns:
         warn_of_misspelt_names(table.values, table.text_names)
 
@@ -146,7 +178,11 @@ def _describe_duplicate(
     first = quote(int((positions == positions[row]).argmax()))
     name = name_as_text(tuple(columns.cells.loc[row, keys.columns]))
     times, advice = axis.times_at(np.arange(2)), "Remove the row that is wrong."
-    if times.dtype.kind in "Mm" and times[1] - times[0] <= np.timedelta64(1, "h"):
+    if (
+        not axis.uneven
+        and times.dtype.kind in "Mm"
+        and times[1] - times[0] <= np.timedelta64(1, "h")
+    ):
         advice = (
             "If the clock was put back, as when summer time ends, `uneven='keep'` keeps both rows."
         )

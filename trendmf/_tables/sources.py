@@ -2,6 +2,7 @@
 
 import os
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -39,6 +40,9 @@ def open_source(data: Data, **given: Any) -> Source:
         raise TypeError(f"`{name}` is an argument of read_table: it applies to files.")
     if isinstance(data, pd.DataFrame | pd.Series) and data.attrs.get("uneven") == "keep":
         given = {"uneven": "keep", **given}
+    roles = data.attrs.get("roles") if isinstance(data, pd.DataFrame) else None
+    if roles and {roles["time"], *roles["series"], *roles["value"]} == set(data.columns):
+        given = roles | {name: value for name, value in given.items() if value is not None}
     options, report = ReadOptions.checked(**given), lambda line: None
     source: Source
     if _is(data, "xarray", "DataArray"):
@@ -59,6 +63,18 @@ def open_source(data: Data, **given: Any) -> Source:
         )
     warn_of_faults(source.table)
     return source
+
+
+def as_frame(table: Table) -> pd.DataFrame:
+    """What `read_table` gives."""
+    if uneven := table.axis.uneven:
+        if uneven.wanted:
+            return table.on_grid().to_wide()
+        with suppress(ValueError, MemoryError):
+            return table.on_grid().to_wide()
+        if not uneven.are_shared:
+            return table.to_long()
+    return table.to_wide()
 
 
 def answer(job: str, data: Data, options: dict[str, Any], **arguments: Any) -> Data:

@@ -4,7 +4,7 @@ A long table has many groups of rows and one column of values. A wide table is t
 group and many such columns. Each group has one series for each column of values.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -43,7 +43,7 @@ class Result:
 
 @dataclass(frozen=True)
 class Table:
-    """Series on a regular axis of time, with the cells that they came from."""
+    """Series on an axis of time, with the cells that they came from."""
 
     values: Array  # (n_series, n_timestamps), without the empty series
     all_names: pd.Index
@@ -54,6 +54,12 @@ class Table:
     key_columns: list[int]
     value_columns: list[int]
     groups: Array  # the group of each row, numbered in the order of the names
+    # The slot at which a forecast starts. Only a table with regressors has rows from there on.
+    origin: int
+    regressors: pd.DataFrame | None  # by row, under their titles
+    absent: float | None  # the value that a missing row stands for
+    # The same cells on another axis.
+    placed_on: Callable[[TimeAxis], "Table"]
 
     @cached_property
     def names(self) -> pd.Index:
@@ -67,6 +73,24 @@ class Table:
     def text_names(self) -> list[str]:
         return [name_as_text(name) for name in self.names]
 
+    def on_grid(self) -> "Table":
+        """The table on a regular axis, or the error that says how to get one."""
+        if not self.axis.uneven:
+            return self
+        return replace(self.placed_on(self.axis.uneven.grid()), all_names=self.all_names)
+
+    def spread(self, by_row: Array) -> Array:
+        """Floats or times of the rows, in the shape of `values`."""
+        cells = np.where(
+            self._row_at < 0,
+            np.array("nan" if by_row.dtype.kind == "f" else "NaT", by_row.dtype),
+            by_row[self._row_at],
+        )
+        return self._by_series(cells)
+
+    def _by_series(self, by_group: Array) -> Array:
+        return np.repeat(by_group, len(self.value_columns), axis=0)[self.is_observed]
+
     def quote_names(self, chosen: Array) -> str:
         """The first few series of a mask, for a message."""
         rows = np.flatnonzero(chosen)
@@ -79,6 +103,24 @@ class Table:
         if len(self.axis.columns) == 1:
             index = index.rename(self.titles[self.axis.columns[0]] or None)
         return pd.DataFrame(self.with_empty(self.values).T, index, self.all_names)
+
+    def to_long(self) -> pd.DataFrame:
+        """A row for each reading, with columns for its series, its time and its values."""
+        assert self.axis.uneven
+        rows, width = self._row_at[self._row_at >= 0], len(self.value_columns)
+        groups, slots = self.groups[rows], self.axis.slots[rows]
+        values = self.with_empty(self.values).reshape(-1, width, self.axis.length)[groups, :, slots]
+        keys = {self.titles[c] or "series": self.cells[c].array[rows] for c in self.key_columns}
+        time = self.titles[self.axis.columns[0]] if len(self.axis.columns) == 1 else None
+        frame = pd.DataFrame(keys | {time or "time": self.axis.uneven.index()[rows]})
+        frame[[self.titles[column] for column in self.value_columns]] = values
+        titles = list(frame.columns)
+        frame.attrs["roles"] = {
+            "series": list(keys),
+            "time": time or "time",
+            "value": titles[-width:],
+        }
+        return frame
 
     def with_empty(self, values: Array) -> Array:
         """Put the empty series back, as NaN or False."""
@@ -95,7 +137,11 @@ class Table:
         return self._result(labels, parts, self.groups, self.axis.slots, same_rows=True)
 
     def at_all_rows(self, parts: Parts) -> Result:
-        """A row for every timestamp from the first row of each group to its last."""
+        """A row for every timestamp of a grid from the first row of each group to its last."""
+        if self.axis.uneven:
+            rows = np.sort(self._row_at[self._row_at >= 0])
+            labels = {column: self.cells[column].take(rows) for column in self._label_columns}
+            return self._result(labels, parts, self.groups[rows], self.axis.slots[rows])
         groups, slots = self._in_order(self._covered())
         labels = self._labels(groups, slots, self._row_at[groups, slots], blanks=True)
         return self._result(labels, parts, groups, slots)
@@ -118,11 +164,18 @@ class Table:
 
     def gaps_to_fill(self) -> Array:
         """The gaps of `values` for which `at_all_rows` has a row."""
-        covered = np.repeat(self._covered(), len(self.value_columns), axis=0)
-        return covered[self.is_observed] & np.isnan(self.values)
+        return self._by_series(self._covered()) & np.isnan(self.values)
+
+    def missing_rows(self) -> Array:
+        """The entries of `values` that have no row, though earlier and later ones do."""
+        return self._by_series(self._covered() & (self._row_at < 0))
 
     def _covered(self) -> Array:
         present = self._row_at >= 0
+        if self.axis.uneven:
+            return present
+        if self.absent is not None and not np.isnan(self.absent):
+            return np.ones_like(present)
         started = np.maximum.accumulate(present, 1)
         return started & np.maximum.accumulate(present[:, ::-1], 1)[:, ::-1]
 
@@ -130,15 +183,16 @@ class Table:
         """The rows after the table. Labels that cannot be continued are left out, or blank."""
         horizon = next(iter(parts.values())).shape[1]
         groups, steps = self._in_order(np.ones((len(self._row_at), horizon), dtype=bool))
-        slots = self.axis.length + steps
-        labels = self._labels(groups, slots, np.full(len(slots), -1), blanks=blanks)
-        return self._result(labels, parts, groups, slots, first_slot=self.axis.length)
+        slots, rows = self.origin + steps, np.full(len(steps), -1)
+        if self.regressors is not None:
+            rows, blanks = self._row_at[groups, slots], True
+        labels = self._labels(groups, slots, rows, blanks=blanks)
+        return self._result(labels, parts, groups, slots, first_slot=self.origin)
 
     def has_all_rows(self) -> bool:
         """Whether `at_all_rows` would only put the rows in order."""
-        present = self._row_at >= 0
-        spans = present.shape[1] - present.argmax(axis=1) - present[:, ::-1].argmax(axis=1)
-        return bool(spans.sum() == present.sum() == len(self.cells) and not self.axis.rounded)
+        n_present = np.count_nonzero(self._row_at >= 0)
+        return bool(self._covered().sum() == n_present == len(self.cells) and not self.axis.rounded)
 
     def is_newest_first(self) -> bool:
         jumps = np.diff(self.axis.slots)[np.diff(self.groups) == 0]
@@ -151,10 +205,19 @@ class Table:
         if self.axis.step:
             first, last = map(_spell_time, self.times[[0, -1]])
             text += f", {first} to {last} in steps of {self.axis.step}"
-        gaps = np.isnan(self.values)
-        return f"{text}; " + (
-            f"{gaps.sum():,} missing ({gaps.mean():.1%})" if gaps.any() else "no gaps"
-        )
+        n_gaps, size = np.isnan(self.values).sum(), self.values.size
+        if uneven := self.axis.uneven:
+            n_gaps, size = self.gaps_to_fill().sum(), self._by_series(self._covered()).sum()
+            first, last = map(_spell_time, (uneven.shown.min(), uneven.shown.max()))
+            text = f"{n_series:,} series with {size:,} values at uneven times, {first} to {last}"
+        return f"{text}; " + (f"{n_gaps:,} missing ({n_gaps / size:.1%})" if n_gaps else "no gaps")
+
+    def index_at(self, groups: Array, slots: Array) -> pd.Index:
+        """The typed time of each group at its slot."""
+        if self.axis.uneven:
+            return self.axis.uneven.index()[self._row_at[groups, slots]]
+        distinct, positions = np.unique(slots, return_inverse=True)
+        return self.axis.index_at(distinct)[positions]
 
     def time_cells(self, slots: Array) -> dict[int, pd.Series]:
         """The columns of time at these slots: as in the table, or else written alike."""

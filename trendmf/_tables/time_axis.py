@@ -1,21 +1,33 @@
-"""The rows of a table placed on a regular axis of time."""
+"""The rows of a table placed in time: on a regular axis if they lie on one, or else as they are."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import timezone, tzinfo
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from trendmf._core.caller import warn
+from trendmf._core.memory import check_fits
 from trendmf._core.types import Array
 from trendmf._tables.options import ReadOptions
-from trendmf._tables.timeline import Stamps, Timeline, fit_timeline
+from trendmf._tables.rounding import is_within_day, read_step, round_to_step, snap
+from trendmf._tables.timeline import (
+    Stamps,
+    Timeline,
+    even_timeline,
+    fit_timeline,
+    resolution,
+    ticks_of,
+)
 
 _MAX_SLOTS_PER_TIME = 10
 _NOTABLE_SHARE_OF_GAPS = 0.25
+_FEW_STRAYS = 0.05
+# A grid of this length is fitted in seconds, however empty it is.
+_QUICK_LENGTH = 20_000
 _DAY = np.timedelta64(1, "D")
 
 
@@ -38,6 +50,26 @@ class Times:
         """A number for each row, which is the same for the rows of one instant."""
         return self.codes if self.are_distinct else pd.factorize(self.stamps.utc)[0][self.codes]
 
+    @cached_property
+    def timeline(self) -> Timeline:
+        """The grid that fits all the times best."""
+        return _fit(self.stamps, None)
+
+
+@dataclass(frozen=True)
+class Uneven:
+    """Times that are taken as they are. A slot then counts the times of a series, or of all."""
+
+    times: Array  # of each row
+    are_shared: bool
+    # The same as a picture shows them, and as an index holds them.
+    shown: Array
+    index: Callable[[], pd.Index]
+    # The axis of a job that needs a grid. It raises the error that names the remedy if none fits.
+    grid: Callable[[], "TimeAxis"]
+    # The grid that `step` wants the answer on, and its timestamps on the clock of `times`.
+    wanted: "tuple[TimeAxis, Array] | None" = None
+
 
 @dataclass(frozen=True)
 class TimeAxis:
@@ -55,6 +87,7 @@ class TimeAxis:
     step: str | None = None
     # Whether rows were moved to the nearest slot, so that their own times no longer hold.
     rounded: bool = False
+    uneven: Uneven | None = None
 
 
 def place_rows(times: Times, groups: Array | None, hint: str, options: ReadOptions) -> TimeAxis:
@@ -63,42 +96,164 @@ def place_rows(times: Times, groups: Array | None, hint: str, options: ReadOptio
     `groups` numbers the series of a long table. For a wide one, `hint` names a column that might
     make it long: taking the rows as they come would then join its series end to end.
     """
-    stamps, codes = times.stamps, times.codes
-    timeline = _fit(stamps, None)
-    if groups is not None:
-        longest = codes[groups == np.bincount(groups).argmax()]
-        jumps = np.diff(np.unique(timeline.slots[longest]))
-        if len(jumps) > 1 and (timeline.off_grid is not None or jumps.min() > 1):
-            # Series that are read at different moments share a step, but not its multiples.
-            timeline = _fit(stamps, longest) if np.median(jumps) > 1 else timeline
+    if options.step is not None:
+        return _with_step(times, groups, options)
+    timeline, is_sparse = times.timeline, False
+    if options.absent is not None:
+        timeline = _finest(times.stamps.local, timeline)
+    elif groups is not None:
+        timeline, is_sparse = _fit_series(times, groups, snaps=bool(options.uneven))
     if options.uneven == "keep":
         return _as_they_come(times, timeline, groups, merge=bool(options.duplicates))
+    if options.uneven and timeline.off_grid is not None:
+        timeline = snap(_clock(times, timeline), timeline, partial(_count_merged, times, groups))
+    grid = partial(_on_grid, times, timeline, groups, hint, options)
+    if options.uneven or options.absent is not None:
+        return grid()
+    jumps = np.diff(np.unique(timeline.slots))
+    if timeline.length > _MAX_SLOTS_PER_TIME * (len(jumps) + 1):
+        # One long jump is a wrong date rather than a way of sampling.
+        is_sparse = is_sparse or 2 * jumps.max() < timeline.length
+    if timeline.off_grid is None and not is_sparse:
+        return grid()
+    _warn_of_strays(times, timeline)
+    return _as_they_are(times, timeline, groups, grid)
+
+
+def _fit_series(times: Times, groups: Array, snaps: bool) -> tuple[Timeline, bool]:
+    """The grid of the series with most rows, and whether even they leave it nearly empty."""
+    timeline, counts = times.timeline, np.bincount(groups)
+    longest, is_sparse = counts.argmax(), False
+    if not snaps and 2 * counts.max() <= timeline.length and counts.max() > 1:
+        rows = counts[groups] == counts.max()
+        order = np.lexsort((timeline.slots[times.codes[rows]], groups[rows]))
+        slots = timeline.slots[times.codes[rows]][order].reshape(-1, counts.max())
+        is_sparse = np.ptp(slots, axis=1).mean() > _MAX_SLOTS_PER_TIME * (counts.max() - 1)
+        # Of equally long series the finest counts, so that the order of the rows does not.
+        finest = np.lexsort((np.ptp(slots, axis=1), np.diff(slots).min(axis=1)))[0]
+        longest = np.flatnonzero(counts == counts.max())[finest]
+    reference = times.codes[groups == longest]
+    jumps = np.diff(np.unique(timeline.slots[reference]))
+    is_coarser = len(jumps) > 1 and np.median(jumps) > 1
+    if is_coarser and (timeline.off_grid is not None or jumps.min() > 1):
+        # Series that are read at different moments share a step, but not its multiples.
+        timeline = _fit(times.stamps, reference)
+    return timeline, bool(is_sparse)
+
+
+def _finest(local: Array, timeline: Timeline) -> Timeline:
+    """A ledger skips so many days that its usual jump need not be its step."""
+    ticks = ticks_of(local)
+    if timeline.off_grid is None or not (unit := resolution(ticks)):
+        return timeline
+    if local.dtype.kind == "M" and np.ptp(local - local.astype("datetime64[D]")):
+        return timeline
+    return even_timeline(local.min(), np.rint(ticks / unit).astype(int), unit)
+
+
+def _count_merged(times: Times, groups: Array | None, slots: Array) -> int:
+    positions = slots[times.codes] + (0 if groups is None else groups * (slots.max() + 1))
+    return len(positions) - len(pd.unique(positions))
+
+
+def _on_grid(
+    times: Times, timeline: Timeline, groups: Array | None, hint: str, options: ReadOptions
+) -> TimeAxis:
     keep = hint or "`uneven='keep'` takes the times as they come, one step each."
-    if timeline.off_grid is not None and not options.uneven:
-        row = int((codes == timeline.off_grid).argmax())
+    if timeline.off_grid is not None and not options.uneven and options.step is None:
         other = f"{hint} If not, " if hint else f"{keep} Or "
         if groups is not None and times.instants.max() >= 1.5 * timeline.length:
             # Kept apart, the times of each series would be gaps in all the others.
             other = "The series were read at different moments: "
         raise ValueError(
-            f"The timestamps are uneven: {times.quote(row)} is off the usual step of "
-            f"{timeline.step}. {other}`uneven='snap'` rounds them to that step."
+            f"The timestamps are uneven: {_quote(times, timeline.off_grid)} is off the usual step "
+            f"of {timeline.step}. This needs a grid, so give its `step`. {other}`uneven='snap'` "
+            "rounds them to the usual step."
         )
     used, first = np.unique(timeline.slots, return_index=True)
     skipped = 1 - len(used) / timeline.length
     if skipped > _NOTABLE_SHARE_OF_GAPS:
         jump = int(np.diff(used).argmax())
-        span = " to ".join(times.quote(int((codes == c).argmax())) for c in first[jump : jump + 2])
-        if timeline.length > _MAX_SLOTS_PER_TIME * len(used) and not options.uneven:
+        span = " to ".join(_quote(times, code) for code in first[jump : jump + 2])
+        accepted = options.uneven or options.absent is not None or options.step is not None
+        is_vast = timeline.length > max(_MAX_SLOTS_PER_TIME**2 * len(used), _QUICK_LENGTH)
+        if is_vast or (timeline.length > _MAX_SLOTS_PER_TIME * len(used) and not accepted):
+            other = "give a longer `step`" if is_vast else "accept the gaps with `uneven='snap'`"
             raise ValueError(
                 f"The timestamps jump from {span}, which leaves mostly gaps. Correct them, or "
-                f"accept the gaps with `uneven='snap'`. {keep}"
+                f"{other}. {keep}"
             )
-        warn(
-            f"In steps of {timeline.step}, {skipped:.0%} of the timestamps are not in the table "
-            f"and were added as gaps, as from {span}. {keep}"
-        )
-    return _axis(times, timeline, timeline.slots[codes])
+        if options.absent is None:
+            warn(
+                f"In steps of {timeline.step}, {skipped:.0%} of the timestamps are not in the "
+                f"table and were added as gaps, as from {span}. {keep}"
+            )
+    return _axis(times, timeline, timeline.slots[times.codes])
+
+
+def _quote(times: Times, code: int) -> str:
+    return times.quote(int((times.codes == code).argmax()))
+
+
+def _warn_of_strays(times: Times, timeline: Timeline) -> None:
+    """Point out the few times that keep a table off its grid, and one jump that dwarfs the rest."""
+    clock = _clock(times, timeline)
+    distinct, first = np.unique(clock, return_index=True)
+    jumps, slots = np.diff(distinct), timeline.slots[first]
+    if len(jumps) > _MAX_SLOTS_PER_TIME and jumps.max() / np.ptp(distinct) > 0.9:
+        span = " to ".join(_quote(times, code) for code in first[jumps.argmax() :][:2])
+        warn(f"The timestamps jump from {span}, over most of their span. Check these two.")
+    elif timeline.off_grid is not None and timeline.length < 2 * len(distinct):
+        offsets = pd.Series(distinct - timeline.times_at(slots))
+        if offsets.value_counts(normalize=True).iloc[0] > 1 - _FEW_STRAYS:
+            warn(
+                f"{_quote(times, timeline.off_grid)} is off the usual step of {timeline.step}, so "
+                "the times were taken as they are and no row is added. `uneven='snap'` rounds "
+                "them to that step."
+            )
+
+
+def _with_step(times: Times, groups: Array | None, options: ReadOptions) -> TimeAxis:
+    """The times as they are, with the grid that the answer is wanted on."""
+    step = read_step(options.step, times.stamps.local)
+    own = replace(times.timeline, in_last_zone=times.stamps.zoned and is_within_day(step))
+    timeline = replace(round_to_step(_clock(times, own), step), in_last_zone=own.in_last_zone)
+    if own.off_grid is None and np.array_equal(own.slots, timeline.slots):
+        return _on_grid(times, times.timeline, groups, "", options)
+    grid = partial(_on_grid, times, timeline, groups, "", options)
+    if options.absent is not None:
+        return grid()
+    n_series = 1 if groups is None else groups.max() + 1
+    check_fits(10 * n_series * timeline.length, f"A grid of {step}", "Give a longer `step`.")
+    layout = _axis(times, timeline, timeline.slots[times.codes])
+    wanted = timeline.times_at(np.arange(timeline.length))
+    return _as_they_are(times, own, groups, grid, (layout, wanted))
+
+
+def _as_they_are(
+    times: Times,
+    timeline: Timeline,
+    groups: Array | None,
+    grid: Callable[[], TimeAxis],
+    wanted: tuple[TimeAxis, Array] | None = None,
+) -> TimeAxis:
+    """Series share their slots only if that leaves the longest of them at least half full."""
+    clock = _clock(times, timeline)[times.codes]
+    are_shared = groups is None or times.instants.max() < 2 * np.bincount(groups).max()
+    axis = _as_they_come(times, timeline, groups, merge=True)
+    origin = times.stamps.origin
+    shown = times.stamps.local[times.codes] if origin is None else clock - origin
+    uneven = Uneven(clock, are_shared, shown, partial(axis.index_at, axis.slots), grid, wanted)
+    slots = axis.slots
+    if not are_shared:
+        slots = pd.Series(slots).groupby(groups).rank(method="dense").to_numpy(int) - 1
+    return replace(axis, slots=slots, length=int(slots.max()) + 1, step=None, uneven=uneven)
+
+
+def _clock(times: Times, timeline: Timeline) -> Array:
+    """The stamps on the clock that the timeline goes by."""
+    stamps = times.stamps
+    return stamps.utc + _last_offset(stamps) if timeline.in_last_zone else stamps.local
 
 
 def _fit(stamps: Stamps, reference: Array | None) -> Timeline:
@@ -107,7 +262,7 @@ def _fit(stamps: Stamps, reference: Array | None) -> Timeline:
     if not stamps.zoned:
         return timeline
     by_clock = timeline.off_grid is None
-    if by_clock and (np.diff(np.unique(stamps.local)) >= _DAY).all():
+    if by_clock and (timeline.size is None or (np.diff(np.unique(stamps.local)) >= _DAY).all()):
         return timeline
     in_utc = fit_timeline(stamps.utc + _last_offset(stamps), reference)
     if in_utc.off_grid is not None:
@@ -182,8 +337,7 @@ def _as_they_come(times: Times, timeline: Timeline, groups: Array | None, merge:
     else:
         slots = _one_each_in_groups(utc, groups)
     stamps = times.stamps.take(times.codes)
-    shown = stamps.utc + _last_offset(stamps) if timeline.in_last_zone else stamps.local
-    known = shown[np.unique(slots, return_index=True)[1]]
+    known = _clock(times, timeline)[times.codes][np.unique(slots, return_index=True)[1]]
 
     def times_at(at: Array) -> Array:
         later = timeline.times_at(timeline.length + np.maximum(at - len(known), 0))

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import tzinfo
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,11 @@ ORIGIN = np.datetime64("2000-01-01", "us")
 _TOLERANCE = 0.02
 _MONTH_DAYS = 365.25 / 12
 _DAY = np.timedelta64(1, "D")
+_MINUTE = np.timedelta64(1, "m")
+_WEEK = np.timedelta64(7, "D")
+_WEEKS_TO_TELL = 3
+_MOST_SKIPPED = 0.25
+_FEWEST_ROUNDED = 30
 _UNITS = {"week": 604800, "day": 86400, "hour": 3600, "minute": 60, "second": 1}
 
 
@@ -47,6 +53,8 @@ class Timeline:
     off_grid: int | None = None
     # Whether all the times have the offset from UTC of the last one.
     in_last_zone: bool = False
+    # The length of every step, in the ticks of the times. Months and timetables have none.
+    size: float | None = None
 
     @property
     def length(self) -> int:
@@ -66,20 +74,49 @@ def fit_timeline(times: Array, reference: Array | None = None) -> Timeline:
     If `reference` gives the positions of some of the times, their step is that of the grid.
     """
     if times.dtype.kind != "M":
-        slots, step, off_grid = _fit_steps(times, reference)
-        return Timeline(slots, lambda at: _numbers(times, at * step), f"{step:g}", off_grid)
+        return _fixed(times, reference)
     timeline = _monthly(times) or _working_days(times) or _fixed(times, reference)
     has_holes = timeline.off_grid is not None or timeline.length > len(np.unique(times))
     if has_holes and reference is None:
-        timeline = _by_calendar(times) or timeline
+        timeline = _by_calendar(times) or _timetable(times, timeline) or timeline
     if timeline.off_grid is not None and (months := _about_monthly(times, reference)):
         return replace(months, off_grid=timeline.off_grid)
     return timeline
 
 
-def _numbers(times: Array, distances: Array) -> Array:
-    whole = times.dtype.kind == "i"
-    return times.min() + (np.rint(distances).astype(times.dtype) if whole else distances)
+def ticks_of(times: Array) -> Array:
+    """The distances from the earliest time, as numbers."""
+    elapsed = times - times.min()
+    return elapsed.astype(np.int64) if elapsed.dtype.kind == "m" else elapsed
+
+
+def resolution(ticks: Array) -> float:
+    """The largest length of which all ticks are multiples, or 0 if they have many decimals."""
+    if ticks.dtype.kind != "f":
+        return float(np.gcd.reduce(ticks))
+    for scale in 10.0 ** np.arange(10):
+        if np.abs(ticks * scale - np.rint(ticks * scale)).max() < 1e-4:
+            return float(np.gcd.reduce(np.rint(ticks * scale).astype(np.int64)) / scale)
+    return 0.0
+
+
+def even_timeline(
+    first: Any, slots: Array, size: float, off_grid: int | None = None, unit: float = 1
+) -> Timeline:
+    """The times `first + slot * size`. Unless they are floats, they are rounded to `unit` ticks."""
+    tick = np.ones((), np.asarray(first - first).dtype)
+
+    def times_at(at: Array) -> Array:
+        if tick.dtype.kind == "f":
+            return first + at * size
+        return first + (np.rint(at * size / unit) * unit).astype(np.int64) * tick
+
+    step = f"{size:g}"
+    if tick.dtype.kind == "m":
+        seconds = round(size) * tick / np.timedelta64(1, "s")
+        name = next((name for name, length in _UNITS.items() if seconds % length == 0), "second")
+        step = _count(seconds / _UNITS[name], name)
+    return Timeline(slots, times_at, step, off_grid, size=size)
 
 
 def _fit_steps(ticks: Array, reference: Array | None = None) -> tuple[Array, float, int | None]:
@@ -101,14 +138,45 @@ def _fit_steps(ticks: Array, reference: Array | None = None) -> tuple[Array, flo
 
 
 def _fixed(times: Array, reference: Array | None) -> Timeline:
-    tick = np.ones((), (times[:1] - times[:1]).dtype)
-    slots, step, off_grid = _fit_steps((times - times.min()) // tick, reference)
-    seconds = round(step) * tick / np.timedelta64(1, "s")
-    unit = next((unit for unit, size in _UNITS.items() if seconds % size == 0), "second")
-    name = _count(seconds / _UNITS[unit], unit)
-    return Timeline(
-        slots, lambda at: times.min() + np.rint(at * step).astype(int) * tick, name, off_grid
-    )
+    ticks = ticks_of(times)
+    slots, step, off_grid = _fit_steps(ticks, reference)
+    timeline = even_timeline(times.min(), slots, step, off_grid)
+    if off_grid is None and (step.is_integer() or ticks.dtype.kind == "f"):
+        return timeline
+    return _rounded(times, step) or timeline
+
+
+def _rounded(times: Array, step: float) -> Timeline | None:
+    """Even steps that their last digit cannot hold, such as 1/48,000 s in microseconds."""
+    distinct, inverse = np.unique(times, return_inverse=True)
+    ticks = ticks_of(distinct)
+    unit = resolution(ticks)
+    if len(ticks) < _FEWEST_ROUNDED or not 0 < 3 * unit <= step:
+        return None
+    if times.dtype.kind == "M" and not ((distinct - distinct[0]) % _MINUTE).any():
+        return None  # Minutes and days are meant as they are written.
+    slots, size = count_steps(ticks, step)
+    is_fraction = abs(size / unit - round(size / unit)) * slots[-1] > 2
+    # Rounding errors spread over one unit. The rest allows for the error of the slope.
+    if not is_fraction or np.ptp(ticks - slots * size) > 1.25 * unit:
+        return None
+    timeline = even_timeline(distinct[0], slots[inverse], size, unit=unit)
+
+    def times_at(at: Array) -> Array:
+        known = np.minimum(np.searchsorted(slots, at), len(slots) - 1)
+        return np.where(slots[known] == at, distinct[known], timeline.times_at(at))
+
+    return replace(timeline, times_at=times_at)
+
+
+def count_steps(ticks: Array, step: float) -> tuple[Array, float]:
+    """A slot of its own for each of some rising ticks, and the step that fits those slots best."""
+    jumps = np.diff(ticks).astype(float)
+    single = jumps[np.abs(jumps / step - 1) < 0.5]
+    multiples = np.maximum(np.rint(jumps / (single.mean() if len(single) else step)), 1)
+    slots = np.concatenate([[0], np.cumsum(multiples)]).astype(int)
+    centred = slots - slots.mean()
+    return slots, float(centred @ ticks / (centred @ centred))
 
 
 def _monthly(times: Array) -> Timeline | None:
@@ -147,6 +215,8 @@ def _about_monthly(times: Array, reference: Array | None) -> Timeline | None:
     """Readings on any day of their month, from which a fixed number of days would drift away."""
     own = np.unique(times if reference is None else times[reference])
     jumps = np.diff(own) / _DAY / _MONTH_DAYS
+    if not len(jumps):
+        return None
     step = jumps[jumps < 1.6 * np.median(jumps)].mean()  # Without the skipped months.
     if abs(step / max(round(step), 1) - 1) > 0.05:  # Four weeks are 8% short of a month.
         return None
@@ -186,7 +256,7 @@ def _by_calendar(times: Array) -> Timeline | None:
     index = pd.DatetimeIndex(distinct, freq="infer")
 
     def run(name: str, length: int) -> Array:
-        return pd.date_range(index[0], periods=length, freq=name).to_numpy("datetime64[us]")
+        return pd.date_range(index[0], periods=length, freq=name).to_numpy(distinct.dtype)
 
     names = [name for name in (index.freqstr, "SMS", "SME") if name]
     # The first dates rule most steps out, before the whole run is made.
@@ -196,6 +266,40 @@ def _by_calendar(times: Array) -> Timeline | None:
         return None
     step = "half a month" if names[0].startswith("SM") else f"the frequency {names[0]!r}"
     return Timeline(slots, lambda at: run(names[0], at.max() + 1)[at], step)
+
+
+def _timetable(times: Array, plain: Timeline) -> Timeline | None:
+    """The same times in every week, such as office hours, of which some may have been skipped."""
+    distinct = np.unique(times)
+    days = distinct.astype("datetime64[D]")
+    monday = np.busday_offset(days[0], 0, roll="backward", weekmask="Mon")
+    elapsed = distinct - monday
+    week, clocks = np.unique(elapsed % _WEEK), np.unique(elapsed % _DAY)
+    if np.ptp(days) < _WEEKS_TO_TELL * _WEEK:
+        # Too short to tell a day off from a holiday: Monday to Friday are open, all at one time.
+        seen = np.unique(week // _DAY)
+        weekend = len(clocks) > 1 and (seen < 5).all() and np.ptp(days) >= len(seen) * _DAY
+        opened = np.arange(5) if weekend else np.arange(7)
+        week, repeats = (opened[:, None] * _DAY + clocks).ravel(), len(distinct) / len(clocks)
+    else:
+        repeats = len(distinct) / len(week)
+    if repeats < _WEEKS_TO_TELL - 0.5 or (len(clocks) == 1 and plain.off_grid is None):
+        return None
+
+    def positions(elapsed: Array) -> Array:
+        return elapsed // _WEEK * len(week) + np.searchsorted(week, elapsed % _WEEK)
+
+    first, last = positions(elapsed[[0, -1]])
+    skipped, closed = 1 - len(distinct) / (last - first + 1), 1 - (last - first + 1) / plain.length
+    # The closed times must be too many to be rows that were skipped at the same times by chance.
+    if skipped > _MOST_SKIPPED or (plain.off_grid is None and closed < max(2 * skipped, 1 / 8)):
+        return None
+
+    def times_at(at: Array) -> Array:
+        weeks, position = np.divmod(at + first, len(week))
+        return monday + weeks * _WEEK + week[position]
+
+    return Timeline(positions(times - monday) - first, times_at, "a weekly timetable")
 
 
 def _count(number: float, unit: str) -> str:

@@ -164,12 +164,13 @@ def _cells(frame: pd.DataFrame, dialect: Dialect) -> Array:
 def _frame(file: TableFile, result: Result) -> pd.DataFrame:
     """The result of a text file with types: one column of times, then labels and numbers."""
     table, frame = file.table, result.cells.set_axis(_titles(file, result), axis=1)
-    if table.axis.step:
+    if table.axis.step or table.axis.uneven:
         timed = np.isin(result.columns, table.axis.columns)
         title = frame.columns[timed][0] if timed.sum() == 1 and not file.transposed else ""
         frame = frame.loc[:, ~timed]
-        slots, positions = np.unique(result.slots, return_inverse=True)
-        frame.insert(timed.argmax(), title or "time", table.axis.index_at(slots)[positions], True)
+        frame.insert(
+            timed.argmax(), title or "time", table.index_at(result.groups, result.slots), True
+        )
     if frame.columns.has_duplicates:
         name = frame.columns[frame.columns.duplicated()][0]
         raise ValueError(

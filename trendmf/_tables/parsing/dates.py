@@ -12,7 +12,7 @@ from trendmf._core.types import Array
 from trendmf._tables.parsing.grid import Grid
 from trendmf._tables.parsing.kinds import CLOCK, DURATION, STAMP
 from trendmf._tables.parsing.months import WORD, month_names, month_number
-from trendmf._tables.timeline import ORIGIN, Stamps, Writer, fit_timeline
+from trendmf._tables.timeline import ORIGIN, Stamps, Writer, fit_timeline, in_ticks
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _THREE_NUMBERS = re.compile(r"\d\d?(\D+)\d\d?(\D+)(\d+)")
@@ -38,8 +38,9 @@ def read_stamps(grid: Grid, order: str | None) -> Stamps:
     """Read one column of dates, with or without times, or a column of each."""
     cells = grid.cells
     if cells.shape[1] == 1 and all(map(_ISO.fullmatch, set(cells[:, 0]))):
-        times = pd.to_datetime(cells[:, 0], format="ISO8601", errors="coerce").to_numpy(_TIME)
+        times = pd.to_datetime(cells[:, 0], format="ISO8601", errors="coerce").to_numpy()
         check_read(grid, 0, np.isnat(times))
+        times = in_ticks(times)
         return Stamps(times, times, _writer([_stamp_format(max(cells[:, 0], key=len), "ymd")]))
     if cells.shape[1] == 1 and not any(map(has_date, cells[:50, 0])):
         return _read_clocks_alone(grid)
@@ -256,6 +257,7 @@ def _writer(formats: list[str], months: Sequence[str] = (), *, ends_at_24: bool 
         if ends_at_24 and time == time.normalize():
             time, layout = time - _DAY, layout.replace("%H", "24")
         month = months[time.month - 1] if months else ""
+        layout = layout.replace("%f", f"%f{time.nanosecond:03}") if time.nanosecond else layout
         return time.strftime(layout.format(quarter=time.quarter, month=month))
 
     return lambda times: [[spell(t, layout) for layout in formats] for t in pd.DatetimeIndex(times)]
