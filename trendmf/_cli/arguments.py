@@ -103,6 +103,20 @@ def _add_model_flags(command: str, add: Any) -> None:
             metavar="N",
             help="steps ahead; default: a tenth of the length, at most 24",
         )
+        add(
+            "--quantiles",
+            type=_shares,
+            action="extend",
+            metavar="SHARES",
+            help="add these, such as 0.1,0.5,0.9",
+        )
+        add("--regressors", **_repeatable("COLUMN", "a column whose future is in the last rows"))
+        add(
+            "--holidays",
+            type=_holidays,
+            metavar="CODE",
+            help="a country or region such as ES or US-CA, or dates with commas between them",
+        )
     if command in _INTERVALS:
         add(
             "--coverage",
@@ -218,6 +232,14 @@ def _share(text: str) -> float:
     if not 0 < share < 1:
         raise argparse.ArgumentTypeError(f"expected a share such as 0.8 or 80%, got {text!r}")
     return share
+
+
+def _shares(text: str) -> list[float]:
+    return [_share(part.strip()) for part in text.split(",")]
+
+
+def _holidays(text: str) -> str | list[str]:
+    return [part.strip() for part in text.split(",")] if text[:1].isdecimal() else text
 
 
 def _line(text: str) -> int:

@@ -1,12 +1,11 @@
 """What `trendmf forecast` says of how far to trust it."""
 
 import warnings
-from typing import Any
 
 import numpy as np
 
 from trendmf._core.base import format_table
-from trendmf._tables.table import Table
+from trendmf._tables.jobs import Answer
 from trendmf.metrics import backtest
 
 _ORIGINS = 3
@@ -15,22 +14,33 @@ _MOST_SERIES = 500
 _SHORTEST = 8
 
 
-def describe_backtest(model: Any, table: Table, horizon: int, coverage: float | None) -> str:
+def describe_backtest(answer: Answer, coverage: float | None) -> str:
     """Forecast the end of the table from its past, beside the seasonal naive forecast."""
-    d, n = table.values.shape
+    model, horizon = answer.model, answer.parts[""].shape[1]
+    values = answer.table.values[:, : answer.table.origin]
+    d, n = values.shape
     if n < _SHORTEST:
         return "No backtest: the series are too short to hide their ends."
     # At least two thirds of the timestamps are left to fit on.
     steps = min(horizon, n // 3)
     origins = min(_ORIGINS, n // 3 // steps)
     rows = np.linspace(0, d - 1, min(d, _MOST_SERIES)).astype(int)
+    known = {
+        name: a[rows, :, :n] if a.ndim == 3 else a[..., :n] for name, a in answer.known.items()
+    }
     period = list(model.periods_) or None if hasattr(model, "periods_") else model.period
     try:
         with warnings.catch_warnings():
             # They would speak of the shortened table, as of a series that starts after an origin.
             warnings.simplefilter("ignore")
             scores = backtest(
-                model, table.values[rows], steps, origins, coverage=coverage or 0.8, period=period
+                model,
+                values[rows],
+                steps,
+                origins,
+                coverage=coverage or 0.8,
+                period=period,
+                **known,
             )
     except ValueError as error:
         return f"No backtest, as the shortened table cannot be fitted: {error}"

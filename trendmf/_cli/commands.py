@@ -68,14 +68,13 @@ def _trend(file: TableFile, estimator: Any, arguments: Namespace) -> _Outcome:
     if not arguments.tau and (answer.model.tau_ is None or 2 * answer.model.tau_ > length):
         tau = min(50, length // 10 + 2)
         note += f" It follows fast changes too; for slow ones alone, add --tau {tau}."
-    return answer, series_output(file, file.table.at_all_rows(answer.parts)), note
+    return answer, series_output(file, answer.table.at_all_rows(answer.parts)), note
 
 
 def _impute(file: TableFile, estimator: Any, arguments: Namespace) -> _Outcome:
-    table = file.table
-    answer = jobs.impute(
-        table, estimator, arguments.coverage, arguments.limit, arguments.limit_area
-    )
+    limits = arguments.limit, arguments.limit_area
+    answer = jobs.impute(file.table, estimator, arguments.coverage, *limits, by_calendar=True)
+    table = answer.table
     gaps = int(table.gaps_to_fill().sum())
     count = int((np.isnan(table.values) & ~np.isnan(answer.parts[""])).sum())
     note = f"Filled {count:,} gaps." if gaps else "There was no gap to fill."
@@ -87,9 +86,9 @@ def _impute(file: TableFile, estimator: Any, arguments: Namespace) -> _Outcome:
 
 
 def _outliers(file: TableFile, estimator: Any, arguments: Namespace) -> _Outcome:
-    table = file.table
-    answer = jobs.outliers(table, estimator)
-    flagged = answer.parts[""]
+    answer = jobs.outliers(file.table, estimator, by_calendar=True)
+    table, flagged = answer.table, answer.parts[""]
+    assert answer.expected
     rows, slots = np.nonzero(flagged)
     times = [cells.reset_index(drop=True) for cells in table.time_cells(slots).values()]
     if len(times) > 1:
@@ -99,7 +98,7 @@ def _outliers(file: TableFile, estimator: Any, arguments: Namespace) -> _Outcome
             "series": np.array(table.text_names, dtype=object)[rows],
             "time": times[0] if times else slots + 1,
             "value": table.values[flagged],
-            "expected": jobs.expected_values(table, answer.model, flagged)[flagged],
+            "expected": answer.expected()[flagged],
         }
     )
     note = f"Outliers: {len(rows):,}, in {len(set(rows)):,} of {len(flagged):,} series."
@@ -113,19 +112,20 @@ def _forecast(file: TableFile, estimator: Any, arguments: Namespace) -> _Outcome
         raise ValueError(
             f"The forecast would pass the limit of {MAX_VALUES:,} values. Give a shorter --horizon."
         )
-    answer = jobs.forecast(table, arguments.horizon, arguments.coverage, estimator)
-    horizon = answer.parts[""].shape[1]
+    asked = {"quantiles": arguments.quantiles, "holidays": arguments.holidays}
+    answer = jobs.forecast(table, arguments.horizon, arguments.coverage, estimator, **asked)
+    table, horizon = answer.table, answer.parts[""].shape[1]
     note = f"Forecast to a horizon of {horizon:,}"
     note += "." if arguments.horizon else "; --horizon changes it."
     result = table.at_next_rows(answer.parts, blanks=not table.key_columns)
-    tested = describe_backtest(answer.model, table, horizon, arguments.coverage)
+    tested = describe_backtest(answer, arguments.coverage)
     return answer, series_output(file, result), f"{tested}\n\n{note}"
 
 
 def _decompose(file: TableFile, estimator: Any, arguments: Namespace) -> _Outcome:
     answer = jobs.decompose(file.table, estimator)
     note = "Each series is the sum of its trend, oscillations and rest."
-    return answer, series_output(file, file.table.at_all_rows(answer.parts)), note
+    return answer, series_output(file, answer.table.at_all_rows(answer.parts)), note
 
 
 def _cluster(file: TableFile, estimator: Any, arguments: Namespace) -> _Outcome:

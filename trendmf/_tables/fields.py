@@ -18,7 +18,13 @@ class FieldSource:
     """The other dimensions are flattened for the fit, and come back in the result."""
 
     def __init__(self, field: Any, options: ReadOptions, report: Report) -> None:
-        if options.series or options.value or options.drop or options.series_in:
+        if (
+            options.series
+            or options.value
+            or options.regressors
+            or options.drop
+            or options.series_in
+        ):
             raise ValueError(
                 "Every point of a DataArray is a series. Give only `time`, and select with .sel()."
             )

@@ -282,6 +282,10 @@ def forecast(
     horizon: int | None = None,
     coverage: float | None = None,
     *,
+    quantiles: Any = None,
+    regressors: Any = None,
+    holidays: Any = None,
+    period: Any = None,
     time: Any = None,
     series: Any = None,
     value: Any = None,
@@ -296,9 +300,20 @@ def forecast(
     ----------
     {table}
     horizon : int, default=None
-        The number of steps ahead. None is a tenth of the length, and at most 24.
+        The number of steps ahead. None is a tenth of the length, and at most 24; or, with
+        `regressors`, the number of timestamps for which the table gives their future.
     coverage : float, default=None
         Add an interval that should hold this share of the future values, such as 0.8.
+    quantiles : list of floats, default=None
+        Add these quantiles of the future values, such as [0.1, 0.5, 0.9].
+    regressors : label or list of labels, default=None
+        Columns of numbers, flags or categories that act on the values, such as prices. Their
+        future is in the last rows of the table, where the values to forecast are empty.
+    holidays : str or list of dates, default=None
+        A code of the `holidays` package, such as "ES" or "US-CA", or the dates themselves. Two
+        years of daily data or more show their special days without it.
+    period : float or list of floats, default=None
+        The length of a known cycle, in steps. By default the dates and the data tell.
     {columns}
     estimator : estimator with `forecast`, default=None
         A copy of it is fitted. None is ``PanelForecaster()``.
@@ -308,7 +323,8 @@ def forecast(
     -------
     same kind as `table`
         The next rows, with their dates. With `coverage`, each column "sales" is followed by
-        "sales lower" and "sales upper". A Series then becomes a frame, and a DataArray gets the
+        "sales lower" and "sales upper", and with `quantiles` by "sales q0.1" and so on. A Series
+        then becomes a frame, and a DataArray gets the
         coordinates `lower` and `upper`.
 
     Examples
@@ -319,13 +335,16 @@ def forecast(
     >>> list(future.columns), str(future.index[0])
     (['sales', 'sales lower', 'sales upper'], '2024-01')
     """
-    options |= {"time": time, "series": series, "value": value}
+    options |= {"time": time, "series": series, "value": value, "regressors": regressors}
     return _answer(
         "forecast",
         table,
         options,
         horizon=horizon,
         coverage=coverage,
+        quantiles=quantiles,
+        holidays=holidays,
+        period=period,
         estimator=estimator,
         plot=plot,
         show=show,

@@ -1,13 +1,14 @@
 """Each job on a table: its default estimator, what that finds, and the picture of it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
+from sklearn.utils.validation import has_fit_parameter
 
 import trendmf
 from trendmf._core.caller import ExtrapolationWarning, muted, warn
@@ -15,8 +16,12 @@ from trendmf._core.inputs import Labels
 from trendmf._core.memory import check_horizon
 from trendmf._core.types import Array
 from trendmf._core.validation import check_coverage
+from trendmf._forecasting.backtest import check_quantiles
 from trendmf._tables import pictures
 from trendmf._tables.gaps import choose_gaps, warn_of_guesses
+from trendmf._tables.options import as_list
+from trendmf._tables.regressors import read_regressors
+from trendmf._tables.special_days import WithoutSpecialDays
 from trendmf._tables.table import Parts, Table
 
 _PARTS = ["trend", "oscillations", "rest"]
@@ -26,10 +31,16 @@ _FORECAST_COPIES = 12
 
 @dataclass(frozen=True)
 class Answer:
+    # The table that the parts belong to: the given one, or its cells on a grid.
+    table: Table
     model: Any
     parts: Parts
     # Draws the series at these positions, or a choice of its own, and returns the figure.
     draw: Callable[[list[int]], Any]
+    # Of outliers: the series with each of them filled as if it were a gap.
+    expected: Callable[[], Array] | None = None
+    # Of a forecast: what the model was told of the past and the future.
+    known: dict[str, Array] = field(default_factory=dict)
 
 
 def default_estimator(job: str) -> Any:
@@ -47,9 +58,9 @@ def default_estimator(job: str) -> Any:
 
 
 def denoise(table: Table, estimator: Any = None) -> Answer:
-    model = _fit(_prepare(table, estimator, "denoise"), table)
-    trend = model.denoise(table.values)
-    return Answer(model, {"": trend}, partial(pictures.draw_trends, table, model, trend))
+    table, model = _prepare(table, estimator, "denoise")
+    trend = _fit(model, table).denoise(table.values)
+    return Answer(table, model, {"": trend}, partial(pictures.draw_trends, table, model, trend))
 
 
 def impute(
@@ -58,59 +69,104 @@ def impute(
     coverage: float | None = None,
     limit: int | None = None,
     limit_area: str | None = None,
+    by_calendar: bool = False,
 ) -> Answer:
-    model, gaps = _prepare(table, estimator, "impute"), choose_gaps(table, limit, limit_area)
+    table, model = _prepare(table, estimator, "impute")
+    gaps = choose_gaps(table, limit, limit_area)
     _check_interval(model, "impute_interval", coverage)
+    ordinary = WithoutSpecialDays(table, (by_calendar or estimator is None) and bool(gaps.any()))
     # The estimator knows neither the names of the series nor which of its fills are kept.
     with muted(ExtrapolationWarning):
-        parts = {"": _fit(model, table).impute(table.values)}
+        fills = _fit(model, table, ordinary.values).impute(ordinary.values)
+        parts = {"": ordinary.restore(fills)}
         if coverage:
-            parts["lower"], parts["upper"] = model.impute_interval(table.values, coverage=coverage)
+            ends = model.impute_interval(ordinary.values, coverage=coverage)
+            parts["lower"], parts["upper"] = ordinary.restore_interval(fills, ends, coverage)
     parts = {name: np.where(gaps, part, table.values) for name, part in parts.items()}
     warn_of_guesses(table, gaps, getattr(model, "n_components_", 0))
-    return Answer(model, parts, partial(pictures.draw_fills, table, parts))
+    return Answer(table, model, parts, partial(pictures.draw_fills, table, parts))
 
 
-def outliers(table: Table, estimator: Any = None) -> Answer:
-    model = _fit(_prepare(table, estimator, "outliers"), table)
-    flagged = model.outliers(table.values)
+def outliers(table: Table, estimator: Any = None, by_calendar: bool = False) -> Answer:
+    table, model = _prepare(table, estimator, "outliers")
+    ordinary = WithoutSpecialDays(table, by_calendar or estimator is None)
+    with muted(ExtrapolationWarning):
+        flagged = ordinary.outliers(_fit(model, table, ordinary.values))
+
+    def expected() -> Array:
+        with muted(ExtrapolationWarning):
+            return ordinary.restore(model.impute(np.where(flagged, np.nan, ordinary.values)))
 
     def draw(shown: list[int]) -> Any:
-        return pictures.draw_outliers(table, flagged, expected_values(table, model, flagged), shown)
+        return pictures.draw_outliers(table, flagged, expected(), shown)
 
-    return Answer(model, {"": flagged}, draw)
-
-
-def expected_values(table: Table, model: Any, flagged: Array) -> Array:
-    """The series with each outlier filled as if it were a gap."""
-    with muted(ExtrapolationWarning):
-        return model.impute(np.where(flagged, np.nan, table.values))
+    return Answer(table, model, {"": flagged}, draw, expected)
 
 
 def forecast(
-    table: Table, horizon: int | None = None, coverage: float | None = None, estimator: Any = None
+    table: Table,
+    horizon: int | None = None,
+    coverage: float | None = None,
+    estimator: Any = None,
+    quantiles: Any = None,
+    **settings: Any,
 ) -> Answer:
-    d, n = table.values.shape
-    horizon = int(np.clip(n // 10, 1, 24)) if horizon is None else horizon
-    horizon = check_horizon(horizon, d, _FORECAST_COPIES)
-    model = _prepare(table, estimator, "forecast")
+    """`settings` are arguments of the estimator, such as `period`. None leaves one as it is."""
+    table, model = _prepare(table.on_grid(), estimator, "forecast")
+    d, n = len(table.values), table.origin
+    if horizon is None:
+        horizon = table.axis.length - n or int(np.clip(n // 10, 1, 24))
+    levels = [] if quantiles is None else check_quantiles(as_list(quantiles)).tolist()
+    horizon = check_horizon(horizon, d, _FORECAST_COPIES + 4 * len(levels))
     _check_interval(model, "forecast_interval", coverage)
+    if levels and not hasattr(model, "forecast_quantiles"):
+        raise ValueError(f"{type(model).__name__} gives no `quantiles`. Ask for a `coverage`.")
+    _configure(model, settings)
     _check_dates(table, horizon)
-    parts = {"": _fit(model, table).forecast(horizon)}
+    known = known_ahead(table, model, horizon)
+    past, future = ({name: a[..., part] for name, a in known.items()} for part in np.s_[:n, n:])
+    parts = {"": _fit(model, table, table.values[:, :n], **past).forecast(horizon, **future)}
+
+    def interval(share: float) -> tuple[Array, Array]:
+        return model.forecast_interval(horizon, share, **future)
+
     if coverage:
-        parts["lower"], parts["upper"] = model.forecast_interval(horizon, coverage)
-    return Answer(model, parts, partial(pictures.draw_forecast, table, model, parts[""], coverage))
+        parts["lower"], parts["upper"] = interval(coverage)
+    if levels:
+        found = model.forecast_quantiles(horizon, levels, **future)
+        parts |= {f"q{level:g}": part for level, part in zip(levels, found, strict=True)}
+    bands = interval if hasattr(model, "forecast_interval") else None
+    draw = partial(pictures.draw_forecast, table, parts[""], bands, coverage)
+    return Answer(table, model, parts, draw, known=known)
+
+
+def known_ahead(table: Table, model: Any, horizon: int) -> dict[str, Array]:
+    """The dates and the regressors of the past and the future, as arguments of the model."""
+    known = read_regressors(table, horizon)
+    if not all(has_fit_parameter(model, name) for name in known):
+        raise ValueError(f"{type(model).__name__} takes no `regressors`. Use the default method.")
+    if table.dates is not None and has_fit_parameter(model, "times"):
+        known["times"] = table.axis.times_at(np.arange(table.origin + horizon))
+    return known
+
+
+def _configure(model: Any, settings: dict[str, Any]) -> None:
+    for name, value in settings.items():
+        if value is not None and name not in getattr(model, "get_params", dict)():
+            raise ValueError(f"{type(model).__name__} takes no `{name}`. Use the default method.")
+        if value is not None:
+            model.set_params(**{name: value})
 
 
 def decompose(table: Table, estimator: Any = None) -> Answer:
-    model = _fit(_prepare(table, estimator, "decompose"), table)
-    parts = model.decompose(table.values, "auto")
+    table, model = _prepare(table, estimator, "decompose")
+    parts = _fit(model, table).decompose(table.values, "auto")
     named = dict(zip(_PARTS, parts.transpose(1, 0, 2), strict=True))
-    return Answer(model, named, partial(pictures.draw_parts, table, model, parts, _PARTS))
+    return Answer(table, model, named, partial(pictures.draw_parts, table, model, parts, _PARTS))
 
 
 def cluster(table: Table, n_clusters: int | str = "auto", estimator: Any = None) -> Answer:
-    model = _prepare(table, estimator, "cluster", "fit_predict")
+    table, model = _prepare(table, estimator, "cluster", "fit_predict")
     if n_clusters != "auto":
         model.set_params(n_clusters=n_clusters)
     d, wanted = len(table.values), n_clusters if isinstance(n_clusters, int) else None
@@ -129,31 +185,35 @@ def cluster(table: Table, n_clusters: int | str = "auto", estimator: Any = None)
     if groups.max() == 1 and getattr(model, "n_clusters", None) == "auto":
         warn("The series form no clear groups. To split them anyway, give `n_clusters=2`.")
     return Answer(
-        model, {"": groups}, lambda shown: pictures.draw_groups(table, model, groups[order])
+        table, model, {"": groups}, lambda shown: pictures.draw_groups(table, model, groups[order])
     )
 
 
-def _prepare(table: Table, estimator: Any, job: str, method: str | None = None) -> Any:
+def _prepare(
+    table: Table, estimator: Any, job: str, method: str | None = None
+) -> tuple[Table, Any]:
     if table.axis.length < 2:
         raise ValueError(
             "A series needs more than one timestamp. Check the layout, with `series_in`."
         )
     if estimator is None:
-        return default_estimator(job)
+        return table.on_grid(), default_estimator(job)
     if isinstance(estimator, type) or not hasattr(estimator, method or job):
         raise TypeError(
             f"estimator must be an instance with the method {method or job}, such as "
             f"{default_estimator(job)!r}. Got {estimator!r}."
         )
-    return clone(estimator, safe=False)
+    return table.on_grid(), clone(estimator, safe=False)
 
 
-def _fit(model: Any, table: Table) -> Any:
+def _fit(model: Any, table: Table, values: Array | None = None, **known: Array) -> Any:
     """Our own estimators get the names too, for their summaries and warnings."""
-    named = pd.DataFrame(table.values, table.text_names, copy=False)
+    values = table.values if values is None else values
+    named = pd.DataFrame(values, table.text_names, copy=False)
     # Series that are named by dates, such as days of hours, would look transposed.
     is_clear = not Labels.of(named, "X").sign_of_transpose(named.shape)
-    model.fit(named if is_clear and type(model).__module__.startswith("trendmf.") else table.values)
+    is_ours = type(model).__module__.startswith("trendmf.")
+    model.fit(named if is_clear and is_ours else values, **known)
     return model
 
 
@@ -171,8 +231,13 @@ def _check_dates(table: Table, horizon: int) -> None:
             raise ValueError(
                 f"{horizon:,} steps reach past the year 9999. Give a shorter `horizon`."
             )
-    unseen = (~np.isnan(table.values[:, ::-1])).argmax(axis=1)
-    if (ended := unseen > max(horizon, table.axis.length / 10)).any():
+    unseen = (~np.isnan(table.values[:, : table.origin][:, ::-1])).argmax(axis=1)
+    if unseen.min() and table.regressors is None:
+        warn(
+            f"The last {unseen.min():,} timestamps have no values, and the forecast starts after "
+            "them. If they are the future, remove them or name what they hold with `regressors`."
+        )
+    elif (ended := unseen > max(horizon, table.axis.length / 10)).any():
         more = f", and so do {ended.sum() - 1:,} more" if ended.sum() > 1 else ""
         warn(
             f"The series {table.text_names[ended.argmax()]!r} ends {unseen[ended.argmax()]:,} "

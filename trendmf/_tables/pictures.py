@@ -1,6 +1,6 @@
 """The picture of each job, with the names and times of its table."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -180,16 +180,19 @@ def _close_up(marked: Array) -> int:
 
 
 def draw_forecast(
-    table: Table, model: Any, future: Array, coverage: float | None, shown: list[int]
+    table: Table,
+    future: Array,
+    interval: Callable[[float], Any] | None,
+    coverage: float | None,
+    shown: list[int],
 ) -> Any:
     """A fan chart, or the one interval that was asked for."""
     horizon, shares = future.shape[1], [coverage] if coverage else _FAN
-    intervals = None
-    if hasattr(model, "forecast_interval"):
-        intervals = {share: model.forecast_interval(horizon, share) for share in shares}
-    times = table.axis.times_at(np.arange(table.axis.length + horizon))
+    intervals = {share: interval(share) for share in shares} if interval else None
+    times = table.axis.times_at(np.arange(table.origin + horizon))
+    past = table.values[:, : table.origin]
     display = ForecastDisplay(
-        table.values, future, intervals=intervals, names=table.text_names, times=times
+        past, future, intervals=intervals, names=table.text_names, times=times
     )
     return display.plot(series=shown or _choose(np.ones(len(future)))).figure_
 

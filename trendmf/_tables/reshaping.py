@@ -72,9 +72,10 @@ def make_table(
         note = f"Merged {shared:,} rows into others of the same time, taking the {how}."
         if options.uneven == "snap" and not options.duplicates:
             warn(f"{note} To keep every reading, leave out `uneven`, or choose with `duplicates`.")
-        else:
+        elif options.step is None or options.duplicates:
             report(note)
-    if skipped := length - np.count_nonzero(present.reshape(n_groups, length).any(axis=0)):
+    skipped = length - np.count_nonzero(present.reshape(n_groups, length).any(axis=0))
+    if skipped and options.step is None:
         meaning = "gaps" if options.absent is None else f"{options.absent:g}"
         report(f"Added {skipped:,} skipped timestamps as {meaning}.")
 

@@ -24,7 +24,7 @@ def snap(times: Array, timeline: Timeline, count_merged: Callable[[Array], int])
     ticks, first = ticks_of(times), times.min()
     distinct = np.unique(ticks)
     slots, stretched = count_steps(distinct, timeline.size)
-    is_near = np.ptp(distinct - slots * stretched) < stretched
+    is_near = np.ptp(distinct - slots * stretched) < stretched / 2
     tick, unit = np.ones((), np.asarray(first - first).dtype), resolution(distinct) or 1
     grids = [timeline]
     for size in [timeline.size, stretched][: 1 + is_near]:

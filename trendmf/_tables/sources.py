@@ -84,6 +84,9 @@ def answer(job: str, data: Data, options: dict[str, Any], **arguments: Any) -> D
         require("matplotlib", extra="plot")
     if isinstance(plot, str | os.PathLike):
         check_picture_path(Path(plot))
+    for name, owner in {"regressors": "forecast", "channels": "cluster"}.items():
+        if name in options and job != owner:
+            raise TypeError(f"`{name}` is an argument of trendmf.{owner} alone.")
     source = open_source(data, **options)
     table = source.table
     if show is not None:
@@ -95,6 +98,7 @@ def answer(job: str, data: Data, options: dict[str, Any], **arguments: Any) -> D
     elif plot:
         found.draw(shown)
 
+    table = found.table
     if job == "cluster":
         groups = pd.Series(table.with_empty(found.parts[""]), table.all_names, name="group")
         return source.wrap_groups(groups if table.is_observed.all() else groups.astype("Int64"))

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,8 @@ class Result:
     columns: Array
     parts: list[str]
     is_value: Array
+    # The typed time of each row.
+    times: Callable[[], pd.Index]
     # Whether the rows are those of the table, in its order.
     same_rows: bool = False
 
@@ -69,6 +71,11 @@ class Table:
     def times(self) -> Array:
         return self.axis.times_at(np.arange(self.axis.length))
 
+    @property
+    def dates(self) -> Array | None:
+        """The times, if they are dates on a grid."""
+        return self.times if not self.axis.uneven and self.times.dtype.kind == "M" else None
+
     @cached_property
     def text_names(self) -> list[str]:
         return [name_as_text(name) for name in self.names]
@@ -77,7 +84,10 @@ class Table:
         """The table on a regular axis, or the error that says how to get one."""
         if not self.axis.uneven:
             return self
-        return replace(self.placed_on(self.axis.uneven.grid()), all_names=self.all_names)
+        return self.moved_to(self.axis.uneven.grid())
+
+    def moved_to(self, axis: TimeAxis) -> "Table":
+        return replace(self.placed_on(axis), all_names=self.all_names)
 
     def spread(self, by_row: Array) -> Array:
         """Floats or times of the rows, in the shape of `values`."""
@@ -203,12 +213,12 @@ class Table:
         n_series, n_timestamps = self.values.shape
         text = f"{n_series:,} series of {n_timestamps:,} timestamps"
         if self.axis.step:
-            first, last = map(_spell_time, self.times[[0, -1]])
+            first, last = map(spell_time, self.times[[0, -1]])
             text += f", {first} to {last} in steps of {self.axis.step}"
         n_gaps, size = np.isnan(self.values).sum(), self.values.size
         if uneven := self.axis.uneven:
             n_gaps, size = self.gaps_to_fill().sum(), self._by_series(self._covered()).sum()
-            first, last = map(_spell_time, (uneven.shown.min(), uneven.shown.max()))
+            first, last = map(spell_time, (uneven.shown.min(), uneven.shown.max()))
             text = f"{n_series:,} series with {size:,} values at uneven times, {first} to {last}"
         return f"{text}; " + (f"{n_gaps:,} missing ({n_gaps / size:.1%})" if n_gaps else "no gaps")
 
@@ -297,7 +307,8 @@ class Table:
         order = np.argsort(columns, kind="stable")
         cells = cells.iloc[:, order].set_axis(range(len(order)), axis=1)
         names = [names[i] for i in order]
-        return Result(cells, groups, slots, columns[order], names, order >= len(labels), same_rows)
+        is_value, times = order >= len(labels), partial(self.index_at, groups, slots)
+        return Result(cells, groups, slots, columns[order], names, is_value, times, same_rows)
 
 
 def _typed_like(cells: pd.Series, dtype: Any) -> pd.Series:
@@ -339,7 +350,7 @@ def with_part(title: Any, part: str) -> Any:
     return part if title in ("", None) else f"{title} {part}"
 
 
-def _spell_time(time: Any) -> str:
+def spell_time(time: Any) -> str:
     if isinstance(time, np.datetime64):
         return str(pd.Timestamp(time)).removesuffix(" 00:00:00")
     if isinstance(time, np.timedelta64):

@@ -21,6 +21,7 @@ _DAY = np.timedelta64(1, "D")
 _MINUTE = np.timedelta64(1, "m")
 _WEEK = np.timedelta64(7, "D")
 _WEEKS_TO_TELL = 3
+_ODD_WEEK_SPAN = 55 * _DAY
 _MOST_SKIPPED = 0.25
 _FEWEST_ROUNDED = 30
 _UNITS = {"week": 604800, "day": 86400, "hour": 3600, "minute": 60, "second": 1}
@@ -235,7 +236,7 @@ def _working_days(times: Array) -> Timeline | None:
     week = np.isin(np.arange(7), pd.DatetimeIndex(days).day_of_week)
     # Two weekends show the usual week. Any other must hold for longer, not to be chance.
     usual = not week[5:].any()
-    if np.ptp(clocks) or np.ptp(days) < (11 if usual else 55) * _DAY or week.all():
+    if np.ptp(clocks) or np.ptp(days) < (11 * _DAY if usual else _ODD_WEEK_SPAN) or week.all():
         return None
     week = np.arange(7) < 5 if usual else week
     slots, step, off_grid = _fit_steps(np.busday_count(days.min(), days, week))
@@ -283,7 +284,8 @@ def _timetable(times: Array, plain: Timeline) -> Timeline | None:
         week, repeats = (opened[:, None] * _DAY + clocks).ravel(), len(distinct) / len(clocks)
     else:
         repeats = len(distinct) / len(week)
-    if repeats < _WEEKS_TO_TELL - 0.5 or (len(clocks) == 1 and plain.off_grid is None):
+    is_daily = len(clocks) == 1 and plain.off_grid is None
+    if repeats < _WEEKS_TO_TELL - 0.5 or (is_daily and np.ptp(days) < _ODD_WEEK_SPAN):
         return None
 
     def positions(elapsed: Array) -> Array:

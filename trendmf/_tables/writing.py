@@ -168,9 +168,7 @@ def _frame(file: TableFile, result: Result) -> pd.DataFrame:
         timed = np.isin(result.columns, table.axis.columns)
         title = frame.columns[timed][0] if timed.sum() == 1 and not file.transposed else ""
         frame = frame.loc[:, ~timed]
-        frame.insert(
-            timed.argmax(), title or "time", table.index_at(result.groups, result.slots), True
-        )
+        frame.insert(timed.argmax(), title or "time", result.times(), True)
     if frame.columns.has_duplicates:
         name = frame.columns[frame.columns.duplicated()][0]
         raise ValueError(

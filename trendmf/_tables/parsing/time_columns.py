@@ -242,6 +242,8 @@ def _since(origin: np.datetime64, seconds: float, counts: Array, write: Writer) 
 def _is_counter(times: Array, jumps: Array, name: str, has_header: bool) -> bool:
     if len(times) < 3 or not ((jumps > 0).all() or (jumps < 0).all()):
         return False
+    if name == "t" and len(times) > 10:
+        return True
     steps = np.abs(jumps) / np.abs(jumps).min()
     regular = np.abs(steps - np.rint(steps)).max() < 1e-3 and np.median(steps) <= 1.5
     are_years = times.min() >= 1800 and times.max() <= 2100
