@@ -1,12 +1,14 @@
-"""Reshaping a long table, beside pandas' pivot: python -m benchmarks.tables [N_ROWS]."""
+"""Reading and reshaping a long table, beside pandas: python -m benchmarks.tables [N_ROWS]."""
 
 import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.measure import Report, best_time
-from trendmf import impute
+from trendmf import impute, read_table
 from trendmf._tables.sources import open_source
 
 
@@ -40,6 +42,17 @@ def main(n_rows=5_000_000):
         # The time includes finding the columns, the checks and the warnings.
         ours = best_time(lambda t=table: open_source(t), 2)
         report.add(f"{len(table):,} rows, {name}: times pivot", ours / pivot, at_most=3)
+    with TemporaryDirectory() as folder:
+        path, million = Path(folder, "long.csv"), long_table(1_000_000)
+        for name, table in {
+            "names of text": million,
+            "numbered, two decimals": million.assign(
+                who=np.arange(len(million)) // 1000, load=million["load"].round(2)
+            ).sort_values("date"),
+        }.items():
+            table.to_csv(path, index=False)
+            ratio = best_time(lambda: read_table(path), 3) / best_time(lambda: pd.read_csv(path), 3)
+            report.add(f"A CSV of a million rows, {name}: times read_csv", ratio, at_most=3)
     rows = np.arange(n_rows)
     sparse = stacked.assign(date=rows.astype("datetime64[m]"), unique_id=rows // 50).drop(
         columns="who"

@@ -18,6 +18,7 @@ from trendmf._tables.arrow import from_arrow
 from trendmf._tables.columns import FEW_REPEATS, Columns, Keys, find_keys, find_values, set_aside
 from trendmf._tables.frames import PandasSource, open_pandas
 from trendmf._tables.options import MAX_BYTES, ReadOptions, Report, check_size
+from trendmf._tables.parsing.clean import CleanText, read_clean
 from trendmf._tables.parsing.dropping import without_dropped, without_totals
 from trendmf._tables.parsing.grid import Dialect, Grid
 from trendmf._tables.parsing.header import unguarded
@@ -60,6 +61,8 @@ def open_file(path: Path, options: ReadOptions, report: Report) -> TableFile:
         file = _from_grid(read_workbook(content, options.sheet), Dialect(), options, report)
     elif content.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("This is an xls or password-protected workbook. Save it as xlsx or CSV.")
+    elif clean := read_clean(content, options):
+        file = _from_grid(clean.sample, clean.dialect, options, report, clean)
     else:
         file = _from_grid(*read_text(content, options), options, report)
     table = file.table
@@ -81,11 +84,15 @@ def _read_bytes(path: Path) -> bytes:
     piped = str(path) == "-"
     size = 0 if piped else path.stat().st_size
     with nullcontext(sys.stdin.buffer) if piped else path.open("rb") as file:
-        content = file.read(4)
-        if content == b"PAR1":
+        if size and file.read(4) == b"PAR1":
             check_fits(size // 8, "The Parquet file", "Save fewer rows or columns.")
-            return content + file.read()
-        content += file.read(MAX_BYTES) if size <= MAX_BYTES else b""
+            return path.read_bytes()
+        if size:
+            content = path.read_bytes() if size <= MAX_BYTES else b""
+        else:  # A pipe, whose size shows only as it is read.
+            content = file.read(MAX_BYTES + 1)
+            if content.startswith(b"PAR1"):
+                return content + file.read()
     if max(size, len(content)) > MAX_BYTES:
         raise ValueError(
             f"{path} is larger than {MAX_BYTES // 10**6} MB, the limit for text and workbooks. "
@@ -143,7 +150,14 @@ def _from_array(content: bytes, options: ReadOptions) -> TableFile:
     return TableFile(table, np.empty((0, len(rows)), dtype=object), transposed=transposed)
 
 
-def _from_grid(grid: Grid, dialect: Dialect, options: ReadOptions, report: Report) -> TableFile:
+def _from_grid(
+    grid: Grid,
+    dialect: Dialect,
+    options: ReadOptions,
+    report: Report,
+    clean: CleanText | None = None,
+) -> TableFile:
+    """With `clean`, the grid is a sample that tells the layout, and the rows come from there."""
     layout = find_layout(with_durations_as_hours(grid, options, report), options, report)
     layout = without_totals(without_dropped(layout, list(map(str, options.drop))))
     if seasonal := _from_seasons(layout, dialect, options, report):
@@ -151,14 +165,20 @@ def _from_grid(grid: Grid, dialect: Dialect, options: ReadOptions, report: Repor
     body = layout.body
     if layout.timed:
         _report_labels(layout.header, report)
-    times = find_times(layout, options)
+    times = clean.times if clean else find_times(layout, options)
     time_columns = times.columns if times else []
     numeric, codes = find_numeric(layout, time_columns)
     labels = np.setdiff1d(np.arange(len(layout.kinds)), [*numeric, *time_columns]).tolist()
     titles = list(layout.names)
     for column in numeric:
         titles[column] = titles[column] or f"series {body.columns[column]}"
-    columns = Columns(pd.DataFrame(body.cells, dtype=object), titles, numeric, labels)
+    cells = clean.cells if clean else pd.DataFrame(body.cells, dtype=object)
+    columns = Columns(cells, titles, numeric, labels)
+
+    def read(wanted: list[int]) -> tuple[Array, str]:
+        if clean and wanted:
+            return np.column_stack([clean.numbers[column] for column in wanted]), "."
+        return read_numbers(body.take(columns=np.array(wanted, int)), dialect.separator, options)
 
     # As for `time` and `drop`, a column may be given by its number.
     series = ["none"] if body.transposed or list(options.series) == ["none"] else None
@@ -173,17 +193,14 @@ def _from_grid(grid: Grid, dialect: Dialect, options: ReadOptions, report: Repor
     regressors = columns.titled(known)
     for at, column in enumerate(known):
         if regressors is not None and column in numeric:
-            cells = body.take(columns=np.array([column]))
-            regressors.isetitem(at, read_numbers(cells, dialect.separator, options)[0][:, 0])
-    if times:
+            regressors.isetitem(at, read([column])[0][:, 0])
+    if times and not clean:
         _repeat_names(columns, times)
     keys = find_keys(columns, times, options)
-    for column in keys.columns:
+    for column in [] if clean else keys.columns:
         columns.cells[column] = unguarded(columns.cells[column].to_numpy())
     values = find_values(columns, keys, options)
-    numbers, decimal = read_numbers(
-        body.take(columns=np.array(values, int)), dialect.separator, options
-    )
+    numbers, decimal = read(values)
     observed = ~np.isnan(numbers).all(axis=0)
     if not observed.any():
         raise ValueError("Found no series of numbers. Check `separator`, `missing` and `drop`.")
@@ -197,6 +214,9 @@ def _from_grid(grid: Grid, dialect: Dialect, options: ReadOptions, report: Repor
     check_size(axis.length * body.cells.shape[1], "With its skipped timestamps, the table")
     quote = times.quote if times else lambda row: f"({body.name_row(row)})"
     table = make_table(columns, keys, values, numbers, axis, quote, options, report, regressors)
+    if clean and keys.columns:  # The types that hold the text compactly are no part of the result.
+        names = pd.Index(table.all_names.tolist()).set_names(table.all_names.names)
+        table = replace(table, all_names=names)
     if table.all_names.has_duplicates and not body.transposed:
         table = replace(table, all_names=_full_names(grid, layout.header, table))
     if not keys.columns and not options.value:

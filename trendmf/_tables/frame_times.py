@@ -14,9 +14,9 @@ from trendmf._tables.columns import Columns, codes_of, combine, first_rows
 from trendmf._tables.options import ReadOptions
 from trendmf._tables.parsing.dates import has_date
 from trendmf._tables.parsing.grid import Grid
-from trendmf._tables.parsing.kinds import YEAR, Kind, kind_of
+from trendmf._tables.parsing.kinds import SERIES_NAME, YEAR, Kind, kind_of
 from trendmf._tables.parsing.layout import Layout
-from trendmf._tables.parsing.time_columns import ABBREVIATIONS, find_times, is_time_name
+from trendmf._tables.parsing.time_columns import find_times, is_time_name, may_tell_time
 from trendmf._tables.time_axis import TimeAxis, Times, in_zone
 from trendmf._tables.timeline import ORIGIN, Stamps, in_ticks
 
@@ -59,8 +59,7 @@ def find_frame_times(columns: Columns, n_levels: int, options: ReadOptions) -> T
     candidates = [
         column
         for column, title in enumerate(columns.titles)
-        if is_time_name(str(title))
-        or str(title).lower() in ABBREVIATIONS
+        if may_tell_time(str(title))
         or (column in columns.labels and _looks_dated(columns.cells[column]))
     ]
     if not candidates and n_levels and all(re.fullmatch(YEAR, str(c)) for c in columns.cells[0]):
@@ -136,10 +135,10 @@ def _dates(distinct: pd.Index) -> Stamps:
 def _parse(columns: Columns, candidates: list[int], options: ReadOptions) -> Times | None:
     """Read text and numbers as the cells of a file are read, each different time once."""
     codes = combine([codes_of(columns.cells[column]) for column in candidates])
-    rows, width = (
-        first_rows(codes, codes.max() + 1),
-        max(max(candidates), *columns.numeric[:2], 0) + 1,
-    )
+    rows = first_rows(codes, codes.max() + 1)
+    # The other columns matter by their titles alone.
+    named = [c for c in columns.cells if columns.is_titled(c, SERIES_NAME)]
+    width = max(*candidates, *columns.numeric[:2], *named[:1], 0) + 1
     text = np.full((len(rows), width), "", dtype=object)
     kinds = np.full(width, Kind.TEXT)
     for column in range(width):
@@ -153,7 +152,7 @@ def _parse(columns: Columns, candidates: list[int], options: ReadOptions) -> Tim
             kinds[column] = Kind.TIME
     titles = np.array([["" if t is None else str(t) for t in columns.titles[:width]]], dtype=object)
     body = Grid(text, rows, np.arange(width), row_word="row")
-    times = find_times(Layout(replace(body, cells=titles), body, kinds), options)
+    times = find_times(Layout(replace(body, cells=titles), body, kinds, n_rows=len(codes)), options)
     if times is None:
         return None
 
@@ -161,7 +160,10 @@ def _parse(columns: Columns, candidates: list[int], options: ReadOptions) -> Tim
         written = zip(times.columns, times.cells_at(at, nearest), strict=True)
         return [_typed_like(columns.cells[column], text) for column, text in written]
 
-    return replace(times, codes=codes, quote=lambda row: times.quote(codes[row]), cells_at=cells_at)
+    def quote(row: int) -> str:
+        return f"{' '.join(text[codes[row], times.columns])!r} (row {row})"
+
+    return replace(times, codes=codes, quote=quote, cells_at=cells_at)
 
 
 def _typed_like(cells: pd.Series, text: Array) -> Any:

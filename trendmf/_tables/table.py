@@ -178,6 +178,8 @@ class Table:
 
     def missing_rows(self) -> Array:
         """The entries of `values` that have no row, though earlier and later ones do."""
+        if not np.isnan(self.values).any():
+            return np.zeros(self.values.shape, dtype=bool)
         return self._by_series(self._covered() & (self._row_at < 0))
 
     def _covered(self) -> Array:

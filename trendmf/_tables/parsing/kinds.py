@@ -55,6 +55,7 @@ STAMP = re.compile(
     rf"'?{_WEEKDAY}(?P<date>{_DATE})(?:(?P<joint>t|_|,?\s+)(?P<clock>{_CLOCK}))?", _FLAGS
 )
 
+_PLAIN_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?")
 _UNIT = r"(?:[%‰$€£¥₹₽₩]|R\$|US\$|USD|EUR|GBP|CHF)"
 _MAX_LENGTH = 80
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
@@ -86,6 +87,8 @@ def kind_of(cell: str) -> Kind:
         return Kind.GAP
     if len(cell) > _MAX_LENGTH:
         return Kind.TEXT
+    if _PLAIN_DATE.fullmatch(cell):  # The most common spelling, found ten times faster.
+        return Kind.TIME
     if cell.lstrip("-").replace(".", "", 1).isdecimal() or match_number(cell):
         return Kind.NUMBER
     if STAMP.fullmatch(cell) or DURATION.fullmatch(cell):

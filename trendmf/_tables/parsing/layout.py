@@ -33,6 +33,8 @@ class Layout:
     kinds: Array
     # Whether the first column is a line of times above series in rows.
     timed: bool = False
+    # The number of rows of the table, if the body holds only the first of each time.
+    n_rows: int | None = None
 
     @cached_property
     def names(self) -> list[str]:

@@ -57,6 +57,8 @@ def read_numbers(grid: Grid, separator: str, options: ReadOptions) -> tuple[Arra
 
 def without_codes(values: Array, missing: Sequence[Any]) -> Array:
     """Numbers that did not come as text, with NaN for each code of a missing value."""
+    if not len(missing):
+        return values
     codes = pd.to_numeric([str(code).replace(",", ".") for code in missing], errors="coerce")
     # A code such as -99.9 is another number in single precision.
     is_code = np.isin(values, [*codes, *codes.astype(np.float32)])

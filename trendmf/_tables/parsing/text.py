@@ -37,10 +37,7 @@ _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
 def read_text(content: bytes, options: ReadOptions) -> tuple[Grid, Dialect]:
     """Split a file into cells. The decimal mark of the dialect is still to be found."""
     text, encoding = _decode(content, options.encoding)
-    if not text.isascii():
-        # Names that look the same must be the same, however their accents were saved.
-        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
-    text = text.rstrip("\0").rstrip("\x1a")
+    text = normalized(text).rstrip("\0").rstrip("\x1a")
     if "\0" in text:
         raise ValueError(
             "This is not a text file. Save it as CSV, TSV, xlsx, Parquet or npy, or name its "
@@ -57,6 +54,11 @@ def read_text(content: bytes, options: ReadOptions) -> tuple[Grid, Dialect]:
     grid = _read_rectangle(text, separator) or _read_lines(text, separator, options)
     # Spreadsheets need the mark to recognise UTF-8.
     return grid, Dialect(separator, encoding="utf-8" if encoding == "utf-8" else "utf-8-sig")
+
+
+def normalized(text: str) -> str:
+    """Names that look the same must be the same, however their accents were saved."""
+    return text if text.isascii() else unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
 
 
 def _read_rectangle(text: str, separator: str) -> Grid | None:
@@ -172,7 +174,7 @@ def _find_separator(text: str) -> str:
         widths = Counter(map(len, rows)).most_common(1)
         return share, bool(widths) and widths[0][0] > 1
 
-    merits = {separator: merit(separator) for separator in _SEPARATORS}
+    merits = {separator: merit(separator) for separator in _SEPARATORS if separator in start}
     splitting = {separator: share for separator, (share, splits) in merits.items() if splits}
     best = max(splitting.values(), default=0.0)
     for separator, share in splitting.items():

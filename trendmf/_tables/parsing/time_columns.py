@@ -51,6 +51,10 @@ def is_time_name(name: str) -> bool:
     return bool(TIME_NAME.fullmatch(_meaning(name))) or name in ("t", "minute", "second")
 
 
+def may_tell_time(name: str) -> bool:
+    return is_time_name(name) or name.lower() in ABBREVIATIONS
+
+
 def find_times(layout: Layout, options: ReadOptions) -> Times | None:
     """Use the columns of dates and times, or else a column that counts the rows or the years."""
     found = _find(layout, options)
@@ -125,7 +129,9 @@ def _is_named_time(layout: Layout, column: int) -> bool:
     leads = all(is_label or SERIES_NAME.fullmatch(name) or not name for name, is_label in before)
     singular = column == 0 or not re.fullmatch(r"(?i)index|\w+s", name)
     is_long = any(map(SERIES_NAME.fullmatch, layout.names)) and not leads
-    is_long = is_long and 2 * len(set(layout.body.cells[:, column])) <= len(layout.body.cells)
+    is_long = is_long and 2 * len(set(layout.body.cells[:, column])) <= (
+        layout.n_rows or len(layout.body.cells)
+    )
     return (leads or is_long) and singular and bool(TIME_NAME.fullmatch(name))
 
 
