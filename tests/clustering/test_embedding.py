@@ -53,6 +53,7 @@ def test_common_units_do_not_matter(shapes, factor, offset):
     assert agreement(X * factor + offset, y) == 1
 
 
+@pytest.mark.filterwarnings("ignore:The value -9999")
 @pytest.mark.parametrize("value", [-9999, 1e30])
 @pytest.mark.parametrize("max_shift", ["auto", 0.3])
 def test_a_wild_reading_does_not_disturb_the_other_curves(shapes, value, max_shift):
@@ -155,5 +156,5 @@ def test_a_result_beyond_memory_is_refused():
 def test_a_sentinel_among_the_curves_is_named(shapes):
     X, _ = shapes()
     X[np.random.default_rng(0).random(X.shape) < 0.01] = -9999
-    with pytest.warns(UserWarning, match="-9999 repeats.*replace it by NaN"):
+    with pytest.warns(UserWarning, match="-9999 lies far.*replace it by NaN"):
         CurveEmbedding().fit(X)

@@ -19,26 +19,29 @@ from trendmf._statistics.interpolation import interpolate_gaps
 
 
 def slow_warping(a, b, band, penalty):
+    a, b = a.T, b.T
     cost = np.full((len(a) + 1, len(b) + 1), np.inf)
     cost[0, 0] = 0
     for i, j in np.ndindex(len(a), len(b)):
         if abs(i - j) <= band:
             step = min(cost[i, j], cost[i, j + 1] + penalty, cost[i + 1, j] + penalty)
-            cost[i + 1, j + 1] = step + abs(a[i] - b[j])
+            cost[i + 1, j + 1] = step + np.abs(a[i] - b[j]).sum()
     return cost[-1, -1]
 
 
-@given(st.integers(1, 14), st.integers(1, 15), st.floats(0, 1))
-def test_warping(n, band, penalty):
-    first, second = np.random.default_rng(n).normal(size=(2, 3, n))
+@given(st.integers(1, 14), st.integers(1, 15), st.floats(0, 1), st.integers(1, 3))
+def test_warping(n, band, penalty, n_channels):
+    first, second = np.random.default_rng(n).normal(size=(2, 3, n_channels, n))
     expected = [slow_warping(a, b, band, penalty) for a, b in zip(first, second, strict=True)]
     np.testing.assert_allclose(warped_distances(first, second, band, penalty), expected)
 
 
 def test_shifting():
-    curves, landmarks = np.random.default_rng(0).normal(size=(2, 6, 20))
-    moved = (curves[:, np.clip(np.arange(20) + shift, 0, 19)] for shift in range(-3, 4))
-    expected = np.min([cdist(each, landmarks, "sqeuclidean") for each in moved], axis=0)
+    curves, landmarks = np.random.default_rng(0).normal(size=(2, 6, 2, 20))
+    moved = (curves[..., np.clip(np.arange(20) + shift, 0, 19)] for shift in range(-3, 4))
+    expected = np.min(
+        [np.sum((each[:, None] - landmarks) ** 2, axis=(2, 3)) for each in moved], axis=0
+    )
     np.testing.assert_allclose(shifted_distances(curves, landmarks, 3), expected)
 
 
@@ -51,14 +54,18 @@ def test_nearest_far_from_the_origin():
 
 
 @pytest.mark.parametrize("n", [7, 601])
-def test_filter_counts(n):
-    curves = np.random.default_rng(0).normal(size=(3, n)).cumsum(axis=1)
-    bank = FilterBank.fit(curves, np.ones(n), span=0.5, levels=True)
+@pytest.mark.parametrize("n_channels", [1, 2])
+def test_filter_counts(n, n_channels):
+    curves = np.random.default_rng(0).normal(size=(3, n_channels, n)).cumsum(axis=2)
+    bank = FilterBank.fit(curves, np.ones((n_channels, n)), span=0.5, levels=True)
     expected = np.empty((3, 2, *bank.thresholds.shape))
     for row, level, number in np.ndindex(3, *bank.weights.shape[:2]):
-        kernel = np.zeros(8 * bank.dilations[level] + 1)
-        kernel[:: bank.dilations[level]] = bank.weights[level, number]
-        output = np.correlate(np.pad(curves[row], len(kernel) // 2, "edge"), kernel)
+        kernel = np.zeros((n_channels, 8 * bank.dilations[level] + 1))
+        kernel[:, :: bank.dilations[level]] = bank.weights[level, number].reshape(n_channels, 9)
+        output = sum(
+            np.correlate(np.pad(channel, len(taps) // 2, "edge"), taps)
+            for channel, taps in zip(curves[row], kernel, strict=True)
+        )
         above = output[:, None] > bank.thresholds[level, :, number]
         first, second = above[: n // 2].sum(axis=0), above[n // 2 :].sum(axis=0)
         expected[row, :, level, :, number] = first + second, first - second
@@ -100,7 +107,7 @@ def test_a_hidden_peak_is_filled_from_similar_curves(shapes):
     X, _ = shapes(shift=0.01)
     gaps = X.copy()
     gaps[::5, 38:50] = np.nan
-    preparation = Preparation.fit(gaps, None, may_stretch=True)
-    filled = preparation.restore_units(preparation.apply(gaps))
+    preparation = Preparation.fit(gaps[:, None], None, may_stretch=True)
+    filled = preparation.restore_units(preparation.apply(gaps[:, None]))[:, 0]
     np.testing.assert_allclose(filled[~np.isnan(gaps)], X[~np.isnan(gaps)], atol=1e-12)
     assert np.linalg.norm(filled - X) < 0.4 * np.linalg.norm(interpolate_gaps(gaps) - X)

@@ -11,11 +11,11 @@ from sklearn.utils.validation import check_is_fitted
 from trendmf._clustering.centres import typical_curve
 from trendmf._clustering.embedding import CurveEmbedding, check_count
 from trendmf._clustering.groups import GroupTest, Tree, needs_test, ranked
+from trendmf._clustering.inputs import check_curves, load_rows
 from trendmf._clustering.neighbours import sample_rows
-from trendmf._clustering.preparation import Preparation, load_rows
+from trendmf._clustering.preparation import Preparation
 from trendmf._core.base import SeriesEstimator, format_summary, unchanged_on_error
 from trendmf._core.caller import warn
-from trendmf._core.inputs import check_series
 from trendmf._core.memory import check_fits
 from trendmf._core.storage import stored
 from trendmf._core.types import Array, Data
@@ -54,13 +54,17 @@ class CurveClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, SeriesEstim
     n_clusters_ : int
     cluster_centers_ : ndarray of shape (n_clusters, n_timestamps)
         The mean of each group's members, shifted in time if that makes them match clearly better.
-        If the embedding scales the series, these are scaled curves too.
+        If the embedding scales the series, these are scaled curves too. If X has an axis of
+        channels, so have they.
     silhouettes_ : dict of int to float
         The mean silhouette of each number of groups that was tried. It is near 1 for groups that
         are far apart, and near 0 for groups that overlap.
     embedding_ : transformer
         The fitted embedding.
+    n_channels_ : int
+        1 if X has no axis of channels.
     n_features_in_ : int
+        The number of timestamps.
     feature_names_in_ : ndarray of shape (n_timestamps,)
         Only if the columns of X are labelled with strings.
 
@@ -83,6 +87,7 @@ class CurveClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, SeriesEstim
     """
 
     _tied_to_timestamps = False
+    n_channels_: int
     _test: GroupTest | None
 
     def __init__(self, n_clusters: int | str = "auto", *, embedding: Any = None) -> None:
@@ -94,7 +99,7 @@ class CurveClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, SeriesEstim
 
         Parameters
         ----------
-        X : array-like of shape (n_series, n_timestamps)
+        X : array-like of shape (n_series, [n_channels,] n_timestamps)
             NaN is a gap. Pad shorter curves with NaN at the end.
         y : ignored
 
@@ -103,7 +108,7 @@ class CurveClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, SeriesEstim
         self
         """
         with unchanged_on_error(self):
-            values, _ = check_series(self, X, reset=True)
+            values, _ = check_curves(self, X, reset=True)
             asked = self._check_arguments(len(values))
             self.embedding_ = CurveEmbedding() if self.embedding is None else clone(self.embedding)
             points = np.asarray(self.embedding_.fit_transform(values), dtype=np.float64)
@@ -121,7 +126,7 @@ class CurveClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, SeriesEstim
 
         Parameters
         ----------
-        X : array-like of shape (n_series, n_timestamps)
+        X : array-like of shape (n_series, [n_channels,] n_timestamps)
 
         Returns
         -------
@@ -134,7 +139,7 @@ class CurveClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, SeriesEstim
 
         Parameters
         ----------
-        X : array-like of shape (n_series, n_timestamps)
+        X : array-like of shape (n_series, [n_channels,] n_timestamps)
 
         Returns
         -------
@@ -235,7 +240,7 @@ class CurveClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, SeriesEstim
 
     def _centres(self, values: Data, points: Array) -> Array:
         shift = self.embedding_._max_shift if isinstance(self.embedding_, CurveEmbedding) else 0
-        reach = round((_AUTOMATIC_REACH if shift is None else shift) * values.shape[1])
+        reach = round((_AUTOMATIC_REACH if shift is None else shift) * values.shape[-1])
         centres = []
         for group in range(self.n_clusters_):
             rows = np.flatnonzero(self.labels_ == group)
@@ -243,10 +248,10 @@ class CurveClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, SeriesEstim
             central = np.linalg.norm(points[rows] - points[rows].mean(axis=0), axis=1).argmin()
             members = self._preparation.apply(load_rows(values, rows))
             centres.append(typical_curve(members, int(central), reach))
-        return self._preparation.restore_units(np.array(centres))
+        return self._preparation.restore_units(np.array(centres)).reshape(-1, *values.shape[1:])
 
     def _embed(self, X: Data) -> Array:
-        values, _ = check_series(self, X, reset=False)
+        values, _ = check_curves(self, X, reset=False)
         return np.asarray(self.embedding_.transform(values))
 
     def _nearest_group(self, points: Array) -> Array:

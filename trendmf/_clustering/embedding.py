@@ -4,18 +4,19 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
 from sklearn.base import ClassNamePrefixFeaturesOutMixin
 
+from trendmf._clustering.inputs import check_curves, load_rows, observed_rows, report_sentinels
 from trendmf._clustering.model import fit_embedding
 from trendmf._clustering.neighbours import sample_rows
-from trendmf._clustering.preparation import Preparation, load_rows, observed_rows, report_sentinels
+from trendmf._clustering.preparation import Preparation
 from trendmf._core.base import SeriesEstimator, unchanged_on_error
-from trendmf._core.inputs import Labels, check_series
+from trendmf._core.blocks import rows_per_block
+from trendmf._core.inputs import Labels
 from trendmf._core.memory import check_fits
 from trendmf._core.progress import report, report_count
 from trendmf._core.storage import stored
-from trendmf._core.threads import limit_blas_threads
+from trendmf._core.threads import limit_blas_threads, map_in_threads
 from trendmf._core.types import Array, Data
 from trendmf._core.validation import (
     check_integer,
@@ -26,7 +27,6 @@ from trendmf._core.validation import (
 from trendmf._statistics.scaling import SCALINGS
 
 _BLOCK_ROWS = 512
-_BLOCK_ENTRIES = 2**21
 
 
 @stored("CurveEmbedding")
@@ -38,6 +38,8 @@ class CurveEmbedding(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
     agree on. They suit any clustering method that uses Euclidean distance.
 
     NaN is a gap, and is filled from similar curves. Pad shorter curves with NaN at the end.
+    A case may have several channels. They count alike whatever their units, and
+    share one warping.
 
     Parameters
     ----------
@@ -69,13 +71,28 @@ class CurveEmbedding(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
     stretched_ : bool
         Whether shorter curves are stretched to the full length, because they then match the
         longer ones better. Otherwise they were cut off, and their end is a gap.
+    n_channels_ : int
+        1 if X has no axis of channels.
     n_features_in_ : int
+        The number of timestamps.
     feature_names_in_ : ndarray of shape (n_timestamps,)
         Only if the columns of X are labelled with strings.
 
     See Also
     --------
     CurveClustering : Groups, their number and their typical curves.
+
+    References
+    ----------
+    Dempster, A., Schmidt, D. F. and Webb, G. I. (2021). MiniRocket: a very fast (almost)
+    deterministic transform for time series classification. KDD 2021, 248-257.
+
+    Herrmann, M. and Webb, G. I. (2023). Amercing: an intuitive and effective constraint for
+    dynamic time warping. Pattern Recognition 137, 109333.
+
+    Smola, A. J. and Kondor, R. (2003). Kernels and regularization on graphs. COLT 2003, 144-158.
+
+    Zelnik-Manor, L. and Perona, P. (2004). Self-tuning spectral clustering. NIPS 17.
 
     Examples
     --------
@@ -91,6 +108,7 @@ class CurveEmbedding(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
     """
 
     _tied_to_timestamps = False
+    n_channels_: int
 
     def __init__(
         self,
@@ -116,7 +134,7 @@ class CurveEmbedding(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_series, n_timestamps)
+        X : array-like of shape (n_series, [n_channels,] n_timestamps)
         y : ignored
 
         Returns
@@ -124,13 +142,13 @@ class CurveEmbedding(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         self
         """
         with unchanged_on_error(self):
-            self._fit(*check_series(self, X, reset=True))
+            self._fit(*check_curves(self, X, reset=True))
         return self
 
     def fit_transform(self, X: Data, y: None = None) -> Data:
         """Fit, and return the coordinates of X, as `transform` does."""
         with unchanged_on_error(self):
-            values, labels = check_series(self, X, reset=True)
+            values, labels = check_curves(self, X, reset=True)
             rows, known = self._fit(values, labels)
             coordinates = np.empty((len(values), self.n_components_), float_dtype(values))
             coordinates[rows] = known
@@ -143,13 +161,13 @@ class CurveEmbedding(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_series, n_timestamps)
+        X : array-like of shape (n_series, [n_channels,] n_timestamps)
 
         Returns
         -------
         ndarray of shape (n_series, n_components)
         """
-        values, labels = check_series(self, X, reset=False)
+        values, labels = check_curves(self, X, reset=False)
         observed_rows(values, labels, required=False)
         return self._place(values, np.arange(len(values))).astype(float_dtype(values), copy=False)
 
@@ -161,11 +179,11 @@ class CurveEmbedding(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         """Fit, and return the rows that served as landmarks and their coordinates."""
         n_components = check_count(self.n_components, "n_components")
         n_neighbors = check_count(self.n_neighbors, "n_neighbors")
-        self._max_shift = _check_shift(self.max_shift, values.shape[1])
+        self._max_shift = _check_shift(self.max_shift, values.shape[-1])
         check_option(self.scaling, "scaling", SCALINGS)
         size = min(check_integer(self.max_landmarks, "max_landmarks", minimum=2), len(values))
         check_fits(
-            size * (3 * size + 8 * values.shape[1] + 10 * min(n_neighbors or 0, size))
+            size * (3 * size + 8 * values.size // len(values) + 10 * min(n_neighbors or 0, size))
             + len(values) * (n_components or 0),
             f"An embedding with {size:,} landmarks",
             "Lower max_landmarks or n_components.",
@@ -190,21 +208,21 @@ class CurveEmbedding(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         return rows, coordinates[positions]
 
     def _place(self, values: Data, rows: Array) -> Array:
-        step = int(np.clip(_BLOCK_ENTRIES // values.shape[1], 1, _BLOCK_ROWS))
+        def place(block: Array) -> Array:
+            return self._embedding.transform(self._preparation.apply(block))
+
+        step = min(rows_per_block(values.size // len(values)), _BLOCK_ROWS)
         starts = range(0, len(rows), step)
         blocks = (load_rows(values, rows[start : start + step]) for start in starts)
-        parallel = Parallel(self.n_jobs, require="sharedmem", return_as="generator")
         coordinates, what = np.empty((len(rows), self.n_components_)), "placed {} series"
         with limit_blas_threads(1):
-            placed = parallel(map(delayed(self._place_block), blocks))
-            for block, start in zip(placed, starts, strict=True):
+            for block, start in zip(
+                map_in_threads(place, blocks, self.n_jobs), starts, strict=True
+            ):
                 done = start + len(block)
                 coordinates[start:done] = block
                 report_count("CurveEmbedding", what, start, done, len(rows), self.verbose)
         return coordinates
-
-    def _place_block(self, block: Array) -> Array:
-        return self._embedding.transform(self._preparation.apply(block))
 
 
 def _count_neighbours(asked: int | None, n_landmarks: int) -> int:

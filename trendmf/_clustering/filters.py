@@ -12,17 +12,18 @@ from sklearn.utils.extmath import randomized_svd
 
 from trendmf._clustering.neighbours import View, nearest, sample_rows
 from trendmf._clustering.spectrum import filtered
+from trendmf._core.blocks import CACHE_ENTRIES, row_slices
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
 
 _TAPS = 9
 _N_DILATIONS = 6
-_FILTERS_PER_DILATION = 16
+_FILTERS_PER_DILATION = 16  # For each channel.
 _QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.9)
 _N_SCORES = 50
 _THRESHOLD_CURVES = 100
-# The outputs of one dilation for this many values stay in the processor's cache.
-_BATCH_ENTRIES = 2**15
+# More channels than this share the filters, whose number grows no further.
+_MOST_CHANNELS = 4
 
 
 @stored("clustering.FilterBank")
@@ -32,7 +33,7 @@ class FilterBank:
 
     gains: Array
     dilations: Array
-    weights: Array  # (dilation, filter, tap)
+    weights: Array  # (dilation, filter, channel and tap)
     thresholds: Array  # (dilation, quantile, filter)
 
     @classmethod
@@ -41,15 +42,13 @@ class FilterBank:
 
         A filter's weights add up to zero, so it ignores the level, except for some with `levels`.
         """
-        widest = max(1, span * len(gains) / (_TAPS - 1))
+        n_channels, length = gains.shape
+        widest = max(1, span * length / (_TAPS - 1))
         dilations = np.geomspace(1, widest, _N_DILATIONS).round().astype(int)
-        shape = (_N_DILATIONS, _FILTERS_PER_DILATION, _TAPS)
-        weights = np.random.default_rng(int(levels)).normal(size=shape).astype(np.float32)
-        centred = weights[:, _FILTERS_PER_DILATION // 4 if levels else 0 :]
-        centred -= centred.mean(axis=2, keepdims=True)
+        weights = _random_filters(n_channels, levels)
         sample = curves[sample_rows(len(curves), _THRESHOLD_CURVES)]
-        sample = filtered(sample, gains).T.astype(np.float32, order="C")
-        size, thresholds = np.median(np.ptp(sample, axis=0)), []
+        sample = _as_columns(sample, gains)
+        size, thresholds = np.median(np.ptp(sample, axis=1)), []
         for dilation, filters in zip(dilations, weights, strict=True):
             outputs = np.sort(_convolve(sample, filters, dilation).reshape(-1, len(filters)), 0)
             positions = (np.array(_QUANTILES) * len(outputs)).astype(int)
@@ -60,13 +59,14 @@ class FilterBank:
 
     def features(self, curves: Array) -> Array:
         """The counts above each threshold: their totals, then first half less second half."""
-        step = _BATCH_ENTRIES // len(self.gains)
-        starts = range(0, len(curves), step)
-        return np.vstack([self._count(curves[start : start + step]) for start in starts])
+        batches = row_slices(
+            len(curves), self.gains.shape[1] * self.weights.shape[1] // 4, CACHE_ENTRIES
+        )
+        return np.vstack([self._count(curves[rows]) for rows in batches])
 
     def _count(self, curves: Array) -> Array:
-        columns = filtered(curves, self.gains).T.astype(np.float32, order="C")
-        half, counts = len(columns) // 2, []
+        columns = _as_columns(curves, self.gains)
+        half, counts = columns.shape[1] // 2, []
         for dilation, filters, thresholds in zip(
             self.dilations, self.weights, self.thresholds, strict=True
         ):
@@ -80,12 +80,30 @@ class FilterBank:
         return np.hstack([first + second, first - second])
 
 
+def _random_filters(n_channels: int, levels: bool) -> Array:
+    """A filter adds up two channels, so it also sees how they move against each other."""
+    rng = np.random.default_rng(int(levels))
+    count = min(n_channels, _MOST_CHANNELS) * _FILTERS_PER_DILATION
+    weights = rng.normal(size=(_N_DILATIONS, count, n_channels, _TAPS)).astype(np.float32)
+    centred = weights[:, count // 4 if levels else 0 :]
+    centred -= centred.mean(axis=3, keepdims=True)
+    in_turn = np.arange(_N_DILATIONS * count).reshape(_N_DILATIONS, count) % n_channels
+    at_random = rng.integers(n_channels, size=in_turn.shape)
+    pairs = np.eye(n_channels, dtype=bool)[np.stack([in_turn, at_random])]
+    return (weights * pairs.any(axis=0)[..., None]).reshape(_N_DILATIONS, count, -1)
+
+
+def _as_columns(curves: Array, gains: Array) -> Array:
+    """The filtered curves, of shape (n_channels, n_timestamps, n_curves)."""
+    return filtered(curves, gains).transpose(1, 2, 0).astype(np.float32, order="C")
+
+
 def _convolve(columns: Array, filters: Array, dilation: int) -> Array:
     """The outputs for curves that are columns, of shape (n_timestamps, n_curves * n_filters)."""
-    reach, n = dilation * (_TAPS // 2), len(columns)
+    reach, n = dilation * (_TAPS // 2), columns.shape[1]
     lags = np.arange(-reach, reach + 1, dilation)
-    lagged = columns[np.clip(lags[:, None] + np.arange(n), 0, n - 1)]
-    return (lagged.reshape(_TAPS, -1).T @ filters.T).reshape(n, -1)
+    lagged = columns.take(lags[:, None] + np.arange(n), axis=1, mode="clip")
+    return (lagged.reshape(filters.shape[1], -1).T @ filters.T).reshape(n, -1)
 
 
 def _count_true(mask: Array) -> Array:

@@ -99,7 +99,9 @@ class GroupTest:
 
         size, mean = len(curves), curves.mean(axis=0)
         mixtures = np.random.default_rng(0).normal(size=(_N_REFERENCES, size, size)) / np.sqrt(size)
-        references = [best_silhouette(mean + mixture @ (curves - mean)) for mixture in mixtures]
+        references = [
+            best_silhouette(mean + np.tensordot(mixture, curves - mean, 1)) for mixture in mixtures
+        ]
         return cls(size, best_silhouette(curves), float(np.mean(references)))
 
     @property

@@ -36,7 +36,7 @@ class Views:
     @classmethod
     def fit(cls, curves: Array, max_shift: float | None, count: int) -> tuple["Views", list[View]]:
         """The searches among the `curves`, and what they `find` for those same curves."""
-        denoising, sharpening = (gains[:_MOST_TIMESTAMPS] for gains in fit_gains(curves))
+        denoising, sharpening = (gains[:, :_MOST_TIMESTAMPS] for gains in fit_gains(curves))
         if max_shift is not None:
             # The filters see a pattern wherever it is, so a limit on the shift rules them out.
             warpings = [

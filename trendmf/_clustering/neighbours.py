@@ -31,15 +31,22 @@ def sample_rows(n_rows: int, most: int) -> Array:
     return np.sort(np.random.default_rng(0).choice(n_rows, most, replace=False))
 
 
+def end_to_end(curves: Array) -> Array:
+    """One row for each case, with its channels after each other."""
+    return curves.reshape(len(curves), -1)
+
+
 def deviations(points: Array) -> Array:
     """The points less their median, with those far beyond the rest drawn in.
 
     One curve with a wild reading would otherwise decide every statistic of the sample.
     """
-    centred = points - np.median(points, axis=0)
+    centred = end_to_end(points - np.median(points, axis=0))
     lengths = np.linalg.norm(centred, axis=1, keepdims=True)
     limit = 2 * np.quantile(lengths, 0.9, method="lower")
-    return centred * (limit / np.maximum(lengths, limit)) if limit else centred
+    return (centred * (limit / np.maximum(lengths, limit)) if limit else centred).reshape(
+        points.shape
+    )
 
 
 def smallest(distances: Array, count: int) -> Neighbours:
@@ -54,7 +61,7 @@ def smallest(distances: Array, count: int) -> Neighbours:
 def nearest(points: Array, landmarks: Array, count: int) -> Neighbours:
     """The neighbours in Euclidean distance."""
     centre = np.median(landmarks, axis=0)
-    points, landmarks = points - centre, landmarks - centre
+    points, landmarks = end_to_end(points - centre), end_to_end(landmarks - centre)
     squares = np.square(landmarks).sum(axis=1)
     distances = points @ (-2 * landmarks.T)
     distances += squares
@@ -64,6 +71,7 @@ def nearest(points: Array, landmarks: Array, count: int) -> Neighbours:
 
 def rounded(distances: Array, landmarks: Array) -> Array:
     """Drop the last digits, so that ties break alike whichever curves are passed together."""
-    typical = np.median(np.square(landmarks - np.median(landmarks, axis=0)).sum(axis=1))
+    squares = np.square(landmarks - np.median(landmarks, axis=0))
+    typical = np.median(end_to_end(squares).sum(axis=1))
     distances[distances < _ROUNDING * typical] = 0
     return distances.astype(np.float32)

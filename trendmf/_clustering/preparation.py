@@ -4,54 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trendmf._clustering.neighbours import sample_rows, smallest
-from trendmf._core.blocks import BLOCK_ENTRIES
-from trendmf._core.caller import warn
-from trendmf._core.inputs import Labels
+from trendmf._clustering.neighbours import end_to_end, sample_rows, smallest
 from trendmf._core.storage import stored
-from trendmf._core.types import Array, Data
-from trendmf._core.validation import check_no_infinity, report_empty_series
+from trendmf._core.types import Array
 from trendmf._statistics.interpolation import interpolate_gaps, observed_means
-from trendmf._statistics.outliers import find_sentinels
 from trendmf._statistics.residuals import bridge
 from trendmf._statistics.scaling import fit_scaler
 
 _MOST_DONORS = 1000
 _DONORS_PER_CURVE = 10
-_MOST_SCREENED = 256
 # Trailing NaN are a gap if a curve's other gaps make so long a run at least this likely.
 _CHANCE = 0.01
 # In units of `scale`. The squares of larger values would overflow in float32.
 _LARGEST = 1e12
-
-
-def observed_rows(values: Data, labels: Labels, *, required: bool) -> Array:
-    """The rows that hold a value, of which one may be `required`. Infinity is refused."""
-    step, empty = max(1, BLOCK_ENTRIES // values.shape[1]), []
-    for start in range(0, len(values), step):
-        block = np.asarray(values[start : start + step], dtype=np.float64)
-        check_no_infinity(block, start)
-        empty.append(np.isnan(block).all(axis=1))
-    is_empty = np.concatenate(empty)
-    report_empty_series(np.flatnonzero(is_empty), len(values) if required else None, labels)
-    return np.flatnonzero(~is_empty)
-
-
-def report_sentinels(X: Array) -> None:
-    """Warn of a code for a missing value. It is not removed, as a flat peak may be the shape."""
-    for value in find_sentinels(X[sample_rows(len(X), _MOST_SCREENED)]):
-        # Curves that were scaled one by one tie at other values, but not at whole numbers.
-        if value == round(value):
-            warn(
-                f"The value {value:g} repeats and lies far from the other readings, so it may "
-                "decide which curves are alike. If it marks a missing value, replace it by NaN."
-            )
-            return
-
-
-def load_rows(values: Data, rows: Array) -> Array:
-    """Some rows of an array, a memory map or a Dask array, in memory."""
-    return np.asarray(values[rows], dtype=np.float64)
 
 
 @stored("clustering.Preparation")
@@ -59,22 +24,21 @@ def load_rows(values: Data, rows: Array) -> Array:
 class Preparation:
     """Scales each curve, stretches the short ones if `stretch`, and fills the gaps.
 
-    The `donors` are curves of the fit, with their gaps, and are stored as `(X - center) / scale`.
+    Curves have shape (n_cases, n_channels, n_timestamps). Each channel has a `center` and a
+    `scale`, in a column, so that its units do not count. The `donors` are curves of the fit, with
+    their gaps, and are stored as `(X - center) / scale`.
     """
 
     scaling: str | None
     stretch: bool
-    center: float
-    scale: float
+    center: Array
+    scale: Array
     donors: Array
 
     @classmethod
     def fit(cls, X: Array, scaling: str | None, may_stretch: bool) -> "Preparation":
-        X = X[sample_rows(len(X), _MOST_DONORS)]
-        X = fit_scaler(X, scaling).apply(X)
-        center = float(np.nanmedian(X))
-        deviations = np.abs(X - center)
-        scale = float(np.nanquantile(deviations, 0.9) or np.nanmax(deviations) or 1)
+        X = _scaled(X[sample_rows(len(X), _MOST_DONORS)], scaling)
+        center, scale = np.array([_units(channel) for channel in X.swapaxes(0, 1)]).T[..., None]
         donors = ((X - center) / scale).clip(-_LARGEST, _LARGEST)
         stretch = may_stretch and _are_whole_shapes(donors)
         return cls(scaling, stretch, center, scale, _stretched(donors) if stretch else donors)
@@ -86,7 +50,7 @@ class Preparation:
 
     def comparable(self, X: Array) -> Array:
         """The curves scaled and stretched, with their gaps."""
-        X = fit_scaler(X, self.scaling).apply(X)
+        X = _scaled(X, self.scaling)
         return _stretched(X) if self.stretch else X
 
     def restore_units(self, curves: Array) -> Array:
@@ -94,22 +58,46 @@ class Preparation:
         return curves * self.scale + self.center
 
 
+def _as_series(curves: Array) -> Array:
+    return curves.reshape(-1, curves.shape[2])
+
+
+def _scaled(X: Array, scaling: str | None) -> Array:
+    return fit_scaler(_as_series(X), scaling).apply(_as_series(X)).reshape(X.shape)
+
+
+def _interpolated(X: Array) -> Array:
+    return interpolate_gaps(_as_series(X)).reshape(X.shape)
+
+
+def _units(channel: Array) -> tuple[float, float]:
+    """The median of a channel over all cases, and the distance from it of nine values in ten."""
+    if not len(values := channel[~np.isnan(channel)]):
+        return 0.0, 1.0
+    deviations = np.abs(values - (center := np.median(values)))
+    return center, np.quantile(deviations, 0.9) or deviations.max() or 1.0
+
+
 def _filled(X: Array, donors: Array) -> Array:
     """Fill from the most similar curves, plus an autoregression of the difference from them."""
-    rows = np.flatnonzero(np.isnan(X).any(axis=1))
+    rows = np.flatnonzero(np.isnan(X).any(axis=(1, 2)))
     if not len(rows):
         return X
-    gaps, complete = np.isnan(X[rows]), interpolate_gaps(donors)
+    holed, complete = X[rows], _interpolated(donors)
     # A donor counts as far as it saw the gaps, so a curve is never its own.
-    seen = gaps.astype(float) @ ~np.isnan(donors).T
-    distances = _observed_distances(X[rows], complete) + 1e-9
+    seen = end_to_end(np.isnan(holed)).astype(float) @ ~end_to_end(np.isnan(donors)).T
+    distances = _observed_distances(holed, complete) + 1e-9
     chosen = smallest(distances / np.maximum(seen, 1e-12), _DONORS_PER_CURVE)
     weights = chosen.distances[:, :1] / chosen.distances
     weights /= weights.sum(axis=1, keepdims=True)
     mixing = np.zeros_like(distances)
     np.put_along_axis(mixing, chosen.indices, weights, axis=1)
-    X, guess = X.copy(), _matched(mixing @ complete, X[rows])
-    X[rows] = np.where(gaps, guess + bridge(X[rows] - guess), X[rows])
+    series = _as_series(holed)
+    guess = _matched((mixing @ end_to_end(complete)).reshape(series.shape), series)
+    X = X.copy()
+    X[rows] = np.where(np.isnan(series), guess + bridge(series - guess), series).reshape(
+        holed.shape
+    )
     return X
 
 
@@ -128,6 +116,7 @@ def _matched(guess: Array, X: Array) -> Array:
 
 def _observed_distances(X: Array, complete: Array) -> Array:
     """Mean squared differences from the `complete` curves, where each row of X is observed."""
+    X, complete = end_to_end(X), end_to_end(complete)
     observed, values = ~np.isnan(X), np.nan_to_num(X)
     sums = np.square(values).sum(axis=1, keepdims=True) - 2 * values @ complete.T
     sums += observed @ np.square(complete).T
@@ -136,19 +125,19 @@ def _observed_distances(X: Array, complete: Array) -> Array:
 
 def _lengths(X: Array) -> Array:
     """The length of each curve without the NaN that pad it."""
-    observed = ~np.isnan(X)
+    observed = np.asarray(~np.isnan(X).all(axis=1))
     trailing = observed[:, ::-1].argmax(axis=1)
-    share_missing = 1 - observed.sum(axis=1) / (X.shape[1] - trailing)
-    return X.shape[1] - np.where(share_missing**trailing < _CHANCE, trailing, 0)
+    share_missing = 1 - observed.sum(axis=1) / (X.shape[2] - trailing)
+    return X.shape[2] - np.where(share_missing**trailing < _CHANCE, trailing, 0)
 
 
 def _stretched(X: Array) -> Array:
     """Resample the padded curves to the full length. Their gaps stay gaps."""
-    X, n, lengths = X.copy(), X.shape[1], _lengths(X)
+    X, n, lengths = X.copy(), X.shape[2], _lengths(X)
     for row in np.flatnonzero(lengths < n):
-        curve, times = X[row, : lengths[row]], np.linspace(0, lengths[row] - 1, n)
-        values = np.interp(times, np.arange(len(curve)), interpolate_gaps(curve[None])[0])
-        X[row] = np.where(np.isnan(curve[times.round().astype(int)]), np.nan, values)
+        curve, times = X[row, :, : lengths[row]], np.linspace(0, lengths[row] - 1, n)
+        values = [np.interp(times, np.arange(len(line)), line) for line in interpolate_gaps(curve)]
+        X[row] = np.where(np.isnan(curve[:, times.round().astype(int)]), np.nan, values)
     return X
 
 
@@ -164,7 +153,7 @@ def _are_whole_shapes(X: Array) -> bool:
     if not voters.any():
         return False
     cut_off, stretched = (
-        np.where(longer, _observed_distances(curves, interpolate_gaps(curves)), np.inf).min(axis=1)
+        np.where(longer, _observed_distances(curves, _interpolated(curves)), np.inf).min(axis=1)
         for curves in (X, _stretched(X))
     )
     return bool(np.mean(stretched[voters] < cut_off[voters]) > 0.5)

@@ -1,12 +1,17 @@
 """A temporary limit on the threads of BLAS."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
+from typing import TypeVar
 
 import scipy.linalg  # noqa: F401  SciPy's BLAS must be loaded before the libraries are listed.
+from joblib import Parallel, delayed
 from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
+R = TypeVar("R")
 
 
 @contextmanager
@@ -26,6 +31,14 @@ def limit_blas_threads(limit: int) -> Iterator[int]:
             if count > limit:
                 stack.enter_context(_blas().select(filepath=path).limit(limits=max(limit, 1)))
         yield min(threads.values(), default=1)
+
+
+def map_in_threads(
+    function: Callable[[T], R], items: Iterable[T], n_jobs: int | None
+) -> Iterator[R]:
+    """The results in order, from `n_jobs` threads, whatever backend joblib is set to prefer."""
+    run = Parallel(n_jobs, prefer="threads", require="sharedmem", return_as="generator")
+    return run(map(delayed(function), items))
 
 
 @cache

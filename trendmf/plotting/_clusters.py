@@ -100,7 +100,7 @@ class ClusterDisplay:
         named = hasattr(estimator, "feature_names_in_")
         coordinates = np.asarray(estimator.transform(X if named else values), dtype=float)
         return cls(
-            estimator._preparation.comparable(values),
+            estimator._preparation.comparable(values[:, None])[:, 0],
             estimator._nearest_group(coordinates),
             estimator.cluster_centers_,
             coordinates,
