@@ -137,6 +137,7 @@ def _add_model_flags(command: str, add: Any) -> None:
         add("--max-iter", type=_positive, metavar="N", help="the most iterations of the fit")
     if command == "cluster":
         add("--groups", type=_positive, metavar="N", help="default: chosen from the data")
+        add("--channels", **_repeatable("COLUMN", "one of several measures of each case"))
     if command in ("trend", "cluster", "decompose"):
         add(
             "--rank",

@@ -18,7 +18,14 @@ from trendmf._tables import jobs
 from trendmf._tables.files import TableFile, open_file
 from trendmf._tables.options import MAX_VALUES, ReadOptions
 from trendmf._tables.pictures import find_series
-from trendmf._tables.writing import Output, Row, list_output, series_labels, series_output
+from trendmf._tables.writing import (
+    Output,
+    Row,
+    list_output,
+    named_rows,
+    series_labels,
+    series_output,
+)
 
 _PREVIEW = (12, 7)
 # The rows of a summary that tell how a model was fitted, and not what it found in the data.
@@ -129,8 +136,10 @@ def _decompose(file: TableFile, estimator: Any, arguments: Namespace) -> _Outcom
 
 
 def _cluster(file: TableFile, estimator: Any, arguments: Namespace) -> _Outcome:
-    answer = jobs.cluster(file.table, arguments.groups or "auto", estimator)
-    groups, listing = answer.parts[""], series_labels(file)
+    answer = jobs.cluster(file.table, arguments.groups or "auto", estimator, arguments.channels)
+    found = answer.groups.dropna()
+    groups = found.to_numpy(int)
+    listing = named_rows(found.index) if arguments.channels else series_labels(file)
     listing.insert(listing.shape[1], "group", groups, allow_duplicates=True)
     sizes = ", ".join(f"{size:,}" for size in np.bincount(groups)[1:])
     reason = "as asked" if arguments.groups else "chosen from the data"

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from trendmf._core.types import Array
 from trendmf._tables.frame_times import is_typed_time
 from trendmf._tables.frames import PandasSource
 from trendmf._tables.options import ReadOptions, Report
@@ -29,14 +30,17 @@ class FieldSource:
                 "Every point of a DataArray is a series. Give only `time`, and select with .sel()."
             )
         self.field, self.time = field, _time_dimension(field, options.time)
+        self.channels = options.channels
         self.others = [dim for dim in field.dims if dim != self.time]
         indexes = [field.get_index(dim).to_flat_index() for dim in self.others]
         names = indexes[0] if indexes else pd.Index([field.name or "value"])
         if len(indexes) > 1:
-            names = pd.MultiIndex.from_product(indexes)
+            names = pd.MultiIndex.from_product(indexes, names=self.others)
         values = field.transpose(self.time, ...).to_numpy().reshape(field.sizes[self.time], -1)
         frame = pd.DataFrame(values, field.get_index(self.time).rename(None))
-        self.source = PandasSource(frame, replace(options, time=None, series=["none"]), report)
+        self.source = PandasSource(
+            frame, replace(options, time=None, series=["none"], channels=()), report
+        )
         self.table = replace(self.source.table, all_names=names)
 
     def wrap(self, result: Result) -> Any:
@@ -63,9 +67,17 @@ class FieldSource:
 
     def wrap_groups(self, groups: pd.Series) -> Any:
         # xarray has no whole numbers with gaps.
-        values = groups.astype(float if groups.hasnans else int).to_numpy().reshape(self._shape)
-        coords = self._coords(with_time=False)
-        return sys.modules["xarray"].DataArray(values, coords, self.others, "group")
+        values = groups.astype(float if groups.hasnans else int).to_numpy()
+        return self._at_points(values, [], "group")
+
+    def _at_points(self, values: Array, more: list[tuple[str, Any]], name: str) -> Any:
+        """An array without the time or the channels, and with `more` dimensions at its end."""
+        dims = [dim for dim in self.others if dim not in self.channels]
+        coords = {n: c.variable for n, c in self.field.coords.items() if set(c.dims) <= set(dims)}
+        values = values.reshape(*(self.field.sizes[dim] for dim in dims), *values.shape[1:])
+        return sys.modules["xarray"].DataArray(
+            values, coords | dict(more), [*dims, *dict(more)], name
+        )
 
     def _along_time(self, times: pd.Index) -> dict[Any, Any]:
         """The coordinates that vary with the time, blank at new times. A forecast has none."""

@@ -136,7 +136,6 @@ def _parse(columns: Columns, candidates: list[int], options: ReadOptions) -> Tim
     """Read text and numbers as the cells of a file are read, each different time once."""
     codes = combine([codes_of(columns.cells[column]) for column in candidates])
     rows = first_rows(codes, codes.max() + 1)
-    # The other columns matter by their titles alone.
     named = [c for c in columns.cells if columns.is_titled(c, SERIES_NAME)]
     width = max(*candidates, *columns.numeric[:2], *named[:1], 0) + 1
     text = np.full((len(rows), width), "", dtype=object)
@@ -146,6 +145,8 @@ def _parse(columns: Columns, candidates: list[int], options: ReadOptions) -> Tim
         if column in candidates:
             midnight = " 00:00:00" if is_typed_time(cells) else ""
             text[:, column] = [str(c).strip().removesuffix(midnight) for c in cells.take(rows)]
+        elif column in named:
+            text[:, column] = [f"name {code}" for code in codes_of(cells)[rows].tolist()]
         if is_numeric_dtype(cells) or kind_of(text[0, column]) is Kind.NUMBER:
             kinds[column] = Kind.NUMBER
         elif column in candidates and _looks_dated(cells):

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 from trendmf._core.extras import require
-from trendmf._tables.options import ReadOptions
+from trendmf._tables.options import ReadOptions, as_list
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Not that of `_core.types`, which would make `trendmf --help` wait for NumPy.
@@ -356,6 +356,7 @@ def cluster(
     table: Data,
     n_clusters: int | str = "auto",
     *,
+    channels: Any = None,
     time: Any = None,
     series: Any = None,
     value: Any = None,
@@ -370,6 +371,9 @@ def cluster(
     {table}
     n_clusters : int or "auto", default="auto"
         The number of groups. "auto" leaves it to the estimator.
+    channels : label or list of labels, default=None
+        The columns of a long table that were measured on each case, such as ["x", "y", "z"]; or
+        the one column or dimension that names them. Each case then gets one group.
     {columns}
     estimator : estimator with `fit_predict`, default=None
         A copy of it is fitted. None is
@@ -394,5 +398,6 @@ def cluster(
     >>> cluster(table, 2).to_dict()
     {'a': 1, 'b': 2, 'c': 1, 'd': 2}
     """
-    options |= {"time": time, "series": series, "value": value}
-    return _answer("cluster", table, options, n_clusters=n_clusters, estimator=estimator, plot=plot)
+    options |= {"time": time, "series": series, "value": value, "channels": channels}
+    asked = {"n_clusters": n_clusters, "channels": [] if channels is None else as_list(channels)}
+    return _answer("cluster", table, options, estimator=estimator, plot=plot, **asked)

@@ -18,6 +18,7 @@ from trendmf._core.types import Array
 from trendmf._core.validation import check_coverage
 from trendmf._forecasting.backtest import check_quantiles
 from trendmf._tables import pictures
+from trendmf._tables.cases import Cases
 from trendmf._tables.gaps import choose_gaps, warn_of_guesses
 from trendmf._tables.options import as_list
 from trendmf._tables.regressors import read_regressors
@@ -39,6 +40,8 @@ class Answer:
     draw: Callable[[list[int]], Any]
     # Of outliers: the series with each of them filled as if it were a gap.
     expected: Callable[[], Array] | None = None
+    # Of groups: that of each series or case, under its name.
+    groups: Any = None
     # Of a forecast: what the model was told of the past and the future.
     known: dict[str, Array] = field(default_factory=dict)
 
@@ -165,28 +168,30 @@ def decompose(table: Table, estimator: Any = None) -> Answer:
     return Answer(table, model, named, partial(pictures.draw_parts, table, model, parts, _PARTS))
 
 
-def cluster(table: Table, n_clusters: int | str = "auto", estimator: Any = None) -> Answer:
+def cluster(
+    table: Table, n_clusters: int | str = "auto", estimator: Any = None, channels: Any = ()
+) -> Answer:
     table, model = _prepare(table, estimator, "cluster", "fit_predict")
+    cases, times = Cases.of(table, table.values, list(channels)), table.times
     if n_clusters != "auto":
         model.set_params(n_clusters=n_clusters)
-    d, wanted = len(table.values), n_clusters if isinstance(n_clusters, int) else None
+    d, wanted = len(cases.X), n_clusters if isinstance(n_clusters, int) else None
     if d < max(wanted or 3, 2):
         advice = "If each row is a series, add `series_in='rows'`."
-        if d == 1 or table.times.dtype.kind == "M":
+        if d == 1 or times.dtype.kind == "M":
             advice = "To group the days or years of one series, give each a column of its own."
         raise ValueError(
             f"There are too few series ({d}) for {wanted or 'a choice of'} groups. {advice}"
         )
-    # The series are fitted in the order of their names, so that the layout cannot break a tie.
-    order = np.argsort(table.text_names, kind="stable")
-    labels = pd.factorize(np.asarray(model.fit_predict(table.values[order])))[0]
-    ranks = np.argsort(np.argsort(-np.bincount(labels), kind="stable"))
-    groups = 1 + ranks[labels][np.argsort(order)]
+    labels = pd.factorize(np.asarray(model.fit_predict(cases.X)))[0]
+    groups = 1 + np.argsort(np.argsort(-np.bincount(labels), kind="stable"))[labels]
     if groups.max() == 1 and getattr(model, "n_clusters", None) == "auto":
         warn("The series form no clear groups. To split them anyway, give `n_clusters=2`.")
-    return Answer(
-        table, model, {"": groups}, lambda shown: pictures.draw_groups(table, model, groups[order])
-    )
+
+    def draw(shown: list[int]) -> Any:
+        return pictures.draw_groups(cases, times, model, groups)
+
+    return Answer(table, model, {}, draw, groups=cases.labelled(groups))
 
 
 def _prepare(

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from trendmf._clustering import CurveClustering
 from trendmf._core.types import Array
+from trendmf._tables.cases import Cases
 from trendmf._tables.options import PICTURES
 from trendmf._tables.table import Parts, Table, name_as_text
 from trendmf.plotting import ClusterDisplay, DecompositionDisplay, ForecastDisplay, TrendDisplay
@@ -204,13 +204,13 @@ def draw_parts(
     return display.plot(series=shown or None).figure_
 
 
-def draw_groups(table: Table, model: Any, groups: Array) -> Any:
+def draw_groups(cases: Cases, times: Array, model: Any, groups: Array) -> Any:
     if not isinstance(model, CurveClustering):
         raise TypeError("The picture of the groups needs a CurveClustering. Leave out `plot`.")
     numbers = dict(zip(model.labels_, groups, strict=True))
-    X = pd.DataFrame(table.values, table.text_names, table.times)
     names = [numbers.get(label) for label in range(model.n_clusters_)]
-    figure = ClusterDisplay.from_estimator(model, X, group_names=names).figure_
+    labels = {"names": cases.names, "times": times, "channel_names": cases.channels}
+    figure = ClusterDisplay._of(model, cases.X, group_names=names, **labels).plot().figure_
     if getattr(model.embedding, "scaling", None):
         figure.supylabel("each series on its own scale", fontsize="medium")
     return figure

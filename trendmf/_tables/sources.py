@@ -100,8 +100,7 @@ def answer(job: str, data: Data, options: dict[str, Any], **arguments: Any) -> D
 
     table = found.table
     if job == "cluster":
-        groups = pd.Series(table.with_empty(found.parts[""]), table.all_names, name="group")
-        return source.wrap_groups(groups if table.is_observed.all() else groups.astype("Int64"))
+        return source.wrap_groups(found.groups)
     if job == "forecast":
         return source.wrap(table.at_next_rows(found.parts))
     adds_rows = job == "impute" and not table.has_all_rows()

@@ -97,8 +97,7 @@ def series_labels(file: TableFile) -> pd.DataFrame:
     """A row for each fitted series, with all the labels that the file gives it."""
     table = file.table
     if table.key_columns:
-        titles = [title or "series" for title in table.names.names]
-        return table.names.to_frame(index=False).set_axis(titles, axis=1)
+        return named_rows(table.names)
     if not (file.transposed and len(file.header)):
         return pd.DataFrame({"series": table.text_names})
     # The first line is a header if it holds more than the gaps of an empty series.
@@ -106,6 +105,10 @@ def series_labels(file: TableFile) -> pd.DataFrame:
     titles = list(file.header[:, 0]) if titled else [""] * len(file.header)
     titles[0] = titles[0] or "series"
     return pd.DataFrame(file.header.T[table.value_columns], columns=titles, dtype=object)
+
+
+def named_rows(names: pd.Index) -> pd.DataFrame:
+    return names.to_frame(index=False).set_axis([t or "series" for t in names.names], axis=1)
 
 
 def _titles(file: TableFile, result: Result) -> list[str]:

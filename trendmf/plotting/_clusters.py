@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from trendmf._core.types import Array, Data
-from trendmf.plotting._canvas import GREY, PALETTE, Axes, name_panel, panels, shortened
+from trendmf.plotting._canvas import GREY, PALETTE, Axes, name_panel, panels, plain, shortened
 from trendmf.plotting._labels import as_floats, label_time_axis, positions, times_of
 from trendmf.plotting._lines import MAX_POINTS, draw_series
 from trendmf.plotting._scores import ScoresDisplay
 
 _MOST_GROUPS = 12
+_MOST_ROWS, _MOST_CHANNELS = 8, 4
 _MOST_MEMBERS = 30
 _MOST_NAMES = 6
 
@@ -19,26 +20,28 @@ _MOST_NAMES = 6
 class ClusterDisplay:
     """The members and the typical curve of each group, beside the series as points.
 
-    The twelve largest groups get a panel, with up to thirty members in each.
+    The twelve largest groups get a panel, with up to thirty members in each. With several
+    channels, the eight largest get a row of panels, for the first four channels.
 
     Parameters
     ----------
-    curves : ndarray of shape (n_series, n_timestamps)
+    curves : ndarray of shape (n_series, [n_channels,] n_timestamps)
     labels : ndarray of shape (n_series,)
         The group of each series, as a row of `centers`.
-    centers : ndarray of shape (n_groups, n_timestamps)
+    centers : ndarray of shape (n_groups, [n_channels,] n_timestamps)
     coordinates : ndarray of shape (n_series, n_components)
         The first two are drawn.
     names : sequence of length n_series, default=None
     times : ndarray of shape (n_timestamps,), default=None
     group_names : sequence of length n_groups, default=None
         By default the groups are called by their labels, from 0.
+    channel_names : sequence of length n_channels, default=None
 
     Attributes
     ----------
     figure_ : matplotlib Figure
     axes_ : ndarray of matplotlib Axes
-        One for each group that is shown.
+        One for each group that is shown, or for each of its channels.
     embedding_ax_ : matplotlib Axes
 
     Examples
@@ -62,6 +65,7 @@ class ClusterDisplay:
         names: Sequence[Any] | None = None,
         times: Array | None = None,
         group_names: Sequence[Any] | None = None,
+        channel_names: Sequence[Any] | None = None,
     ) -> None:
         self.curves = curves
         self.labels = labels
@@ -70,6 +74,7 @@ class ClusterDisplay:
         self.names = names
         self.times = times
         self.group_names = group_names
+        self.channel_names = channel_names
 
     @classmethod
     def from_estimator(
@@ -82,7 +87,7 @@ class ClusterDisplay:
         Parameters
         ----------
         estimator : CurveClustering
-        X : array-like of shape (n_series, n_timestamps)
+        X : array-like of shape (n_series, [n_channels,] n_timestamps)
         group_names : sequence of length n_clusters, default=None
         ax : matplotlib Axes, default=None
             Its place is divided among the panels.
@@ -96,18 +101,20 @@ class ClusterDisplay:
                 f"ClusterDisplay needs a CurveClustering, got {type(estimator).__name__}. "
                 "For another clustering, pass its labels to ScoresDisplay."
             )
+        names = list(X.index) if hasattr(X, "iloc") else None
+        times = times_of(X) if np.ndim(X) < 3 else None
+        return cls._of(estimator, X, names=names, times=times, group_names=group_names).plot(ax)
+
+    @classmethod
+    def _of(cls, estimator: Any, X: Data, **labels: Any) -> "ClusterDisplay":
         values = as_floats(X)
         named = hasattr(estimator, "feature_names_in_")
         coordinates = np.asarray(estimator.transform(X if named else values), dtype=float)
-        return cls(
-            estimator._preparation.comparable(values[:, None])[:, 0],
-            estimator._nearest_group(coordinates),
-            estimator.cluster_centers_,
-            coordinates,
-            names=list(X.index) if hasattr(X, "iloc") else None,
-            times=times_of(X),
-            group_names=group_names,
-        ).plot(ax)
+        curves = estimator._preparation.comparable(
+            values.reshape(len(values), -1, values.shape[-1])
+        )
+        groups, centers = estimator._nearest_group(coordinates), estimator.cluster_centers_
+        return cls(curves.reshape(values.shape), groups, centers, coordinates, **labels)
 
     def plot(self, ax: Axes = None) -> "ClusterDisplay":
         """Draw the display; the argument is that of `from_estimator`."""
@@ -116,21 +123,32 @@ class ClusterDisplay:
         if len(titles) != n_groups:
             raise ValueError(f"group_names must have one entry for each of the {n_groups} groups.")
         groups, sizes = np.unique(labels, return_counts=True)
-        shown = np.sort(np.argsort(-sizes, kind="stable")[:_MOST_GROUPS])
-        columns = -(-len(shown) // 4)
-        rows = -(-len(shown) // columns)
+        curves, centers = (
+            np.reshape(a, (len(a), -1, a.shape[-1])) for a in (self.curves, self.centers)
+        )
+        width = min(curves.shape[1], _MOST_CHANNELS)
+        shown = np.sort(
+            np.argsort(-sizes, kind="stable")[: _MOST_GROUPS if width == 1 else _MOST_ROWS]
+        )
+        columns = -(-len(shown) // 4) if width == 1 else width
+        count = len(shown) * width
+        rows = -(-count // columns)
         size = (7.5 + 2.5 * columns, max(4, 1.7 * rows))
         left, right = panels(ax, 1, 2, size=size, width_ratios=[1 + 0.5 * columns, 1])[0]
-        grid = panels(left, rows, columns, size=size, sharey=True).ravel()
-        for unused in grid[len(shown) :]:
+        grid = panels(left, rows, columns, size=size, sharey=width == 1 or "col").ravel()
+        for unused in grid[count:]:
             unused.remove()
-        self.axes_, self.embedding_ax_, self.figure_ = grid[: len(shown)], right, right.figure
+        self.axes_, self.embedding_ax_, self.figure_ = grid[:count], right, right.figure
 
-        for panel, index in zip(self.axes_, shown, strict=True):
-            group = groups[index]
+        channels = self.channel_names or [f"channel {number}" for number in range(width)]
+        for panels_of_group, index in zip(self.axes_.reshape(-1, width), shown, strict=True):
+            group, color = groups[index], PALETTE[index % len(PALETTE)]
             members = np.flatnonzero(labels == group)
-            self._draw_group(panel, members, self.centers[group], PALETTE[index % len(PALETTE)])
-            name_panel(panel, f"group {titles[group]}: {self._describe(members)}")
+            for channel, panel in enumerate(panels_of_group):
+                self._draw_group(panel, curves[members, channel], centers[group, channel], color)
+                if width > 1:
+                    panel.set_ylabel(plain(channels[channel], 16))
+            name_panel(panels_of_group[0], f"group {titles[group]}: {self._describe(members)}")
         ScoresDisplay(self.coordinates, labels=labels, names=self.names).plot(right)
         if legend := right.get_legend():
             legend.remove()
@@ -144,8 +162,8 @@ class ClusterDisplay:
         x = positions(times)
         # Long series are drawn as bands, of which few can be told apart.
         count = min(len(members), _MOST_MEMBERS if len(x) <= MAX_POINTS else 5)
-        for row in members[np.linspace(0, len(members) - 1, count).astype(int)]:
-            draw_series(ax, x, self.curves[row], GREY, linewidth=0.6, alpha=0.7)
+        for curve in members[np.linspace(0, len(members) - 1, count).astype(int)]:
+            draw_series(ax, x, curve, GREY, linewidth=0.6, alpha=0.7)
         draw_series(ax, x, center, color, linewidth=2 if len(x) < 300 else 1.2)
         label_time_axis(ax, times, ticks=6)
 
@@ -163,4 +181,5 @@ class ClusterDisplay:
         """The most central of the best observed members."""
         points = np.asarray(self.coordinates)[members]
         distances = np.linalg.norm(points - points.mean(axis=0), axis=1)
-        return members[np.lexsort((distances, np.isnan(self.curves[members]).sum(axis=1)))[0]]
+        gaps = np.isnan(self.curves[members]).reshape(len(members), -1).sum(axis=1)
+        return members[np.lexsort((distances, gaps))[0]]

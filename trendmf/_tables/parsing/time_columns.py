@@ -128,11 +128,13 @@ def _is_named_time(layout: Layout, column: int) -> bool:
     before = zip(layout.names[:column], labels, strict=False)
     leads = all(is_label or SERIES_NAME.fullmatch(name) or not name for name, is_label in before)
     singular = column == 0 or not re.fullmatch(r"(?i)index|\w+s", name)
-    is_long = any(map(SERIES_NAME.fullmatch, layout.names)) and not leads
-    is_long = is_long and 2 * len(set(layout.body.cells[:, column])) <= (
-        layout.n_rows or len(layout.body.cells)
-    )
-    return (leads or is_long) and singular and bool(TIME_NAME.fullmatch(name))
+    if not TIME_NAME.fullmatch(name):
+        return False
+    # In a long table the times recur, or else the names do.
+    named = [c for c, title in enumerate(layout.names) if SERIES_NAME.fullmatch(title)]
+    counts = [len(set(layout.body.cells[:, c])) for c in (column, *named)] if named else []
+    is_long = any(1 < count <= (layout.n_rows or len(layout.body.cells)) / 2 for count in counts)
+    return (leads or is_long) and singular
 
 
 def _meaning(name: str) -> str:
