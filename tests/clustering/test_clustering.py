@@ -129,3 +129,42 @@ def test_real_curves(data_home, name, least):
     curves = np.load(data_home / "curves" / f"{name}.npz")
     labels = CurveClustering(len(set(curves["y"]))).fit_predict(curves["X"])
     assert adjusted_rand_score(curves["y"], labels) > least
+
+
+@pytest.mark.parametrize(
+    ("n_worn", "n_blank", "jitter"), [(150, 30, 0), (280, 15, 0), (150, 15, 5)]
+)
+def test_blank_days_are_a_group_and_the_others_stay_one(n_worn, n_blank, jitter):
+    rng, hours = np.random.default_rng(0), np.arange(24)
+    worn = rng.gamma(0.7, 400, (n_worn, 24)) * ((hours >= 7) & (hours <= 22))
+    model = CurveClustering().fit(np.vstack([worn, jitter * rng.random((n_blank, 24))]))
+    assert model.labels_.tolist() == [0] * n_worn + [1] * n_blank
+    assert model.predict(np.zeros((1, 24))) == 1
+
+
+@pytest.mark.parametrize("family", ["season", "frequency", "position"])
+def test_a_continuum_is_one_group(family):
+    u, t = np.linspace(0, 1, 200)[:, None], np.linspace(0, 1, 48)
+    X = {
+        "season": np.exp(-(((t - 0.5) / (0.15 + 0.07 * np.cos(6 * u))) ** 2)) * (2 + np.sin(6 * u)),
+        "frequency": np.sin((5 + 10 * u) * t),
+        "position": np.exp(-(((t - 0.2 - 0.6 * u) / 0.1) ** 2)),
+    }[family]
+    model = CurveClustering().fit(X)
+    assert model.n_clusters_ == 1
+    assert "change gradually" in model.summary()
+
+
+def test_sizes_that_overlap_at_a_valley_are_two_groups():
+    rng, y = np.random.default_rng(0), np.arange(200) % 2
+    X = np.outer(10 + 6 * y + rng.normal(size=200), np.sin(np.arange(40) / 4))
+    model = CurveClustering().fit(X + rng.normal(0, 0.1, X.shape))
+    assert adjusted_rand_score(y, model.labels_) > 0.9
+
+
+@pytest.mark.parametrize(("sizes", "noise"), [((100, 60, 15), 0.1), ((150, 40, 12), 0.03)])
+def test_like_peaks_at_three_times_keep_their_smallest_group(sizes, noise):
+    rng, y = np.random.default_rng(0), np.repeat(range(3), sizes)
+    centres = np.array([7, 13, 19])[y, None] + rng.normal(0, 0.3, (len(y), 1))
+    X = np.exp(-((np.arange(24) - centres) ** 2) / 4.5) + rng.normal(0, noise, (len(y), 24))
+    np.testing.assert_array_equal(CurveClustering().fit_predict(X), y)

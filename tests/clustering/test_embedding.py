@@ -148,6 +148,13 @@ def test_bad_arguments(name, value):
         CurveEmbedding(**{name: value}).fit(np.eye(4))
 
 
+def test_coordinates_beyond_those_that_exist_are_zero(shapes):
+    points = CurveEmbedding(10**6).fit_transform(shapes((3, 2))[0])
+    assert points.shape == (5, 10**6)
+    assert points[:, :4].any(axis=0).all()
+    assert not points[:, 5:].any()
+
+
 def test_a_result_beyond_memory_is_refused():
     with pytest.raises(MemoryError, match="n_components"):
         CurveEmbedding(10**12).fit(np.eye(4))

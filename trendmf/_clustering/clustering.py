@@ -1,5 +1,6 @@
 """The estimator that finds groups of curves."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from trendmf._clustering.centres import typical_curve
 from trendmf._clustering.embedding import CurveEmbedding, check_count
-from trendmf._clustering.groups import GroupTest, Tree, needs_test, ranked
+from trendmf._clustering.groups import GroupTest, Tree, choose_groups, ranked
 from trendmf._clustering.inputs import check_curves, load_rows
 from trendmf._clustering.neighbours import sample_rows
 from trendmf._clustering.preparation import Preparation
@@ -41,8 +42,8 @@ class CurveClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, SeriesEstim
     ----------
     n_clusters : int or "auto", default="auto"
         "auto" takes the number up to 64 with the best silhouette, preferring fewer groups in a
-        near tie. It gives a single group if the curves separate no better than random curves
-        with their mean and covariance.
+        near tie. Groups are joined if they change gradually into each other, or separate no
+        better than random curves with their mean and covariance. A group with a gap is split.
     embedding : transformer, default=None
         Turns curves into points, and is cloned. None is `CurveEmbedding()`. Pass one to set its
         arguments, such as `max_shift` and `scaling`, or pass any other transformer.
@@ -72,6 +73,17 @@ class CurveClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, SeriesEstim
     --------
     CurveEmbedding : The coordinates alone, for any clustering method.
     trendmf.plotting.ClusterDisplay : A picture of the groups.
+
+    References
+    ----------
+    Ward, J. H. (1963). Hierarchical grouping to optimize an objective function. Journal of the
+    American Statistical Association 58, 236-244.
+
+    Kaufman, L. and Rousseeuw, P. J. (1990). Finding Groups in Data. Wiley.
+
+    Liu, Y., Hayes, D. N., Nobel, A. and Marron, J. S. (2008). Statistical significance of
+    clustering for high-dimension, low-sample size data. Journal of the American Statistical
+    Association 103, 1281-1293.
 
     Examples
     --------
@@ -116,8 +128,9 @@ class CurveClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, SeriesEstim
             self._points, tree = points[rows], Tree(points[rows])
             self._preparation = self._find_preparation(values)
             self._asked, self._test = asked, None
-            self.n_clusters_ = self._cap(asked, tree) if asked else self._choose(tree, values)
-            self._label(tree.cut(self.n_clusters_), points, rows)
+            groups = tree.cut(self._cap(asked, tree)) if asked else self._choose(tree, values, rows)
+            self.n_clusters_ = int(groups.max()) + 1
+            self._label(groups, points, rows)
             self.cluster_centers_ = self._centres(values, points).astype(float_dtype(values))
         return self
 
@@ -160,6 +173,8 @@ class CurveClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, SeriesEstim
             second = ranked(others)[0]
             if score is None:
                 verdict = "ask for that many to see them"
+            elif others[second] > score + 0.05:
+                verdict = "but no gap lies between them"
             else:
                 verdict = "about as good" if score - others[second] < 0.05 else "clearly worse"
             rows["next best"] = f"{second} groups, silhouette {others[second]:.2f}: {verdict}"
@@ -213,21 +228,24 @@ class CurveClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, SeriesEstim
         self.silhouettes_ = tree.silhouettes([count] if count > 1 else [])
         return count
 
-    def _choose(self, tree: Tree, values: Data) -> int:
-        self.silhouettes_ = scores = tree.silhouettes(tree.candidates())
-        if not scores:
-            return 1
-        best = ranked(scores)[0]
-        if not needs_test(scores[best]):
-            return best
+    def _choose(self, tree: Tree, values: Data, rows: Array) -> Array:
+        """The groups of the `rows` that the tree holds."""
+        self.silhouettes_ = tree.silhouettes(tree.candidates())
+        if not self.silhouettes_:
+            return tree.cut(1)
         if isinstance(self.embedding_, CurveEmbedding):
-            sample = load_rows(values, sample_rows(len(values), GroupTest.MOST_CURVES))
-            embedding = clone(self.embedding_).set_params(scaling=None, verbose=0)
-            self._test = GroupTest.run(self._preparation.apply(sample), embedding.fit_transform)
+            embed = clone(self.embedding_).set_params(scaling=None, verbose=0).fit_transform
+            curves_of = partial(self._curves, values, rows)
+            by_timing = not self.embedding_._max_shift
         else:
-            sample = self._points[sample_rows(len(self._points), GroupTest.MOST_CURVES)]
-            self._test = GroupTest.run(sample, np.asarray)
-        return best if self._test.found_groups else 1
+            embed, curves_of, by_timing = np.asarray, tree.points.__getitem__, True
+        groups, self._test = choose_groups(tree, self.silhouettes_, curves_of, embed, by_timing)
+        if groups.any():
+            self.silhouettes_[int(groups.max()) + 1] = float(tree.silhouettes_of(groups).mean())
+        return groups
+
+    def _curves(self, values: Data, rows: Array, chosen: Array) -> Array:
+        return self._preparation.apply(load_rows(values, rows[chosen]))
 
     def _label(self, groups: Array, points: Array, rows: Array) -> None:
         """Extend the `groups` of the sampled `rows` to all points, and number them by size."""
@@ -264,7 +282,9 @@ class CurveClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, SeriesEstim
             return f"{count}, as asked" if count == self._asked else f"{count}, all that differ"
         if count > 1:
             return f"{count}, the clearest from 2 to {max(self.silhouettes_)}"
-        cause = "separate no better than random ones" if self._test else "are all the same"
+        cause = "change gradually into each other" if self.silhouettes_ else "are all the same"
+        if self._test:
+            cause = "separate no better than random ones"
         return f"1: there are no groups, as the series {cause}"
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin
 
+from trendmf._clustering.graph import N_COORDINATES
 from trendmf._clustering.inputs import check_curves, load_rows, observed_rows, report_sentinels
 from trendmf._clustering.model import fit_embedding
 from trendmf._clustering.neighbours import sample_rows
@@ -58,7 +59,8 @@ class CurveEmbedding(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         The graphs are built on a sample of at most this many curves, the landmarks. All other
         curves are placed by their nearest landmarks. Memory grows with the square of this.
     n_jobs : int, default=None
-        The number of threads that place curves. None is 1, and -1 is all processors.
+        The number of threads, on which the result does not depend.
+        None is 1, and -1 is all processors.
     verbose : int, default=0
         Print the progress.
 
@@ -150,8 +152,8 @@ class CurveEmbedding(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         with unchanged_on_error(self):
             values, labels = check_curves(self, X, reset=True)
             rows, known = self._fit(values, labels)
-            coordinates = np.empty((len(values), self.n_components_), float_dtype(values))
-            coordinates[rows] = known
+            coordinates = np.zeros((len(values), self.n_components_), float_dtype(values))
+            coordinates[rows, : known.shape[1]] = known
             others = np.setdiff1d(np.arange(len(values)), rows)
             coordinates[others] = self._place(values, others)
         return coordinates
@@ -200,10 +202,16 @@ class CurveEmbedding(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
             self._preparation = Preparation.fit(sample, self.scaling, self._max_shift != 0)
             landmarks, positions = _distinct(self._preparation.apply(sample))
             self.n_neighbors_ = _count_neighbours(n_neighbors, len(landmarks))
+            self.n_components_ = n_components or min(N_COORDINATES, max(len(landmarks) - 1, 1))
             self._embedding, coordinates = fit_embedding(
-                landmarks, n_components, self.n_neighbors_, self._max_shift
+                landmarks,
+                np.bincount(positions),
+                self.n_components_,
+                self.n_neighbors_,
+                self._max_shift,
+                self.n_jobs,
             )
-        self.n_landmarks_, self.n_components_ = coordinates.shape
+        self.n_landmarks_ = len(landmarks)
         self.stretched_ = self._preparation.stretch
         return rows, coordinates[positions]
 
@@ -214,13 +222,13 @@ class CurveEmbedding(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         step = min(rows_per_block(values.size // len(values)), _BLOCK_ROWS)
         starts = range(0, len(rows), step)
         blocks = (load_rows(values, rows[start : start + step]) for start in starts)
-        coordinates, what = np.empty((len(rows), self.n_components_)), "placed {} series"
+        coordinates, what = np.zeros((len(rows), self.n_components_)), "placed {} series"
         with limit_blas_threads(1):
             for block, start in zip(
                 map_in_threads(place, blocks, self.n_jobs), starts, strict=True
             ):
                 done = start + len(block)
-                coordinates[start:done] = block
+                coordinates[start:done, : block.shape[1]] = block
                 report_count("CurveEmbedding", what, start, done, len(rows), self.verbose)
         return coordinates
 

@@ -21,7 +21,8 @@ _N_DILATIONS = 6
 _FILTERS_PER_DILATION = 16  # For each channel.
 _QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.9)
 _N_SCORES = 50
-_THRESHOLD_CURVES = 100
+# The thresholds are quantiles over at most so many curves, and so many of their timestamps.
+_THRESHOLD_CURVES, _THRESHOLD_VALUES = 100, 2**16
 # More channels than this share the filters, whose number grows no further.
 _MOST_CHANNELS = 4
 
@@ -46,14 +47,17 @@ class FilterBank:
         widest = max(1, span * length / (_TAPS - 1))
         dilations = np.geomspace(1, widest, _N_DILATIONS).round().astype(int)
         weights = _random_filters(n_channels, levels)
-        sample = curves[sample_rows(len(curves), _THRESHOLD_CURVES)]
+        sample = curves[
+            sample_rows(len(curves), min(_THRESHOLD_CURVES, _THRESHOLD_VALUES // length))
+        ]
         sample = _as_columns(sample, gains)
         size, thresholds = np.median(np.ptp(sample, axis=1)), []
         for dilation, filters in zip(dilations, weights, strict=True):
-            outputs = np.sort(_convolve(sample, filters, dilation).reshape(-1, len(filters)), 0)
-            positions = (np.array(_QUANTILES) * len(outputs)).astype(int)
+            outputs = _convolve(sample, filters, dilation).reshape(-1, len(filters)).T.copy()
+            outputs.sort()
+            positions = (np.array(_QUANTILES) * outputs.shape[1]).astype(int)
             # A flat stretch gives one output many times: rounding must not decide its side.
-            quantiles = outputs[positions]
+            quantiles = outputs[:, positions].T
             thresholds.append(quantiles + 1e-5 * (size + np.abs(quantiles)))
         return cls(gains, dilations, weights, np.array(thresholds))
 

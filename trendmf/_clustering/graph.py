@@ -33,8 +33,9 @@ class ViewMap:
     reach: float
 
     @classmethod
-    def fit(cls, view: View) -> "ViewMap":
-        radii, centre = _radii(view.neighbours), np.median(view.points, axis=0)
+    def fit(cls, view: View, frequent: Array) -> "ViewMap":
+        """A `frequent` landmark has its own copies for neighbours, so its radius is 0."""
+        radii, centre = _radii(view.neighbours) * ~frequent, np.median(view.points, axis=0)
         reach = np.quantile(np.linalg.norm(view.points - centre, axis=1), 0.9) or 1.0
         coordinates = _graph_coordinates(_weights(view.neighbours, radii))
         return cls(radii, coordinates, centre, float(reach))
@@ -71,7 +72,9 @@ def _graph_coordinates(weights: sparse.csr_array) -> Array:
 def _weights(neighbours: Neighbours, radii: Array) -> sparse.csr_array:
     """Gaussian weights at the scale of both ends (Zelnik-Manor and Perona, 2004)."""
     indices, distances = neighbours
-    exponents = distances / np.maximum(2 * _radii(neighbours)[:, None] * radii[indices], 1e-30)
+    is_copy = (distances[:, 0] == 0) & (radii[indices[:, 0]] == 0)
+    own = np.where(is_copy, 0, _radii(neighbours))
+    exponents = distances / np.maximum(2 * own[:, None] * radii[indices], 1e-30)
     weights = np.exp(exponents.min(axis=1, keepdims=True) - exponents)
     starts = np.arange(0, indices.size + 1, indices.shape[1])
     shape = (len(indices), len(radii))

@@ -1,4 +1,10 @@
-"""Ward's tree, and the choice of where to cut it."""
+"""Ward's tree, and the choice of the groups.
+
+1. Of the cuts into k groups, take that with the most `silhouette(k) - 0.015 log2(k)`.
+2. Join the groups that are pieces of one continuum (`borders`).
+3. Join those that are not clear by themselves, if together they fail the `GroupTest`.
+4. Split any group whose curves fall apart at a gap (`borders`).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,8 +12,10 @@ from typing import ClassVar
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, ward
-from sklearn.metrics import pairwise_distances_chunked
+from sklearn.metrics import pairwise_distances_argmin, pairwise_distances_chunked
 
+from trendmf._clustering.borders import find_continua, split_at_gaps
+from trendmf._clustering.neighbours import end_to_end, sample_rows
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
 
@@ -15,6 +23,8 @@ _MOST_GROUPS = 64
 # Kaufman and Rousseeuw's "strong structure". A handful of curves can pass no test, however clear.
 _STRONG_SILHOUETTE = 0.7
 _N_REFERENCES = 4
+# The borders between groups are judged on this many curves.
+_MOST_COMPARED = 1000
 # Curves that vary gradually cut about equally well into any number of parts. Then few are best.
 _GAIN_PER_DOUBLING = 0.015
 
@@ -34,36 +44,42 @@ class Tree:
         # Cutting by the order of the merges, not their height, keeps ties from joining groups.
         order = np.arange(1.0, len(self.points))
         labels = fcluster(self.merges, len(self.points) - n_groups, "monocrit", monocrit=order)
-        _, first, labels, sizes = np.unique(labels, True, True, True)
-        return np.argsort(np.lexsort((first, -sizes)))[labels]
+        return _by_size(labels)
 
     def silhouettes(self, counts: list[int]) -> dict[int, float]:
         """The mean silhouette of each cut. The distances are summed once, for the finest."""
         if not counts:
             return {}
         finest = self.cut(max(counts))
-        members = np.eye(max(counts))[finest]
-        sums = np.vstack(
-            [
-                block @ members
-                for block in pairwise_distances_chunked(self.points, working_memory=32)
-            ]
-        )
-        scores = {}
+        sums, scores = self._summed_distances(finest), {}
         for count in counts:
             labels = self.cut(count)
             parents = np.zeros((max(counts), count))
             parents[finest, labels] = 1
-            scores[count] = _silhouette(sums @ parents, labels)
+            scores[count] = float(_silhouettes(sums @ parents, labels).mean())
         return scores
+
+    def silhouettes_of(self, labels: Array) -> Array:
+        """The silhouette of each point in any two or more groups."""
+        return _silhouettes(self._summed_distances(labels), labels)
 
     def candidates(self) -> list[int]:
         """The numbers of groups that are tried: on average a group has two members or more."""
         most = min(_MOST_GROUPS, self.n_distinct, max(2, len(self.points) // 2))
         return list(range(2, most + 1))
 
+    def _summed_distances(self, labels: Array) -> Array:
+        members = np.eye(labels.max() + 1)[labels]
+        blocks = pairwise_distances_chunked(self.points, working_memory=32)
+        return np.vstack([block @ members for block in blocks])
 
-def _silhouette(sums: Array, labels: Array) -> float:
+
+def _by_size(labels: Array) -> Array:
+    _, first, labels, sizes = np.unique(labels, True, True, True)
+    return np.argsort(np.lexsort((first, -sizes)))[labels]
+
+
+def _silhouettes(sums: Array, labels: Array) -> Array:
     """From each point's summed distance to each group. A point alone in its group scores 0."""
     sizes, own = np.bincount(labels), (np.arange(len(labels)), labels)
     within = sums[own] / np.maximum(sizes[labels] - 1, 1)
@@ -71,7 +87,7 @@ def _silhouette(sums: Array, labels: Array) -> float:
     means[own] = np.inf
     between = means.min(axis=1)
     scores = (between - within) / np.maximum(np.maximum(between, within), 1e-300)
-    return float(np.mean(scores * (sizes[labels] > 1)))
+    return scores * (sizes[labels] > 1)
 
 
 @stored("clustering.GroupTest")
@@ -86,11 +102,14 @@ class GroupTest:
     reference: float
 
     @classmethod
-    def run(cls, curves: Array, embed: Callable[[Array], Array]) -> "GroupTest":
+    def run(
+        cls, curves: Array, embed: Callable[[Array], Array], known: float | None
+    ) -> "GroupTest":
         """The references are Gaussian, with the mean and covariance of the curves.
 
         Any cloud of points can be cut, and a long one even cuts well, so a silhouette means
         little alone. This is the null hypothesis of SigClust (Liu, Hayes, Nobel and Marron, 2008).
+        The best silhouette of the curves themselves may be `known`.
         """
 
         def best_silhouette(sample: Array) -> float:
@@ -98,18 +117,26 @@ class GroupTest:
             return max(tree.silhouettes(tree.candidates()).values(), default=0.0)
 
         size, mean = len(curves), curves.mean(axis=0)
-        mixtures = np.random.default_rng(0).normal(size=(_N_REFERENCES, size, size)) / np.sqrt(size)
-        references = [
-            best_silhouette(mean + np.tensordot(mixture, curves - mean, 1)) for mixture in mixtures
-        ]
-        return cls(size, best_silhouette(curves), float(np.mean(references)))
+        rng, references = np.random.default_rng(0), []
+        silhouette = known or best_silhouette(curves)
+        for count in range(1, _N_REFERENCES + 1):
+            mixture = rng.normal(size=(size, size)) / np.sqrt(size)
+            references.append(best_silhouette(mean + np.tensordot(mixture, curves - mean, 1)))
+            test = cls(size, silhouette, float(np.mean(references)))
+            # Each reference costs an embedding, so stop once more would hardly change the verdict.
+            if abs(silhouette - test.reference - test.margin) > test.margin / np.sqrt(count):
+                break
+        return test
+
+    @property
+    def margin(self) -> float:
+        # Without groups, the difference has a standard deviation of about 0.3 / sqrt(size).
+        # The margin is two of those, but no more than a few curves can hope to show.
+        return min(0.6 / float(np.sqrt(self.size)), 0.1)
 
     @property
     def found_groups(self) -> bool:
-        # Without groups, the difference has a standard deviation of about 0.3 / sqrt(size).
-        # The margin is two of those, but no more than a few curves can hope to show.
-        margin = min(0.6 / np.sqrt(self.size), 0.1)
-        return bool(self.silhouette > self.reference + margin)
+        return self.silhouette > self.reference + self.margin
 
 
 def ranked(silhouettes: dict[int, float]) -> list[int]:
@@ -117,5 +144,43 @@ def ranked(silhouettes: dict[int, float]) -> list[int]:
     return sorted(silhouettes, key=lambda k: _GAIN_PER_DOUBLING * np.log2(k) - silhouettes[k])
 
 
-def needs_test(silhouette: float) -> bool:
-    return silhouette < _STRONG_SILHOUETTE
+def choose_groups(
+    tree: Tree,
+    silhouettes: dict[int, float],
+    curves_of: Callable[[Array], Array],
+    embed: Callable[[Array], Array],
+    by_timing: bool,
+) -> tuple[Array, GroupTest | None]:
+    """The group of each point, and the test against chance if one was needed.
+
+    `curves_of` gives the curves of some of the points, and `embed` turns curves into points.
+    A gap between the curves as they are may be one of timing, so it counts only `by_timing`.
+    """
+    best, test = ranked(silhouettes)[0], None
+    labels, sample = tree.cut(best), sample_rows(len(tree.points), _MOST_COMPARED)
+    curves = curves_of(sample)
+    chains = find_continua(end_to_end(curves), labels[sample], best)
+    # Among many real groups a few may touch. A continuum accounts for much of the cut.
+    if 3 * (chains.max() + 1) <= 2 * best:
+        labels = chains[labels]
+
+    if labels.any() and silhouettes[best] < _STRONG_SILHOUETTE:
+        clarity = np.bincount(labels, tree.silhouettes_of(labels)) / np.bincount(labels)
+        unclear = np.flatnonzero(clarity < _STRONG_SILHOUETTE)
+        members = curves[np.isin(labels[sample], unclear)]
+        if len(unclear) > 1 and len(members):
+            tested = members[sample_rows(len(members), GroupTest.MOST_CURVES)]
+            known = max(silhouettes.values()) if len(tested) == len(labels) else None
+            test = GroupTest.run(tested, embed, known)
+            if not test.found_groups:
+                labels = np.where(np.isin(labels, unclear), unclear[0], labels)
+    labels = _by_size(labels)
+    if by_timing:
+        for group in range(labels.max() + 1):
+            members, seen = np.flatnonzero(labels == group), labels[sample] == group
+            if (parts := split_at_gaps(end_to_end(curves)[seen])).any():
+                part = parts[
+                    pairwise_distances_argmin(tree.points[members], tree.points[sample[seen]])
+                ]
+                labels[members] = np.where(part, labels.max() + part, group)
+    return _by_size(labels), test
