@@ -67,8 +67,9 @@ class ErrorModel:
         errors = (history.following(origins, horizon) - forecasts) / history.scale
         errors[:, history.sporadic] = np.nan
         known = np.isfinite(errors)
-        # The errors of nearby origins, and of nearby steps, share most of their shocks.
-        weights = known * np.minimum(span / len(origins) / tested, 1) / np.sqrt(tested)
+        # An error at step h shares most of its shocks with those of the h nearest steps, and of the
+        # origins within h timestamps.
+        weights = known * np.minimum(span / len(origins) / tested, 1) / tested
         absolute = np.where(known, np.abs(errors), 0)
         covariates = _covariates(history, origins, np.where(known, forecasts, 0), pooled)
 
@@ -154,8 +155,8 @@ def _size_prior(totals: Array, counts: Array, pooled: bool) -> tuple[float, floa
     if not pooled or not seen.any():
         return 1.0, 0.1
     logs = np.log(totals[seen] / counts[seen])
-    between = max(logs.var() - np.mean(0.5 / counts[seen]), 0) + 1 / seen.sum() + 0.03
-    return float(np.median(np.exp(logs))), 1 / between
+    between = max(logs.var() - np.mean(0.5 / counts[seen]), 0) + 1 / seen.sum()
+    return float(np.median(np.exp(logs))), 2 / between
 
 
 def _revise_powers(

@@ -17,15 +17,14 @@ from trendmf._statistics.pooling import TINY
 
 # Chance exceeds this many standard errors once in a hundred times.
 _SIGNIFICANT = 2.33
-# A period that was found within this share of a proposed one is that one.
-_NEAR = 0.04
 
 
 def with_calendar_periods(X: Array, found: Sequence[float], clock: Array) -> tuple[float, ...]:
     """The periods `found` in X, corrected by those of the dates, and any others that repeat."""
     periods, n = list(found), X.shape[1]
     for proposed in calendar_periods(clock):
-        same = [p for p in periods if abs(p / proposed - 1) < _NEAR]
+        # Two periods that drift apart by under half a cycle in the whole record are one.
+        same = [p for p in periods if abs(n / p - n / proposed) < 0.5]
         shorter = max((p for p in periods if p < proposed / 5), default=1)
         if proposed < n - 1 and (same or _repeats(X, proposed, round(shorter))):
             periods = [*(p for p in periods if p not in same), proposed]

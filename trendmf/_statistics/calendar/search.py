@@ -70,16 +70,27 @@ def _forward(residuals: Array, grid: Grid, known: list[Rule]) -> list[Rule]:
     """Add the best rule while it beats chance, and keep them up to the last that is proved."""
     path: list[Rule] = []
     n_kept, seen = 0, ~np.isnan(residuals[0])
-    while len(known) + len(path) < _MAX_RULES:
-        n_false, rule = min(_tests(residuals, grid, known + path))
+    tried = list(known)
+    while len(tried) < _MAX_RULES:
+        n_false, rule = min(_tests(residuals, grid, tried))
         if n_false > 1:
             break
+        tried.append(rule)
+        if _is_redundant(np.array([grid.column(each)[seen] for each in (*known, *path, rule)])):
+            continue
         path.append(rule)
         if n_false < _FALSE_ALARMS * (len(known) + len(path)):
             n_kept = len(path)
         days = seen & (grid.column(rule) > 0)
         residuals[:, days] -= np.median(residuals[:, days], axis=1, keepdims=True)
     return path[:n_kept]
+
+
+def _is_redundant(columns: Array) -> bool:
+    """Whether the last rule mostly repeats the others, so that their effects cannot be told apart."""
+    columns = columns[:, columns.any(axis=0)]
+    left = columns[-1] - np.linalg.lstsq(columns[:-1].T, columns[-1], rcond=None)[0] @ columns[:-1]
+    return bool(3 * left @ left < columns[-1] @ columns[-1])
 
 
 def _tests(residuals: Array, grid: Grid, found: list[Rule]) -> Iterator[tuple[float, Rule]]:
@@ -92,6 +103,8 @@ def _tests(residuals: Array, grid: Grid, found: list[Rule]) -> Iterator[tuple[fl
     shares = np.tile(_SHARES[: len(residuals)] / _SHARES[: len(residuals)].sum() / 2, 2)[:, None]
 
     def best(rules: list[Rule], totals: Array, counts: Array) -> tuple[float, Rule]:
+        # Days that are extreme in both directions are only noisy.
+        totals = totals * (np.roll(totals, len(residuals), axis=0) < counts)
         chances = (special.gammaincc(np.maximum(counts, 1), totals) / shares).min(axis=0)
         chances[[rule in found for rule in rules] | (counts < 2)] = np.inf
         return n_groups * np.count_nonzero(counts) * chances.min(), rules[chances.argmin()]
