@@ -9,7 +9,7 @@ from sklearn.model_selection import GridSearchCV
 
 from trendmf import SSA, TRMF, PanelForecaster
 from trendmf._forecasting import History
-from trendmf._forecasting.members import MEMBERS
+from trendmf._forecasting.members import MEMBERS, member_forecasts
 from trendmf.dynamics import Seasonal, Smooth
 from trendmf.metrics import RollingOrigin, backtest
 
@@ -57,8 +57,10 @@ def test_the_future_reaches_no_forecast_weight_or_interval(Model):
 @pytest.mark.parametrize("name", MEMBERS)
 def test_the_future_reaches_no_member_within_the_inner_backtest(name, periods):
     X, origins = panel(), np.array([60, 70, 80])
-    other = np.hstack([X[:, :80], panel(n=20, seed=1) + 9])
-    first, second = (MEMBERS[name](History.of(data, periods), origins, 32) for data in (X, other))
+    other = X + np.maximum(np.arange(100) - 79, 0) * 0.5
+    first, second = (
+        member_forecasts([name], History.of(data, periods), origins, 32, {}) for data in (X, other)
+    )
     assert np.isfinite(first).all()
     # The unit of each series is taken from all its values, and cancels.
     assert_allclose(first, second, rtol=1e-6)

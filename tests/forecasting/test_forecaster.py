@@ -8,7 +8,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from trendmf import TRMF, PanelForecaster
 from trendmf._forecasting import History
-from trendmf._forecasting.members import MEMBERS
+from trendmf._forecasting.members import MEMBERS, member_forecasts
 from trendmf.dynamics import Free, Seasonal
 
 
@@ -109,7 +109,7 @@ def test_common_trends_help_series_that_share_a_level():
     history = History.of(level + rng.normal(0, 4, level.shape))
     origins = np.arange(250, 300, 5)
     common, own = (
-        rmse(MEMBERS[name](history, origins, 1)[..., 0], level[:, origins].T)
+        rmse(member_forecasts([name], history, origins, 1, {})[0, ..., 0], level[:, origins].T)
         for name in ("common_trends", "smoothing")
     )
     assert common < 0.9 * own

@@ -9,10 +9,9 @@ from trendmf._forecasting import (
     exponential_smoothing,
     last_cycle,
     shrunk_drift,
-    theta,
     with_benchmarks,
 )
-from trendmf._forecasting.smoothing import _Grid
+from trendmf._forecasting.smoothing import _Grid, damped_trend, theta, with_seasons
 
 
 def rmse(a, b):
@@ -55,13 +54,13 @@ def test_smoothing_returns_to_the_mean_of_a_stationary_series():
     assert rmse(exponential_smoothing(X, 10), X[:, -1:] * 0.8 ** np.arange(1, 11)) < 0.5
 
 
-@pytest.mark.parametrize("method", [exponential_smoothing, theta])
+@pytest.mark.parametrize("method", [damped_trend, theta])
 @pytest.mark.parametrize("periods", [(7,), (12,), (52.18,), (6, 42)])
 def test_seasons_carry_on(method, periods):
     t = np.arange(480)
     truth = 50 + sum(np.sin(2 * np.pi * t / period) for period in periods)
     X = truth + np.random.default_rng(3).normal(0, 0.1, (5, 480))
-    assert rmse(method(X[:, :420], 60, periods), truth[420:]) < 0.08
+    assert rmse(with_seasons([method], X[:, :420], 60, periods, False), truth[420:]) < 0.08
 
 
 def test_a_drift_is_kept_only_if_it_stands_out():

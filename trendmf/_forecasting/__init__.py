@@ -10,7 +10,7 @@ from trendmf._forecasting.benchmarks import (
     with_benchmarks,
 )
 from trendmf._forecasting.history import History, history_length
-from trendmf._forecasting.smoothing import exponential_smoothing, shrunk_drift, theta
+from trendmf._forecasting.smoothing import exponential_smoothing, shrunk_drift
 from trendmf._statistics.periods import with_expected_periods
 
 __all__ = [
@@ -25,7 +25,6 @@ __all__ = [
     "last_cycle",
     "shrunk_drift",
     "smooth_from",
-    "theta",
     "with_benchmarks",
     "with_expected_periods",
 ]

@@ -1,48 +1,58 @@
-"""An ARIMA(p, 1, 0) model of each seasonally adjusted series, shrunk towards that of the panel."""
+"""An ARIMA(p, 1, 0) model of each seasonally adjusted series, shrunk towards that of the panel.
 
-from collections.abc import Sequence
+The steps y, less their drift and over their standard deviation, follow
+
+    y_t = Σ_j a_ij y_(t-j) + noise,        a_ij ~ N(a_j, 1 / (15 j)),        a_j ~ N(0, 1 / (3 j)).
+
+Variances that fall with the lag are the Minnesota prior: Litterman, "Forecasting with Bayesian
+vector autoregressions" (1986).
+"""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from trendmf._core.types import Array
-from trendmf._forecasting import shrunk_drift
-from trendmf._forecasting.smoothing import seasonally_adjust
+from trendmf._forecasting.smoothing import WINDOW, shrunk_drift
+from trendmf._statistics.autoregression import lag_moments, regress_on_lags
 
 _MAX_ORDER, _VALUES_PER_LAG = 14, 8
-# The penalty on lag j counts for j times this many values, as in the Minnesota prior: towards 0
-# for the panel, and towards the panel for each series.
-_PANEL_RIDGE, _OWN_RIDGE = 3.0, 15.0
-# In standard deviations. Examples with a larger step get less weight.
-_LARGE = 2.5
+_PANEL_PRECISION, _OWN_PRECISION = 3.0, 15.0
+# In standard deviations. Larger steps are cut to this in the fit.
+_LARGE = 3.0
 
 
-def arima(X: Array, horizon: int, periods: Sequence[float] = (), *, pooled: bool = True) -> Array:
+def arima(X: Array, horizon: int, pooled: bool) -> Array:
     """Forecast complete series by an autoregression of their steps."""
-    unit, adjusted, seasons = seasonally_adjust(X, periods, horizon, pooled)
-    order = min(adjusted.shape[1] // _VALUES_PER_LAG, _MAX_ORDER)
-    drift = shrunk_drift(adjusted, pooled=pooled)
+    X = X[:, -WINDOW:]
+    order = min(X.shape[1] // _VALUES_PER_LAG, _MAX_ORDER)
+    drift = shrunk_drift(X, pooled=pooled)
     future = np.zeros((len(X), horizon))
     if order:
-        steps = np.diff(adjusted) - drift
+        steps = np.diff(X) - drift
         deviation = np.sqrt(np.mean(steps**2, axis=1, keepdims=True)) + 1e-12
         steps /= deviation
-        coef, path = _fit(steps, order), np.hstack([steps[:, -order:], future])
+        coef, path = (
+            _fit(steps.clip(-_LARGE, _LARGE), order),
+            np.hstack([steps[:, -order:], future]),
+        )
         for time in range(horizon):
             # A recursion that explodes is held to steps that are merely large.
             step = np.einsum("dp,dp->d", path[:, time : time + order], coef)
             path[:, time + order] = step.clip(-2 * _LARGE, 2 * _LARGE)
         future = deviation * path[:, order:]
-    return unit * (seasons + adjusted[:, -1:] + np.cumsum(future + drift, axis=1))
+    return X[:, -1:] + np.cumsum(future + drift, axis=1)
 
 
 def _fit(steps: Array, order: int) -> Array:
-    """The coefficients of each series, from the farthest lag to the nearest."""
-    examples = sliding_window_view(steps, order + 1, axis=1)
-    peaks = sliding_window_view(np.abs(steps), steps.shape[1] - order, axis=1).max(axis=1)
-    weighted = examples / np.maximum(peaks / _LARGE, 1)[..., None]
-    moments = weighted.swapaxes(1, 2) @ np.ascontiguousarray(examples)
-    grams, products = moments[:, :-1, :-1], moments[:, :-1, -1:]
-    lags = np.diag(np.arange(order, 0.0, -1))
-    panel = np.linalg.solve(grams.sum(axis=0) + _PANEL_RIDGE * lags, products.sum(axis=0))
-    return np.linalg.solve(grams + _OWN_RIDGE * lags, products + _OWN_RIDGE * lags @ panel)[..., 0]
+    """The posterior coefficients of each series, from the farthest lag to the nearest."""
+    lags = np.arange(1, order + 1)
+    moments = (steps.shape[1] - order) * lag_moments(steps, lags)
+    # A normal prior adds to the moments as further data would.
+    total = moments.sum(axis=0, keepdims=True) + _prior_moments(0 * lags, _PANEL_PRECISION * lags)
+    panel = regress_on_lags(total)[0][0]
+    return regress_on_lags(moments + _prior_moments(panel, _OWN_PRECISION * lags))[0][:, ::-1]
+
+
+def _prior_moments(mean: Array, precision: Array) -> Array:
+    """Those of one example for each lag, in which only that lag is not 0."""
+    examples = np.column_stack([mean, np.eye(len(mean))])
+    return examples.T * precision @ examples

@@ -6,14 +6,15 @@ thousands of steps costs no more than one of four.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
 
 from trendmf._core.types import Array
-from trendmf._forecasting import History
 from trendmf._forecasting.averages import change, running_cycle, running_mean, running_scale
-from trendmf._forecasting.similar_cycles import long_cycle, next_cycle
+from trendmf._forecasting.history import History
+from trendmf._forecasting.similar_cycles import next_cycle
 from trendmf._statistics.pooling import BLOCK, TINY, magnitude
 
 _LAGS = (1, 2, 3)
@@ -47,15 +48,20 @@ def pooled_autoregression(
     unit = magnitude(history.filled)
     X = np.ascontiguousarray(history.filled / unit)
     shared = _common_part(X, history.cycle, origins[0]) if common else None
+    # Every block of series spans the panel. The first teaches the coefficients.
     n_blocks = min(d, -(-X.size // BLOCK))
-    for first in range(n_blocks):
-        rows = slice(first, None, n_blocks)
-        predictors = _Predictors.of(X[rows], periods, None if shared is None else shared[rows])
-        if first == 0:
-            known = ~np.isnan(history.observed[rows])
-            coef = _fit_steps(predictors, known, history.starts[rows], origins, horizon)
-        for position, origin in enumerate(origins):
-            forecasts[position, rows] = predictors.forecast(origin - 1, coef[position])
+    blocks = [slice(first, None, n_blocks) for first in range(n_blocks)]
+    similar = next_cycle(X, periods)
+
+    def predictors(rows: slice, at: Array | None = None) -> _Predictors:
+        return _Predictors.of(
+            X[rows], periods, similar, None if shared is None else shared[rows], at
+        )
+
+    known = ~np.isnan(history.observed[blocks[0]])
+    coef = _fit_steps(predictors(blocks[0]), known, history.starts[blocks[0]], origins, horizon)
+    for rows in blocks:
+        forecasts[:, rows] = predictors(rows, origins - 1).forecast(origins - 1, coef)
     # Huber's loss would forecast that a rare sale never comes.
     forecasts[:, history.sporadic] = np.nan
     return unit * forecasts
@@ -81,7 +87,7 @@ def _common_part(X: Array, cycle: int, stop: int) -> Array | None:
 class _Predictors:
     """What is known of the series at each timestamp, as differences from their value there.
 
-    Each of `states` has the shape of X. Each of `profiles` is a period, how far it is
+    Each of `states` has a row for each series. Each of `profiles` is a period, how far it is
     smoothed to either side, and a mean of past cycles, which is read at the phase of the target.
     `prior` holds the coefficients of a random walk around one of them.
     """
@@ -93,32 +99,41 @@ class _Predictors:
     prior: Array
 
     @classmethod
-    def of(cls, X: Array, periods: list[int], shared: Array | None) -> "_Predictors":
-        states = [change(X, X, lag) for lag in _LAGS]
-        states += [X - running_mean(X, gain) for gain in _LEVEL_GAINS]
+    def of(
+        cls,
+        X: Array,
+        periods: list[int],
+        similar: sparse.csr_array | None,
+        shared: Array | None,
+        at: Array | None,
+    ) -> "_Predictors":
+        """With states for all timestamps, or only `at` those from which to forecast."""
+        mean = partial(running_mean, at=at)
+        states = [mean(change(X, X, lag), 1) for lag in _LAGS]
+        states += [mean(X, 1) - mean(X, gain) for gain in _LEVEL_GAINS]
         profiles = []
         for period in periods:
             profiles += [(period, 0, running_cycle(X, period, gain)) for gain in _CYCLE_GAINS]
             if side := period // 24:  # The phases of a long cycle resemble their neighbours.
-                mean = ndimage.uniform_filter1d(profiles[-1][2], 2 * side + 1, mode="nearest")
-                profiles.append((period, side, mean))
+                smooth = ndimage.uniform_filter1d(profiles[-1][2], 2 * side + 1, mode="nearest")
+                profiles.append((period, side, smooth))
         cycle = min(periods, default=1)
         # The recent cycles; for a cycle too long to have many, their smoothed mean.
         main = 1 if cycle < _LONG_CYCLE else len(_CYCLE_GAINS)
-        if long_cycle(periods) > cycle:
+        if similar is not None:
             main = len(profiles)
-            profiles.append((cycle, 0, next_cycle(X, cycle, long_cycle(periods))))
+            profiles.append((cycle, 0, np.ascontiguousarray(X @ similar)))
         anomaly = len(states) + main * len(_ANOMALY_GAINS)
         for period, _, profile in profiles:
-            states += [running_mean(change(X, profile, period), gain) for gain in _ANOMALY_GAINS]
+            anomalies = change(X, profile, period)
+            states += [mean(anomalies, gain) for gain in _ANOMALY_GAINS]
         if shared is not None:
-            states += [change(shared, shared, 1)]
-            states += [shared - running_mean(shared, gain) for gain in _LEVEL_GAINS]
+            states += [mean(change(shared, shared, 1), 1)]
+            states += [mean(shared, 1) - mean(shared, gain) for gain in _LEVEL_GAINS]
             if periods:
-                states += [
-                    running_mean(change(shared, shared, cycle), gain) for gain in _ANOMALY_GAINS
-                ]
-        scale = running_scale(X, cycle)
+                anomalies = change(shared, shared, cycle)
+                states += [mean(anomalies, gain) for gain in _ANOMALY_GAINS]
+        scale = running_scale(X, cycle, at)
         states.append(scale)  # Its coefficient is a drift.
         prior = np.zeros(len(states) + len(profiles))
         if periods:
@@ -137,14 +152,15 @@ class _Predictors:
         missed = self.X[rows, times + step] - now - self.prior @ design
         return (design / scale).T, missed / scale
 
-    def forecast(self, time: int, coef: Array) -> Array:
-        """From the values up to `time`. `coef`, (n_predictors, horizon), adds to the prior."""
-        now, steps = self.X[:, [time]], np.arange(1, coef.shape[1] + 1)
-        own, seasonal = np.vsplit(coef + self.prior[:, None], [len(self.states)])
-        forecast = now + np.column_stack([state[:, time] for state in self.states]) @ own
-        for slopes, (period, side, profile) in zip(seasonal, self.profiles, strict=True):
-            forecast += slopes * (profile[:, _same_phase(time, steps, period, side)] - now)
-        return forecast
+    def forecast(self, times: Array, coef: Array) -> Array:
+        """From each of the `times` of the states. `coef` adds to the prior."""
+        now, steps = self.X.T[times, :, None], np.arange(1, coef.shape[2] + 1)
+        own, seasonal = np.split(coef + self.prior[:, None], [len(self.states)], axis=1)
+        forecasts = now + np.transpose(self.states) @ own
+        for k, (period, side, profile) in enumerate(self.profiles):
+            ahead = profile[:, _same_phase(times[:, None], steps, period, side)].swapaxes(0, 1)
+            forecasts += seasonal[:, [k]] * (ahead - now)
+        return forecasts
 
 
 def _same_phase(times: Array | int, steps: Array | int, period: int, side: int) -> Array:

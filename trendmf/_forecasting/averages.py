@@ -6,10 +6,18 @@ from scipy import signal
 from trendmf._core.types import Array
 
 
-def running_mean(X: Array, gain: float) -> Array:
-    """Exponentially weighted, along the last axis. A gain of 0 gives the plain mean so far."""
+def running_mean(X: Array, gain: float, at: Array | None = None) -> Array:
+    """Exponentially weighted, along the last axis. A gain of 0 gives the plain mean so far.
+
+    If it is needed only `at` a few timestamps, a matrix product is far cheaper than the recursion.
+    """
     if gain == 1:
-        return X
+        return X if at is None else X[..., at]
+    if at is not None:
+        ages = at - np.arange(X.shape[-1])[:, None]
+        # Weights below the rounding error are dropped, since subnormal numbers are slow.
+        weights = np.round((ages >= 0) * (1 - gain) ** np.abs(ages), 15)
+        return X @ (weights / weights.sum(axis=0))
     if gain == 0:
         return X.cumsum(axis=-1) / np.arange(1, X.shape[-1] + 1)
     recursion = [1], [1, gain - 1]
@@ -33,7 +41,9 @@ def change(X: Array, earlier: Array, lag: int) -> Array:
     return difference
 
 
-def running_scale(X: Array, cycle: int) -> Array:
+def running_scale(X: Array, cycle: int, at: Array | None = None) -> Array:
     """The size of the changes over a cycle so far, with the recent ones counted more."""
     sizes = np.abs(change(X, X, cycle))
-    return 0.6 * running_mean(sizes, 0) + 0.4 * running_mean(sizes, 0.05 / max(1, cycle / 12))
+    return 0.6 * running_mean(sizes, 0, at) + 0.4 * running_mean(
+        sizes, 0.05 / max(1, cycle / 12), at
+    )

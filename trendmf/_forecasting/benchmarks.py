@@ -1,6 +1,6 @@
 """Simple forecasts that cannot go far wrong, from any origin."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TypeAlias
 
@@ -11,7 +11,8 @@ from trendmf._core.types import Array
 from trendmf._forecasting.backtest import ForecastFrom
 from trendmf._forecasting.history import History
 from trendmf._forecasting.rates import event_rate
-from trendmf._forecasting.smoothing import exponential_smoothing
+from trendmf._forecasting.smoothing import Method, damped_trend, with_seasons
+from trendmf._statistics.effects import log_shift
 from trendmf._statistics.pooling import by_length
 
 # Given a history, origins and a horizon, forecasts of shape (n_origins, n_series, horizon).
@@ -49,45 +50,46 @@ def across_shifts(member: Member, history: History, origins: Array, horizon: int
     return member(history.without_shifts, origins, horizon) - offsets
 
 
-def smooth_from(
-    history: History,
-    origins: Array,
-    horizon: int,
-    method: Callable[..., Array] = exponential_smoothing,
-    *,
-    pooled: bool,
+def smooth_from(history: History, origins: Array, horizon: int, *, pooled: bool) -> Array:
+    """Exponential smoothing of the first `origin` timestamps: (n_origins, n_series, horizon)."""
+    return seasonal_methods(history, origins, horizon, [damped_trend], pooled)[0]
+
+
+def seasonal_methods(
+    history: History, origins: Array, horizon: int, methods: Sequence[Method], pooled: bool = True
 ) -> Array:
-    """Forecast by `method` from the first `origin` timestamps: (n_origins, n_series, horizon)."""
-    forecast = partial(method, periods=history.periods, pooled=pooled)
+    """Forecast by `with_seasons` from each origin: (n_methods, n_origins, n_series, horizon)."""
+    forecast = partial(with_seasons, methods, periods=history.periods, pooled=pooled)
     X, rows = history.filled, history.sporadic
-    forecasts = np.array(
-        [by_length(forecast, X[:, :at], history.starts, horizon) for at in origins]
+    forecasts = np.stack(
+        [by_length(forecast, X[:, :at], history.starts, horizon) for at in origins], axis=1
     )
     if rows.any():
-        forecasts[:, rows] = [event_rate(history.observed[rows, :origin]) for origin in origins]
+        forecasts[:, :, rows] = [event_rate(history.observed[rows, :at]) for at in origins]
     return forecasts
 
 
 def box_cox(member: Member, power: float = 0.0) -> Member:
     """Run `member` on a power of the positive series, so that changes grow with the level.
 
-    The power 0 stands for the logarithm.
+    The power 0 stands for the logarithm, and 1 for the series as they are.
     """
 
     def forecasts(history: History, origins: Array, horizon: int) -> Array:
+        if power == 1:
+            return member(history, origins, horizon)
         X = history.filled
         low, middle = X.min(axis=1, keepdims=True), np.median(X, axis=1, keepdims=True)
         rows = (low[:, 0] >= 0) & (middle[:, 0] > 0) & ~history.intermittent
-        # A value near 0 would have a logarithm far below all the others.
-        unit, shift = middle[rows], np.maximum(0.1 - 5 * low[rows] / middle[rows], 0)
+        unit, shift = middle[rows], log_shift(low[rows] / middle[rows])
         observed = history.observed.copy()
         observed[rows] = special.boxcox(observed[rows] / unit + shift, power)
         changed = History(observed, history.periods)
         result = member(changed, origins, horizon)
         # No series grows by more in the forecast than it has over its whole past.
         ceiling = (changed.filled.max(axis=1) + np.ptp(changed.filled, axis=1))[rows, None]
-        kept = np.clip(result[:, rows], -1 / power + 1e-9 if power else -np.inf, ceiling)
-        result[:, rows] = unit * (special.inv_boxcox(kept, power) - shift)
+        kept = np.clip(result[..., rows, :], -1 / power + 1e-9 if power else -np.inf, ceiling)
+        result[..., rows, :] = unit * (special.inv_boxcox(kept, power) - shift)
         return result
 
     return forecasts

@@ -9,7 +9,7 @@ from sklearn.base import clone
 from sklearn.utils import get_tags
 
 from trendmf._core.types import Array
-from trendmf._forecasting import History
+from trendmf._forecasting.history import History
 
 
 def taken_by(estimator: Any, regressors: dict[str, Array], span: slice) -> dict[str, Array]:

@@ -45,7 +45,7 @@ from trendmf._forecasting.known import (
 )
 from trendmf._forecasting.lifetimes import outside_lifetime
 from trendmf._forecasting.limits import Limits, running_totals
-from trendmf._forecasting.members import DESCRIPTIONS, check_members, member_forecasts
+from trendmf._forecasting.members import MEMBERS, check_members, member_forecasts
 from trendmf._forecasting.surges import find_surges
 from trendmf._statistics.calendar import Calendar, with_calendar_periods
 from trendmf._statistics.effects import Effect
@@ -307,7 +307,9 @@ class PanelForecaster(Storable, BaseEstimator):
         names, weights = [*self.member_names_, "combined"], [*self.weights_.mean(axis=0), 1]
         for name, weight, errors in zip(names, weights, backtest.errors.T, strict=True):
             error = "not tested" if np.isnan(errors).all() else f"MASE {np.nanmean(errors):.3g}"
-            rows[DESCRIPTIONS.get(name, name)] = f"weight {weight:.2f}, {error}"
+            rows[MEMBERS[name].description if name in MEMBERS else name] = (
+                f"weight {weight:.2f}, {error}"
+            )
         return format_summary(self, len(self.weights_), rows)
 
     def __sklearn_tags__(self) -> Tags:
@@ -432,7 +434,7 @@ class PanelForecaster(Storable, BaseEstimator):
         origins = self._history.observed.shape[1] - n_dropped
         own = {name: partial(by_estimator, name) for name in self.estimators_}
         return member_forecasts(
-            self.member_names_, own, self._history, origins, horizon, self.n_jobs
+            self.member_names_, self._history, origins, horizon, own, self.n_jobs
         )
 
     def _check_regressors(

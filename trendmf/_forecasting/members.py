@@ -1,78 +1,83 @@
-"""The built-in members. Each maps a history, origins and a horizon to forecasts."""
+"""The built-in members, and the forecasts of a list of members."""
 
 import itertools
+from collections import ChainMap, defaultdict
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.utils.parallel import Parallel, delayed
 
 from trendmf._core.progress import report
 from trendmf._core.types import Array
-from trendmf._forecasting import History, Member, across_shifts, box_cox, smooth_from, theta
 from trendmf._forecasting.arima import arima
 from trendmf._forecasting.autoregression import pooled_autoregression
+from trendmf._forecasting.benchmarks import across_shifts, box_cox, seasonal_methods
+from trendmf._forecasting.history import History
 from trendmf._forecasting.similar_cycles import similar_cycles
-from trendmf._forecasting.young import borrowed_forecasts, young_series
+from trendmf._forecasting.smoothing import damped_trend, theta
+from trendmf._forecasting.young import borrowed_forecasts
+
+
+class BuiltIn(NamedTuple):
+    """`method` runs on this `power` of the series, where 0 stands for the logarithm."""
+
+    description: str
+    power: float
+    method: Callable[..., Array]
+
 
 # A trend of the logarithms grows too fast. The cube root lies between them and the values.
 _ROOT = 1 / 3
-_smoothing = partial(smooth_from, pooled=True)
-_theta = partial(smooth_from, method=theta, pooled=True)
+# These take seasonally adjusted series. The others take a history and origins.
+_SEASONAL = (arima, damped_trend, theta)
 
-MEMBERS: dict[str, Member] = {
-    "common_trends": partial(pooled_autoregression, common=True),
-    "log_autoregression": box_cox(pooled_autoregression),
-    "root_arima": box_cox(partial(smooth_from, method=arima, pooled=True), _ROOT),
-    "smoothing": _smoothing,
-    "root_smoothing": box_cox(_smoothing, _ROOT),
-    "theta": _theta,
-    "log_theta": box_cox(_theta),
-    "similar_cycles": similar_cycles,
-}
-
-
-DESCRIPTIONS = {
-    "common_trends": "regression on common trends",
-    "log_autoregression": "regression, of logarithms",
-    "root_arima": "ARIMA, of cube roots",
-    "smoothing": "smoothing",
-    "root_smoothing": "smoothing, of cube roots",
-    "theta": "Theta",
-    "log_theta": "Theta, of logarithms",
-    "similar_cycles": "similar cycles",
+MEMBERS = {
+    "common_trends": BuiltIn(
+        "regression on common trends", 1, partial(pooled_autoregression, common=True)
+    ),
+    "log_autoregression": BuiltIn("regression, of logarithms", 0, pooled_autoregression),
+    "root_arima": BuiltIn("ARIMA, of cube roots", _ROOT, arima),
+    "smoothing": BuiltIn("smoothing", 1, damped_trend),
+    "root_smoothing": BuiltIn("smoothing, of cube roots", _ROOT, damped_trend),
+    "theta": BuiltIn("Theta", 1, theta),
+    "log_theta": BuiltIn("Theta, of logarithms", 0, theta),
+    "similar_cycles": BuiltIn("similar cycles", 1, similar_cycles),
 }
 
 
 def member_forecasts(
     names: list[str],
-    estimators: Mapping[str, Callable[[Array, int], Array]],
     history: History,
     origins: Array,
     horizon: int,
-    n_jobs: int | None,
+    estimators: Mapping[str, Callable[[Array, int], Array]],
+    n_jobs: int | None = None,
 ) -> Array:
     """(n_members, n_origins, n_series, horizon). `estimators` forecast for the user's members."""
+    # Members that work on the same power of the series share one seasonal adjustment.
+    groups = defaultdict(list)
+    for name in names:
+        seasonal = name in MEMBERS and MEMBERS[name].method in _SEASONAL
+        groups[MEMBERS[name].power if seasonal else name].append(name)
 
-    def forecasts_of(name: str) -> Array:
-        report(
-            "PanelForecaster",
-            f"forecasts of member {names.index(name) + 1} of {len(names)}",
-            verbose=False,
-        )
-        if name in estimators:
-            return estimators[name](origins, horizon)
-        return across_shifts(MEMBERS[name], history, origins, horizon)
+    def forecasts_of(count: int, group: list[str]) -> dict[str, Array]:
+        report("PanelForecaster", f"members, part {count} of {len(groups)}", verbose=False)
+        if group[0] in estimators:
+            return {group[0]: estimators[group[0]](origins, horizon)}
+        _, power, member = MEMBERS[group[0]]
+        if member in _SEASONAL:
+            member = partial(seasonal_methods, methods=[MEMBERS[name].method for name in group])
+        forecasts = across_shifts(box_cox(member, power), history, origins, horizon)
+        forecasts = forecasts.reshape(len(group), len(origins), -1, horizon)
+        forecasts[:, :, young] = borrowed
+        return dict(zip(group, forecasts, strict=True))
 
-    jobs = Parallel(n_jobs, prefer="threads", require="sharedmem")
-    forecasts = np.stack(jobs(delayed(forecasts_of)(name) for name in names))
-    if (young := young_series(history)[0]).any():
-        borrowed = borrowed_forecasts(history, origins, horizon)
-        for name, forecast in zip(names, forecasts, strict=True):
-            if name not in estimators:
-                forecast[:, young] = borrowed
-    return forecasts
+    young, borrowed = borrowed_forecasts(history, origins, horizon)
+    jobs = (delayed(forecasts_of)(*job) for job in enumerate(groups.values(), 1))
+    found = ChainMap(*Parallel(n_jobs, prefer="threads", require="sharedmem")(jobs))
+    return np.stack([found[name] for name in names])
 
 
 def check_members(members: Any) -> dict[str, Any]:

@@ -7,12 +7,13 @@ is weighted by how well it predicted the same hours of the last weeks.
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
 from scipy.special import softmax
 
 from trendmf._core.types import Array
-from trendmf._forecasting import History, last_cycle
 from trendmf._forecasting.averages import change, running_cycle, running_scale
+from trendmf._forecasting.benchmarks import last_cycle
+from trendmf._forecasting.history import History
 from trendmf._statistics.pooling import BLOCK
 
 # A weight is the error to the minus this power, and falls by this much with each long cycle of age.
@@ -28,14 +29,20 @@ def similar_cycles(history: History, origins: Array, horizon: int) -> Array:
         lags, evidence = _evidence(X, history.cycle, long)
         for forecast, origin in zip(forecasts, origins, strict=True):
             times = origin + np.arange(min(horizon, long))
-            forecast[:] = _mean(X, lags, evidence, times, origin)[:, np.arange(horizon) % long]
+            cycle = X[:, :origin] @ _averaging(lags, evidence, times, origin)
+            forecast[:] = cycle[:, np.arange(horizon) % long]
     return forecasts
 
 
-def next_cycle(X: Array, short: int, long: int) -> Array:
-    """At each timestamp, the forecast of one `short` cycle later."""
-    times = short + np.arange(X.shape[1])
-    return _mean(X, *_evidence(X, short, long), times, X.shape[1])
+def next_cycle(X: Array, periods: Sequence[int]) -> sparse.csr_array | None:
+    """The matrix that takes series to their forecast of one short cycle later, at each timestamp.
+
+    It is None unless a longer cycle tells the short ones apart.
+    """
+    short, long, n = min(periods, default=0), long_cycle(periods), X.shape[1]
+    if long == short:
+        return None
+    return _averaging(*_evidence(X, short, long), short + np.arange(n), n)
 
 
 def long_cycle(periods: Sequence[int]) -> int:
@@ -61,9 +68,9 @@ def _evidence(X: Array, short: int, long: int) -> tuple[Array, Array]:
     return lags, evidence + np.log(_DISCOUNT) * lags[:, None] / long
 
 
-def _mean(X: Array, lags: Array, evidence: Array, times: Array, stop: int) -> Array:
-    """The weighted mean, for each of `times`, of the lagged values that lie before `stop`."""
+def _averaging(lags: Array, evidence: Array, times: Array, stop: int) -> sparse.csr_array:
+    """The weights (stop, n_times) that the values before `stop` have in the mean for each time."""
     sources = times - lags[:, None]
     weights = softmax(np.where((sources >= 0) & (sources < stop), evidence[:, times], -np.inf), 0)
-    terms = zip(weights, sources.clip(0, stop - 1), strict=True)
-    return np.asarray(sum(weight * X[:, source] for weight, source in terms))
+    entries = sources.clip(0, stop - 1).ravel(), np.tile(np.arange(len(times)), len(lags))
+    return sparse.csr_array((weights.ravel(), entries), shape=(stop, len(times)))

@@ -6,10 +6,11 @@ sum of the series, and its likelihood is one of the periodogram (Whittle's). A w
 therefore costs a few matrix products, and no loop over time.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import product
+from typing import TypeAlias
 
 import numpy as np
 from scipy import fft, signal
@@ -34,6 +35,10 @@ _REVERSIONS = tuple(
 )
 
 
+# Given seasonally adjusted series, a horizon and whether to pool, their forecasts.
+Method: TypeAlias = Callable[[Array, int, bool], Array]
+
+
 def exponential_smoothing(
     X: Array, horizon: int, periods: Sequence[float] = (), *, pooled: bool = False
 ) -> Array:
@@ -41,19 +46,34 @@ def exponential_smoothing(
 
     With `pooled` the series share evidence on the parameters. Otherwise each is on its own.
     """
-    unit, adjusted, seasons = seasonally_adjust(X, periods, horizon, pooled)
-    grid = _Grid.of(_LEVELS, _TRENDS, _REVERSIONS)
-    drift = shrunk_drift(adjusted, pooled=pooled)
-    return unit * (seasons + grid.forecast(adjusted, drift, horizon, pooled))
+    return with_seasons([damped_trend], X, horizon, periods, pooled)[0]
 
 
-def theta(X: Array, horizon: int, periods: Sequence[float] = (), *, pooled: bool = False) -> Array:
-    """The Theta method: a smoothed level, plus half the slope of the least-squares line."""
-    unit, adjusted, seasons = seasonally_adjust(X, periods, horizon, pooled, X.shape[1])
-    time = np.arange(adjusted.shape[1]) - (adjusted.shape[1] - 1) / 2
-    slope = adjusted @ time[:, None] / (time @ time + TINY)
-    adjusted = adjusted[:, -WINDOW:]
-    return unit * (seasons + _Grid.of(_LEVELS).forecast(adjusted, slope / 2, horizon, pooled))
+def with_seasons(
+    methods: Sequence[Method], X: Array, horizon: int, periods: Sequence[float], pooled: bool
+) -> Array:
+    """Take the seasons off once for all `methods`, and put them on each one's forecast."""
+    unit = magnitude(X)
+    adjusted = X / unit
+    past, future = np.hsplit(recent_seasons(adjusted, periods, horizon, pooled), [X.shape[1]])
+    adjusted -= past
+    return unit * (future + np.array([method(adjusted, horizon, pooled) for method in methods]))
+
+
+def damped_trend(X: Array, horizon: int, pooled: bool) -> Array:
+    """The mean forecast of the models with a drift, a damped trend or a fading deviation."""
+    recent, grid = X[:, -WINDOW:], _Grid.of(_LEVELS, _TRENDS, _REVERSIONS)
+    return grid.forecast(recent, shrunk_drift(recent, pooled=pooled), horizon, pooled)
+
+
+def theta(X: Array, horizon: int, pooled: bool) -> Array:
+    """A smoothed level, plus half the slope of the least-squares line.
+
+    That is the Theta method, as Hyndman and Billah (2003) write it.
+    """
+    time = np.arange(X.shape[1]) - (X.shape[1] - 1) / 2
+    slope = X @ time[:, None] / (time @ time + TINY)
+    return _Grid.of(_LEVELS).forecast(X[:, -WINDOW:], slope / 2, horizon, pooled)
 
 
 def shrunk_drift(X: Array, *, pooled: bool = False) -> Array:
@@ -74,16 +94,6 @@ def shrunk_drift(X: Array, *, pooled: bool = False) -> Array:
     typical = np.median(t_value) / 2 * (1 - 1 / len(X)) ** PRIOR_SERIES if pooled else 0.0
     kept = t_value**2 / (t_value**2 + 9)  # Half at three standard errors.
     return unit * error * (kept * t_value + (1 - kept) * np.clip(typical, -1.5, 1.5))
-
-
-def seasonally_adjust(
-    X: Array, periods: Sequence[float], horizon: int, pooled: bool, length: int = WINDOW
-) -> tuple[Array, Array, Array]:
-    """A unit for each series, and in it the last values less their seasons, and those to come."""
-    unit = magnitude(X)
-    scaled = X / unit
-    past, future = np.hsplit(recent_seasons(scaled, periods, horizon, pooled), [X.shape[1]])
-    return unit, scaled[:, -length:] - past[:, -length:], future
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from trendmf._statistics.pooling import MAD_TO_DEVIATION, row_quantiles
 
 # In standard deviations of the change over a cycle: the peak of a surge, and its edges.
 _PEAK, _EDGE = 5.0, 1.5
-# A cycle of fewer steps, or of fewer shorter cycles, has no room for an ordinary level around an event.
+# A cycle of fewer steps, or of fewer shorter cycles, has no room for a level around an event.
 _SHORTEST_CYCLE = 12
 
 

@@ -14,21 +14,18 @@ from trendmf._statistics.effects import log_shift
 from trendmf._statistics.seasons import recent_seasons, shortest_history
 
 
-def young_series(history: History) -> tuple[Array, Array]:
-    """Mark the series that borrow, and those that lend. Neither is ever negative."""
+def borrowed_forecasts(history: History, origins: Array, horizon: int) -> tuple[Array, Array]:
+    """Mark the series that borrow, and forecast them: (n_origins, n_young, horizon).
+
+    The seasons are factors, so only series that are never negative take part.
+    """
     X = history.filled
     positive = (X.min(axis=1) >= 0) & (X.max(axis=1) > 0)
-    old = X.shape[1] - history.starts >= shortest_history(history.periods)
-    lenders = positive & old
-    return positive & ~old & lenders.any(), lenders
-
-
-def borrowed_forecasts(history: History, origins: Array, horizon: int) -> Array:
-    """Those of the young series: (n_origins, n_young, horizon)."""
-    young, lenders = young_series(history)
-    forecasts = []
-    for origin in origins:
-        past = history.filled[lenders, :origin]
+    lenders = positive & (X.shape[1] - history.starts >= shortest_history(history.periods))
+    young = positive & ~lenders & lenders.any()
+    forecasts = np.empty((len(origins), young.sum(), horizon))
+    for forecast, origin in zip(forecasts, origins if young.any() else [], strict=False):
+        past = X[lenders, :origin]
         means = past.mean(axis=1, keepdims=True)
         mean = np.mean(past / np.where(means > 0, means, 1), axis=0, keepdims=True)
         logs = np.log(mean + log_shift(mean.min()))
@@ -37,5 +34,5 @@ def borrowed_forecasts(history: History, origins: Array, horizon: int) -> Array:
         factors = np.exp(share * recent_seasons(logs, history.periods, horizon, pooled=True))
         adjusted = History(history.observed[young, :origin] / factors[:, :origin], history.periods)
         level = smooth_from(adjusted, np.array([origin]), horizon, pooled=True)[0]
-        forecasts.append(level * factors[:, origin:])
-    return np.array(forecasts)
+        forecast[:] = level * factors[:, origin:]
+    return young, forecasts

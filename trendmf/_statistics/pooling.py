@@ -62,10 +62,11 @@ def by_length(
     forecast: Callable[[Array, int], Array], X: Array, starts: Array, horizon: int
 ) -> Array:
     """Forecast in blocks of series whose lengths since `starts` are within a quarter of another."""
-    result, n = np.empty((len(X), horizon)), X.shape[1]
+    n, blocks, parts = X.shape[1], [], []
     groups = np.rint(3 * np.log2(np.maximum(n - starts, 1) / n))
     for group in np.unique(groups):
         rows, length = np.flatnonzero(groups == group), max(round(n * 2 ** (group / 3)), 1)
         for block in np.array_split(rows, min(len(rows), -(-len(rows) * length // BLOCK))):
-            result[block] = forecast(X[block, n - length :], horizon)
-    return result
+            blocks.append(block)
+            parts.append(forecast(X[block, n - length :], horizon))
+    return np.concatenate(parts, axis=-2)[..., np.argsort(np.concatenate(blocks)), :]

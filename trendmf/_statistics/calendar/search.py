@@ -87,7 +87,7 @@ def _forward(residuals: Array, grid: Grid, known: list[Rule]) -> list[Rule]:
 
 
 def _is_redundant(columns: Array) -> bool:
-    """Whether the last rule mostly repeats the others, so that their effects cannot be told apart."""
+    """Whether the last rule mostly repeats the others, which leaves its effect undefined."""
     columns = columns[:, columns.any(axis=0)]
     left = columns[-1] - np.linalg.lstsq(columns[:-1].T, columns[-1], rcond=None)[0] @ columns[:-1]
     return bool(3 * left @ left < columns[-1] @ columns[-1])
