@@ -79,8 +79,8 @@ class Grid:
     @property
     def families(self) -> list[str]:
         """Those to search. To weeks, a day that hardly moves is a part of the yearly season."""
-        moving = ["Easter", "day", "holiday"]
-        return [name for name in self._keys if name != "holidays"] if self.span == 1 else moving
+        moving = ["Easter", "day"]
+        return [name for name in self._keys if "holiday" not in name] if self.span == 1 else moving
 
     @cached_property
     def _keys(self) -> dict[str, Array]:

@@ -28,7 +28,7 @@ from trendmf._statistics.calendar.regression import LocalRegression
 from trendmf._statistics.calendar.rules import Rule, rule_name, weekday
 from trendmf._statistics.calendar.search import find_rules, pooled_series
 from trendmf._statistics.effects import Effect, Link
-from trendmf._statistics.pooling import TINY
+from trendmf._statistics.pooling import TINY, normalised, row_quantiles
 
 # The last days or longer steps that are read, and the series that the search pools.
 _MAX_CELLS, _MAX_POOLED = 4096, 128
@@ -100,7 +100,7 @@ class Calendar:
 
     def names(self) -> list[str]:
         """Those of the rules, the best proved first."""
-        names = (rule_name(rule, self.holidays) for rule in self.rules)
+        names = (rule_name(rule) for rule in self.rules)
         return list(dict.fromkeys(names))
 
 
@@ -130,9 +130,10 @@ def _on_grid(
 
 
 def _given_rules(grid: Grid) -> list[Rule]:
-    """All the user's holidays together, if the data hold any."""
-    rule = ("holidays", 0, 0)
-    return [rule] if not grid.monthly and grid.column(rule).any() else []
+    """One for each of the user's holidays, if the data hold any."""
+    if grid.monthly or not grid.column(("holidays", 0, 0)).any():
+        return []
+    return [("holiday", key, 0) for key in range(len(grid.holidays))]
 
 
 def _columns(grid: Grid, rules: list[Rule], shares: Array, spills: Array) -> Array:
@@ -159,6 +160,10 @@ def _adapt_to_weekdays(Y: Array, grid: Grid, rules: list[Rule]) -> tuple[Array, 
     seen = counts > 0
     residual = np.nansum(fit.residuals, axis=0) / np.maximum(counts, 1)
     effects, week = np.split(fit.coef.mean(axis=0)[: len(rules) + 7], [len(rules)])
+    given = np.array([rule[0] == "holiday" and not rule[2] for rule in rules])
+    if given.any():  # A holiday that has not come yet is expected to be like the others.
+        unseen = ~np.any(columns * seen, axis=1)
+        effects[given & unseen] = effects[given].mean()
     noise = np.mean(residual[seen] ** 2) + TINY
     present = np.isin(np.arange(7), days[seen])
     quiet = present * np.maximum(np.median(week[present]) - week, 0)
@@ -173,7 +178,7 @@ def _adapt_to_weekdays(Y: Array, grid: Grid, rules: list[Rule]) -> tuple[Array, 
         best = np.argmin(misfit + ((fading - expected) / 0.5) ** 2)
         shares[k], effects[k] = options[best], sizes[best]
         residual = target - sizes[best] * trials[best]
-    fixed = np.array([rule[0] in ("date", "holidays") and not rule[2] for rule in rules])
+    fixed = np.array([rule[0] in ("date", "holiday") and not rule[2] for rule in rules])
     free = seen & ~columns.any(axis=0)
     spills = np.zeros((len(rules), len(_SPILLS)))
     for j, (day, shift) in enumerate(_SPILLS):
@@ -192,14 +197,28 @@ def _estimate(Y: Array, grid: Grid, rules: list[Rule], columns: Array) -> tuple[
     # A special day differs from year to year by more than the noise of an ordinary one.
     weights = ~np.isnan(Y) @ (columns**2).T
     misfit = np.nan_to_num(fit.residuals**2 - fit.deviation**2) @ (columns**2).T
-    occurrences = np.maximum(weights / (columns**2).max(axis=1), 2)
+    occurrences = np.maximum(weights / ((columns**2).max(axis=1) + TINY), 2)
     extra = np.maximum(misfit, 0) / (weights + TINY) * occurrences / (occurrences - 1)
     extra = extra * (not grid.monthly)
-    variance = variance + extra / occurrences
-    precision = 1 / (variance + np.median(variance, axis=0) + TINY) * (weights > 0)
-    precision /= precision.sum(axis=0) + TINY
-    mean = np.sum(precision * coef, axis=0)
-    between = np.maximum(np.sum(precision * ((coef - mean) ** 2 - variance), axis=0), 0)
-    own = between / (between + variance + TINY) * (weights > 0)
-    posterior = (1 - own) * (between + np.sum(precision**2 * variance, axis=0))
-    return mean + own * (coef - mean), posterior + extra
+    variance = np.where(weights > 0, variance + extra / occurrences, np.inf)
+    coef, variance = _shrink(coef, variance)
+    if (given := np.array([rule[0] == "holiday" and not rule[2] for rule in rules])).any():
+        coef[:, given], variance[:, given] = (A.T for A in _shrink(coef[:, given].T, variance[:, given].T))
+    return coef, np.nan_to_num(variance, posinf=0) + extra
+
+
+def _shrink(estimates: Array, variance: Array) -> tuple[Array, Array]:
+    """The posterior means and variances of each column's entries, as draws from one normal law.
+
+    Its variance is estimated by moments, as by DerSimonian and Laird (1986). An entry that was never
+    seen has an infinite `variance`.
+    """
+    seen = np.isfinite(variance)
+    variance = np.where(seen, variance, 0) + TINY
+    typical = row_quantiles(np.where(seen, variance, np.nan).T, [0.5])[0].T
+    say = normalised((seen / (variance + typical)).T + TINY).T * seen
+    mean = np.sum(say * estimates, axis=0)
+    between = np.maximum(np.sum(say * ((estimates - mean) ** 2 - variance), axis=0), 0)
+    own = seen * between / (between + variance)
+    posterior = (1 - own) * (between + np.sum(say**2 * variance, axis=0))
+    return mean + own * (estimates - mean), np.where(seen.any(axis=0), posterior, np.inf)

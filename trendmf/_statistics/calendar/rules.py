@@ -99,7 +99,7 @@ def month_columns(days: Array, inside: Array) -> dict[Rule, Array]:
     return {("month", key, 0): column for key, column in enumerate(columns)}
 
 
-def rule_name(rule: Rule, holidays: dict[str, Array]) -> str:
+def rule_name(rule: Rule) -> str:
     family, key, shift = rule
     if family == "date":
         name = f"{key % 100} {_MONTHS[key // 100 - 1]}"
@@ -118,6 +118,6 @@ def rule_name(rule: Rule, holidays: dict[str, Array]) -> str:
         counted = (f"the number of {kind}s" for kind in ("working day", *_WEEKDAYS[4:]))
         name = ("the length of the month", *counted, "the month of Easter")[key]
     else:
-        name = (family == "holiday" and list(holidays)[key]) or "the given holidays"
+        name = "the given holidays"
     distance = "the day" if abs(shift) == 1 else f"{abs(shift)} days"
     return f"{distance} {'after' if shift > 0 else 'before'} {name}" if shift else name

@@ -106,11 +106,12 @@ def _tests(residuals: Array, grid: Grid, found: list[Rule]) -> Iterator[tuple[fl
         # Days that are extreme in both directions are only noisy.
         totals = totals * (np.roll(totals, len(residuals), axis=0) < counts)
         chances = (special.gammaincc(np.maximum(counts, 1), totals) / shares).min(axis=0)
-        chances[[rule in found for rule in rules] | (counts < 2)] = np.inf
+        chances[[rule in found for rule in rules] | (counts == 0)] = np.inf
         return n_groups * np.count_nonzero(counts) * chances.min(), rules[chances.argmin()]
 
     # A day next to a special one is likelier than any other, and so has a small group of its own.
-    near = [shifted(rule, side * grid.span) for rule in found for side in (-1, 1)]
+    anchors = {("holidays", 0, 0) if rule[::2] == ("holiday", 0) else rule for rule in found}
+    near = [shifted(rule, side * grid.span) for rule in sorted(anchors) for side in (-1, 1)]
     near = [rule for rule in near if abs(rule[2]) <= MAX_SHIFT]
     n_groups = len(grid.families) / 2 + 1
     for rules in filter(None, (WIDELY_KEPT, near)):
