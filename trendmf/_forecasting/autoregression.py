@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy import ndimage, sparse
+from scipy import linalg, ndimage, sparse
 
 from trendmf._core.types import Array
 from trendmf._forecasting.averages import change, running_cycle, running_mean, running_scale
@@ -79,8 +79,16 @@ def _common_part(X: Array, cycle: int, stop: int) -> Array | None:
         return None
     deviation = changes.std(axis=1, keepdims=True)
     inverse = np.divide(1, deviation, out=np.zeros_like(deviation), where=deviation > 1e-9)
-    loadings = np.linalg.svd(np.clip(changes * inverse, -3, 3), full_matrices=False)[0][:, :count]
+    loadings = _left_vectors(np.clip(changes * inverse, -3, 3), count)
     return deviation * loadings @ ((loadings * inverse).T @ X)
+
+
+def _left_vectors(A: Array, count: int) -> Array:
+    """The leading left singular vectors, from the smaller of the two Gram matrices."""
+    tall = len(A) > A.shape[1]
+    gram = A.T @ A if tall else A @ A.T
+    vectors = linalg.eigh(gram, subset_by_index=[len(gram) - count, len(gram) - 1])[1]
+    return np.linalg.qr(A @ vectors)[0] if tall else vectors
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,9 @@ from scipy.special import softmax
 
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
+from trendmf._forecasting.benchmarks import ForecastFrom
 from trendmf._forecasting.error_model import ErrorModel
 from trendmf._forecasting.history import History
-
-# Given numbers of last timestamps to leave out, and a horizon, the forecasts of one or more
-# members: (n_members, n_origins, n_series, horizon). NaN stands for no forecast.
-ForecastFrom: TypeAlias = Callable[[Array, int], Array]
 
 # With ample evidence a weight is the error to the minus this power: 7% more error halves it.
 _POWER = 10

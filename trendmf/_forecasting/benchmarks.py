@@ -8,7 +8,6 @@ import numpy as np
 from scipy import special
 
 from trendmf._core.types import Array
-from trendmf._forecasting.backtest import ForecastFrom
 from trendmf._forecasting.history import History
 from trendmf._forecasting.rates import event_rate
 from trendmf._forecasting.smoothing import Method, damped_trend, with_seasons
@@ -17,6 +16,9 @@ from trendmf._statistics.pooling import by_length
 
 # Given a history, origins and a horizon, forecasts of shape (n_origins, n_series, horizon).
 Member: TypeAlias = Callable[[History, Array, int], Array]
+# Given numbers of last timestamps to leave out, and a horizon, the forecasts of one or more
+# members: (n_members, n_origins, n_series, horizon). NaN stands for no forecast.
+ForecastFrom: TypeAlias = Callable[[Array, int], Array]
 
 
 def with_benchmarks(history: History, forecast_from: ForecastFrom, *, pooled: bool) -> ForecastFrom:

@@ -26,6 +26,7 @@ from scipy import special
 
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
+from trendmf._forecasting.benchmarks import smooth_from
 from trendmf._forecasting.history import History
 from trendmf._forecasting.rates import sporadic_quantiles
 from trendmf._statistics.pooling import TINY, pool, pooled_posterior, row_quantiles
@@ -33,12 +34,10 @@ from trendmf._statistics.pooling import TINY, pool, pooled_posterior, row_quanti
 LEVELS = np.linspace(0, 1, 201)
 _NOISE_SHARE, _HURST = (
     grid.reshape(-1, 1)
-    for grid in np.meshgrid([0, 0.3, 0.6, 0.8, 0.9, 0.97, 0.99, 0.999], np.linspace(0, 1, 11))
+    for grid in np.meshgrid([0, 0.3, 0.6, 0.8, 0.9, 0.97, 0.99, 1], np.linspace(0, 1, 11))
 )
-# A random walk is the likeliest beforehand.
-_SHAPE_PRIOR = np.exp(-(((_HURST[:, 0] - 0.5) / 0.25) ** 2) / 2) * (
-    1 + 7 * (_NOISE_SHARE[:, 0] == 0)
-)
+# Beforehand, H is near that of a random walk, and half of all series have no white noise.
+_SHAPE_PRIOR = np.exp(-8 * (_HURST[:, 0] - 0.5) ** 2) * np.where(_NOISE_SHARE[:, 0] == 0, 7, 1)
 # Student's t with 5 degrees of freedom has this mean size, and counts for this many errors.
 _T_FREEDOM, _T_MEAN_SIZE, _T_ERRORS = 5, 0.949, 50
 _FARTHEST = 2**30
@@ -64,12 +63,18 @@ class ErrorModel:
         """From the `forecasts` (n_origins, n_series, horizon) that were made at `origins`."""
         horizon, span = forecasts.shape[2], max(history.observed.shape[1] - origins[0], 1)
         tested = np.arange(1, horizon + 1)
-        errors = (history.following(origins, horizon) - forecasts) / history.scale
+        actual = history.following(origins, horizon)
+        if (ended := 2 * history.n_stale > span).any():
+            # These missed most of the backtest, and so are tried at the end of their own past.
+            past, forecasts = history.aligned(ended), forecasts.copy()
+            forecasts[:, ended] = smooth_from(past, origins, horizon, pooled=pooled)
+            actual[:, ended] = past.following(origins, horizon)
+        errors = (actual - forecasts) / history.scale
         errors[:, history.sporadic] = np.nan
         known = np.isfinite(errors)
         # An error at step h shares most of its shocks with those of the h nearest steps, and of the
         # origins within h timestamps.
-        weights = known * np.minimum(span / len(origins) / tested, 1) / tested
+        weights = known * np.minimum(span / len(origins) / tested, 1) * 2 / (tested + 1)
         absolute = np.where(known, np.abs(errors), 0)
         covariates = _covariates(history, origins, np.where(known, forecasts, 0), pooled)
 

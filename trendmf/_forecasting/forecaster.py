@@ -51,6 +51,7 @@ from trendmf._statistics.calendar import Calendar, with_calendar_periods
 from trendmf._statistics.effects import Effect
 from trendmf._statistics.outliers import OutlierScreen, is_robust
 from trendmf._statistics.periods import check_period, find_periods
+from trendmf._statistics.pooling import BLOCK
 
 # The timestamps that are kept, unless four cycles are longer.
 _LENGTH = 2048
@@ -350,6 +351,8 @@ class PanelForecaster(Storable, BaseEstimator):
             model.mean_slopes(undated, known.common, known.own) if model else np.zeros((len(X), 0))
         )
         self._limits = Limits.fit(X, self.bounds, withdrawn)
+        if self._calendar and known.clock is not None:
+            X = np.where(self._calendar.is_erratic(known.clock), np.nan, X)
         return X
 
     def _run_backtest(self, members: dict[str, Any], X: Array, known: Known) -> None:
@@ -449,7 +452,7 @@ class PanelForecaster(Storable, BaseEstimator):
 
 
 def _find_periods(X: Array, clock: Array | None) -> tuple[float, ...]:
-    sample = X[:: 1 + len(X) // 1000]
+    sample = X[:: max(1 + len(X) // 1000, X.size // BLOCK)]
     history = History.of(sample, with_expected_periods(sample, find_periods(sample)), X.shape[1])
     periods = history.periods
     if history.offsets.any():  # A shift of level can hide a season, or pass for one.

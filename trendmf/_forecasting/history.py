@@ -140,6 +140,12 @@ class History:
     def without_shifts(self) -> "History":
         return History(self.observed + self.offsets, self.periods) if self.offsets.any() else self
 
+    def aligned(self, rows: Array) -> "History":
+        """The `rows`, each moved up so that it ends at the last timestamp."""
+        times = np.arange(self.observed.shape[1]) - self.n_stale[rows, None]
+        moved = np.take_along_axis(self.observed[rows], times, axis=1)
+        return History(np.where(times < 0, np.nan, moved), self.periods)
+
     def following(self, origins: Array, horizon: int) -> Array:
         """What came after each origin: (n_origins, n_series, horizon), NaN where it is unknown.
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 from sklearn.base import clone
+from sklearn.utils.validation import has_fit_parameter
 
 from trendmf._core.inputs import as_floats, read_series
 from trendmf._core.progress import report
@@ -13,6 +14,7 @@ from trendmf._core.storage import Storable, stored
 from trendmf._core.types import Array, Data
 from trendmf._core.validation import check_coverage, check_integer, check_no_infinity
 from trendmf._forecasting import History
+from trendmf._forecasting.known import read_clock
 from trendmf._statistics.periods import check_period, find_periods
 
 _SCORES = ("mase", "interval_score", "coverage")
@@ -26,6 +28,7 @@ def backtest(
     *,
     coverage: float | None = 0.8,
     period: str | float | Sequence[float] | None = "auto",
+    times: Data = None,
     regressors: Data = None,
     series_regressors: Data = None,
 ) -> dict[str, Array]:
@@ -49,8 +52,9 @@ def backtest(
         That of the intervals. None leaves them out.
     period : "auto", None, float or sequence of floats, default="auto"
         The cycle of the naive forecast and of the scale: the shortest, if there are several.
-    regressors, series_regressors : array-like, default=None
-        For an estimator that takes them, at all the timestamps of X.
+    times, regressors, series_regressors : array-like, default=None
+        For an estimator that takes them, at all the timestamps of X. A frame whose columns are
+        dates supplies the times.
 
     Returns
     -------
@@ -72,11 +76,15 @@ def backtest(
     >>> bool(scores["mase"].mean() < scores["naive_mase"].mean())
     True
     """
-    data = np.asarray(read_series(X)[0], dtype=np.float64)
+    values, labels = read_series(X)
+    data = np.asarray(values, dtype=np.float64)
     check_no_infinity(data)
     coverage = None if coverage is None else check_coverage(coverage)
     origins = _origins(estimator, data.shape[1], horizon, n_origins)
     known = _check_known(data.shape[1], regressors=regressors, series_regressors=series_regressors)
+    clock = read_clock(times, labels, data.shape[1], holidays=None)
+    if clock is not None and (times is not None or has_fit_parameter(estimator, "times")):
+        known["times"] = clock
     periods = check_period(period, origins[0] - 1)
     periods = tuple(find_periods(data[:, : origins[0]])) if periods is None else periods
     cycle = round(min(periods, default=1))

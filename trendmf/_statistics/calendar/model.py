@@ -33,6 +33,8 @@ from trendmf._statistics.pooling import TINY, normalised, row_quantiles
 # The last days or longer steps that are read, and the series that the search pools.
 _MAX_CELLS, _MAX_POOLED = 4096, 128
 _MIN_CELLS = 16
+# An effect is erratic if its error is this many times the noise of an ordinary day.
+_ERRATIC = 2.0
 # A weekday and the days since the holiday: Monday for a Sunday or a Saturday, Friday for a
 # Saturday, the Monday before a Tuesday, and the Friday after a Thursday.
 _SPILLS = ((0, 1), (0, 2), (4, -1), (0, -1), (4, 1))
@@ -53,7 +55,8 @@ class Calendar:
     """`coef` holds β and `variance` that of its error on a new day: (n_series, n_hours, n_rules).
 
     `weekday_shares` (n_rules, 7) is the part of an effect that each weekday shows, and `spills`
-    (n_rules, 5) the parts that go to the days of `_SPILLS`.
+    (n_rules, 5) the parts that go to the days of `_SPILLS`. `noise` is a column with the
+    standard deviation of an ordinary day.
     """
 
     link: Link
@@ -65,6 +68,7 @@ class Calendar:
     spills: Array
     coef: Array
     variance: Array
+    noise: Array
 
     @classmethod
     def fit(cls, X: Array, clock: Array, holidays: Any = None) -> "Calendar | None":
@@ -81,10 +85,11 @@ class Calendar:
         shares, spills = np.ones((len(rules), 7)), np.zeros((len(rules), len(_SPILLS)))
         if span == 1:
             shares, spills = _adapt_to_weekdays(sample, grid, rules)
-        coef, variance = _estimate(Y, grid, rules, _columns(grid, rules, shares, spills))
+        coef, variance, noise = _estimate(Y, grid, rules, _columns(grid, rules, shares, spills))
         shape = len(X), len(hours), -1
         coef, variance = coef.reshape(shape), variance.reshape(shape)
-        return cls(link, span, hours, named, rules, shares, spills, coef, variance)
+        noise = noise.reshape(shape).mean(axis=1)
+        return cls(link, span, hours, named, rules, shares, spills, coef, variance, noise)
 
     def effect(self, clock: Array) -> Effect:
         """At any dates, past or future."""
@@ -97,6 +102,10 @@ class Calendar:
             size[:, at] = self.coef[:, position] @ columns[:, at]
             variance[:, at] = self.variance[:, position] @ columns[:, at] ** 2
         return Effect(self.link, size, np.sqrt(variance))
+
+    def is_erratic(self, clock: Array) -> Array:
+        """Mark the entries whose effect is too uncertain to show what an ordinary day would be."""
+        return self.effect(clock).error > _ERRATIC * self.noise
 
     def names(self) -> list[str]:
         """Those of the rules, the best proved first."""
@@ -190,8 +199,8 @@ def _adapt_to_weekdays(Y: Array, grid: Grid, rules: list[Rule]) -> tuple[Array, 
     return shares, spills
 
 
-def _estimate(Y: Array, grid: Grid, rules: list[Rule], columns: Array) -> tuple[Array, Array]:
-    """The posterior means of β, and the variance of their errors on a new day."""
+def _estimate(Y: Array, grid: Grid, rules: list[Rule], columns: Array) -> tuple[Array, ...]:
+    """The posterior means of β, the variance of their errors on a new day, and the noise."""
     fit, k = _regress(Y, grid, columns), len(rules)
     coef, variance = fit.coef[:, :k], fit.variance[:, :k]
     # A special day differs from year to year by more than the noise of an ordinary one.
@@ -203,15 +212,17 @@ def _estimate(Y: Array, grid: Grid, rules: list[Rule], columns: Array) -> tuple[
     variance = np.where(weights > 0, variance + extra / occurrences, np.inf)
     coef, variance = _shrink(coef, variance)
     if (given := np.array([rule[0] == "holiday" and not rule[2] for rule in rules])).any():
-        coef[:, given], variance[:, given] = (A.T for A in _shrink(coef[:, given].T, variance[:, given].T))
-    return coef, np.nan_to_num(variance, posinf=0) + extra
+        coef[:, given], variance[:, given] = (
+            A.T for A in _shrink(coef[:, given].T, variance[:, given].T)
+        )
+    return coef, np.nan_to_num(variance, posinf=0) + extra, fit.deviation
 
 
 def _shrink(estimates: Array, variance: Array) -> tuple[Array, Array]:
     """The posterior means and variances of each column's entries, as draws from one normal law.
 
-    Its variance is estimated by moments, as by DerSimonian and Laird (1986). An entry that was never
-    seen has an infinite `variance`.
+    Its variance is estimated by moments, as by DerSimonian and Laird (1986). An entry that was
+    never seen has an infinite `variance`.
     """
     seen = np.isfinite(variance)
     variance = np.where(seen, variance, 0) + TINY

@@ -15,8 +15,8 @@ from trendmf._statistics.effects import Link
 from trendmf._statistics.interpolation import observed_means
 from trendmf._statistics.pooling import TINY
 
-# Chance exceeds this many standard errors once in a hundred times.
-_SIGNIFICANT = 2.33
+# Chance exceeds this many standard errors once in twenty times.
+_SIGNIFICANT = 1.645
 
 
 def with_calendar_periods(X: Array, found: Sequence[float], clock: Array) -> tuple[float, ...]:
