@@ -1,4 +1,4 @@
-"""The PanelForecaster estimator."""
+"""The PanelForecaster estimator. Its model is written down in `__init__.py`."""
 
 from collections.abc import Sequence
 from functools import cached_property, partial
@@ -26,15 +26,8 @@ from trendmf._forecasting import (
     Backtest,
     History,
     history_length,
-    with_expected_periods,
 )
 from trendmf._forecasting.backtest import central_levels, check_quantiles
-from trendmf._forecasting.estimator_members import (
-    backtest_forecasts,
-    fit_until,
-    forecast_of,
-    taken_by,
-)
 from trendmf._forecasting.known import (
     Known,
     read_clock,
@@ -43,15 +36,18 @@ from trendmf._forecasting.known import (
     restore,
     restore_quantiles,
 )
-from trendmf._forecasting.lifetimes import outside_lifetime
-from trendmf._forecasting.limits import Limits, running_totals
+from trendmf._forecasting.limits import Limits
 from trendmf._forecasting.members import MEMBERS, check_members, member_forecasts
-from trendmf._forecasting.surges import find_surges
-from trendmf._statistics.calendar import Calendar, with_calendar_periods
+from trendmf._forecasting.members.estimators import (
+    backtest_forecasts,
+    fit_until,
+    forecast_of,
+    taken_by,
+)
+from trendmf._forecasting.preparation import Preparation, prepare
 from trendmf._statistics.effects import Effect
-from trendmf._statistics.outliers import OutlierScreen, is_robust
-from trendmf._statistics.periods import check_period, find_periods
-from trendmf._statistics.pooling import BLOCK
+from trendmf._statistics.outliers import is_robust
+from trendmf._statistics.periods import check_period
 
 # The timestamps that are kept, unless four cycles are longer.
 _LENGTH = 2048
@@ -65,7 +61,8 @@ class PanelForecaster(Storable, BaseEstimator):
 
     Several members forecast each series: from the common trends of the panel, and from the
     series' own level, drift and seasons. They are tried from earlier origins, and weighted by how
-    well they did there. The same errors give the width of the intervals.
+    well they did there. The same errors give the quantiles and the intervals. The effects of
+    special days and of regressors are taken off beforehand, and put back on the forecast.
 
     Parameters
     ----------
@@ -107,6 +104,19 @@ class PanelForecaster(Storable, BaseEstimator):
         The number of timestamps.
     feature_names_in_ : ndarray of shape (`n_features_in_`,)
         Their names, if X had names that are all strings.
+
+    References
+    ----------
+    - J. M. Bates and C. W. J. Granger (1969). The combination of forecasts. Operational Research
+      Quarterly 20(4).
+    - R. J. Hyndman, A. B. Koehler, J. K. Ord and R. D. Snyder (2008). Forecasting with Exponential
+      Smoothing. Springer.
+    - P. Montero-Manso and R. J. Hyndman (2021). Principles and algorithms for forecasting groups of
+      time series. International Journal of Forecasting 37(4).
+    - W. R. Bell and S. C. Hillmer (1983). Modeling time series with calendar variation. Journal of
+      the American Statistical Association 78(383).
+    - A. C. Harvey (1976). Estimating regression models with multiplicative heteroscedasticity.
+      Econometrica 44(3).
 
     Examples
     --------
@@ -184,7 +194,11 @@ class PanelForecaster(Storable, BaseEstimator):
             given = self._check_regressors(regressors, series_regressors, data.shape, None)
             self._counts = len(given[0]), given[1].shape[1]
             known = Known(*given, self._clock)
-            self._run_backtest(members, self._learn_settings(data, known), known)
+            periods = check_period(self.period, data.shape[1])
+            robust = is_robust(self.robust, automatic=True)
+            prepared = prepare(data, known, periods, self.holidays, robust)
+            self._store(prepared)
+            self._run_backtest(members, prepared.X, known)
         return self
 
     def forecast(
@@ -318,46 +332,16 @@ class PanelForecaster(Storable, BaseEstimator):
         tags.input_tags.allow_nan = True
         return tags
 
-    def _learn_settings(self, X: Array, known: Known) -> Array:
-        """Set the periods, effects and limits, and return X with gaps for what misleads."""
-        given, robust = (
-            check_period(self.period, X.shape[1]),
-            is_robust(self.robust, automatic=True),
-        )
-        outside, withdrawn = outside_lifetime(X)
-        X = np.where(outside, np.nan, X)
-        # A peak that a regressor or a date explains is neither a season nor an outlier.
-        self._calendar, self._regressors = None, known.fit_regressors(X, ())
-        if known.clock is not None:
-            rest = remove(self._effects(known), X)
-            self._calendar = Calendar.fit(rest, known.clock, self.holidays)
-        self.special_days_ = self._calendar.names() if self._calendar else []
-        effects = self._effects(known)
-        rest, undated = remove(effects, X), remove(effects[-1:] if self._calendar else [], X)
-        self.periods_ = _find_periods(rest, known.clock) if given is None else tuple(sorted(given))
-
-        outliers = surges = np.zeros(X.shape, bool)
-        if robust:
-            self._regressors = known.fit_regressors(undated, self.periods_)
-            rest = remove(self._effects(known), X)
-            # A jump in a running total cannot be taken back.
-            mendable = ~running_totals(X)[:, None]
-            outliers = OutlierScreen.fit(rest, self.periods_).flag(rest) & mendable
-            surges = find_surges(np.where(outliers, np.nan, rest), self.periods_) & mendable
-            X, undated = (np.where(outliers | surges, np.nan, A) for A in (X, undated))
-        self._n_outliers, self._n_surged = int(outliers.sum()), int(surges.any(axis=0).sum())
-        self._regressors = model = known.fit_regressors(undated, self.periods_)
-        self.coef_ = (
-            model.mean_slopes(undated, known.common, known.own) if model else np.zeros((len(X), 0))
-        )
-        self._limits = Limits.fit(X, self.bounds, withdrawn)
-        if self._calendar and known.clock is not None:
-            X = np.where(self._calendar.is_erratic(known.clock), np.nan, X)
-        return X
+    def _store(self, prepared: Preparation) -> None:
+        self.periods_, self.coef_ = prepared.periods, prepared.coef
+        self.special_days_ = prepared.calendar.names() if prepared.calendar else []
+        self._regressors, self._calendar = prepared.regressors, prepared.calendar
+        self._n_outliers, self._n_surged = prepared.n_outliers, prepared.n_surged
+        self._limits = Limits.fit(prepared.X, self.bounds, prepared.withdrawn)
 
     def _run_backtest(self, members: dict[str, Any], X: Array, known: Known) -> None:
         length = min(max(_LENGTH, history_length(self.periods_)), X.shape[1])
-        effects = self._effects(known)
+        effects = known.effects(self._regressors, self._calendar)
         self._history = history = History.of(remove(effects, X), self.periods_, length)
         given = {name: values[..., -length:] for name, values in known.by_name.items()}
         # A member that takes the regressors sees the series with their effect.
@@ -401,7 +385,7 @@ class PanelForecaster(Storable, BaseEstimator):
         horizon = check_horizon(horizon, d, copies=2 * len(self.member_names_) + 50 + 6 * n_levels)
         given = self._check_regressors(common, own, (d, horizon), self._counts)
         known = Known(*given, read_future_clock(times, self._clock, horizon))
-        effects = self._effects(known)
+        effects = known.effects(self._regressors, self._calendar)
 
         def by_estimator(name: str, origins: Array, horizon: int) -> Array:
             future = taken_by(self.estimators_[name], known.by_name, slice(None))
@@ -426,13 +410,6 @@ class PanelForecaster(Storable, BaseEstimator):
         """By its horizon. As a cached property it is left out of pickles."""
         return {}
 
-    def _effects(self, known: Known) -> list[Effect]:
-        """That of the regressors and then that of the calendar, as far as there are any."""
-        effects = [self._regressors.effect(known.common, known.own)] if self._regressors else []
-        if self._calendar and known.clock is not None:
-            effects.append(self._calendar.effect(known.clock))
-        return effects
-
     def _of_all_members(self, by_estimator: Any, n_dropped: Array, horizon: int) -> Array:
         origins = self._history.observed.shape[1] - n_dropped
         own = {name: partial(by_estimator, name) for name in self.estimators_}
@@ -449,13 +426,3 @@ class PanelForecaster(Storable, BaseEstimator):
 
     def _finish(self, forecast: Array) -> Array:
         return self._limits.apply(forecast).astype(self._dtype, copy=False)
-
-
-def _find_periods(X: Array, clock: Array | None) -> tuple[float, ...]:
-    sample = X[:: max(1 + len(X) // 1000, X.size // BLOCK)]
-    history = History.of(sample, with_expected_periods(sample, find_periods(sample)), X.shape[1])
-    periods = history.periods
-    if history.offsets.any():  # A shift of level can hide a season, or pass for one.
-        sample = history.without_shifts.observed
-        periods = with_expected_periods(sample, find_periods(sample))
-    return periods if clock is None else with_calendar_periods(sample, periods, clock)

@@ -13,7 +13,7 @@ from trendmf._core.inputs.date_checks import check_order
 from trendmf._core.inputs.dates import read_dates
 from trendmf._core.types import Array, Data
 from trendmf._forecasting.regressors import RegressorModel
-from trendmf._statistics.calendar import future_clock
+from trendmf._statistics.calendar import Calendar, future_clock
 from trendmf._statistics.effects import Effect
 
 
@@ -30,6 +30,13 @@ class Known:
         """The regressors that there are, as arguments of `fit` or `forecast`."""
         named = {"regressors": self.common, "series_regressors": self.own}
         return {name: values for name, values in named.items() if values.size}
+
+    def effects(self, regressors: RegressorModel | None, calendar: Calendar | None) -> list[Effect]:
+        """That of the regressors and then that of the calendar, as far as there are any."""
+        effects = [regressors.effect(self.common, self.own)] if regressors else []
+        if calendar and self.clock is not None:
+            effects.append(calendar.effect(self.clock))
+        return effects
 
     def fit_regressors(self, X: Array, periods: Sequence[float]) -> RegressorModel | None:
         cycle = round(min(periods, default=1))

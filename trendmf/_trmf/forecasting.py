@@ -14,6 +14,7 @@ from trendmf._core.memory import check_horizon
 from trendmf._core.types import Array, Data
 from trendmf._core.validation import check_coverage
 from trendmf._factorization.panel import Regressors
+from trendmf._statistics.periods import with_expected_periods
 from trendmf._trmf.backtest import Members
 from trendmf._trmf.factorization import Factorization, FitOptions
 from trendmf._trmf.history import REVISED, Recent
@@ -176,7 +177,7 @@ class ForecastingTRMF(BaseTRMF):
         solution, kept = self._tested or (self._fit.solution, self._history)
         series, periods = kept.series(solution), self._fit.periods
         if self._fit.automatic and self._options.periods is None:
-            periods = forecasting.with_expected_periods(series, periods)
+            periods = with_expected_periods(series, periods)
         return tuple(period for period in periods if period <= series.shape[1] - 1)
 
     def _members(self, state: tuple[Solution, Recent] | None = None) -> Members:

@@ -229,7 +229,8 @@ def _shrink(estimates: Array, variance: Array) -> tuple[Array, Array]:
     typical = row_quantiles(np.where(seen, variance, np.nan).T, [0.5])[0].T
     say = normalised((seen / (variance + typical)).T + TINY).T * seen
     mean = np.sum(say * estimates, axis=0)
-    between = np.maximum(np.sum(say * ((estimates - mean) ** 2 - variance), axis=0), 0)
+    between = np.sum(say * ((estimates - mean) ** 2 - variance), axis=0)
+    between = np.maximum(between, (mean / 10) ** 2)  # No two effects are known to be equal.
     own = seen * between / (between + variance)
     posterior = (1 - own) * (between + np.sum(say**2 * variance, axis=0))
     return mean + own * (estimates - mean), np.where(seen.any(axis=0), posterior, np.inf)

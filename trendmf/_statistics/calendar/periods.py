@@ -23,12 +23,16 @@ def with_calendar_periods(X: Array, found: Sequence[float], clock: Array) -> tup
     """The periods `found` in X, corrected by those of the dates, and any others that repeat."""
     periods, n = list(found), X.shape[1]
     for proposed in calendar_periods(clock):
-        # Two periods that drift apart by under half a cycle in the whole record are one.
-        same = [p for p in periods if abs(n / p - n / proposed) < 0.5]
+        same = [p for p in periods if are_alike(p, proposed, n)]
         shorter = max((p for p in periods if p < proposed / 5), default=1)
         if proposed < n - 1 and (same or _repeats(X, proposed, round(shorter))):
             periods = [*(p for p in periods if p not in same), proposed]
     return tuple(sorted(periods))
+
+
+def are_alike(first: float, second: float, n: int) -> bool:
+    """Whether two periods drift apart by under half a cycle in `n` timestamps."""
+    return abs(n / first - n / second) < 0.5
 
 
 def _repeats(X: Array, period: float, shorter: int) -> bool:

@@ -11,13 +11,13 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from trendmf._core.progress import report
 from trendmf._core.types import Array
-from trendmf._forecasting.arima import arima
-from trendmf._forecasting.autoregression import pooled_autoregression
 from trendmf._forecasting.benchmarks import across_shifts, box_cox, seasonal_methods
 from trendmf._forecasting.history import History
-from trendmf._forecasting.similar_cycles import similar_cycles
+from trendmf._forecasting.members.arima import arima
+from trendmf._forecasting.members.autoregression import pooled_autoregression
+from trendmf._forecasting.members.similar_cycles import similar_cycles
+from trendmf._forecasting.members.young import borrowed_forecasts
 from trendmf._forecasting.smoothing import damped_trend, theta
-from trendmf._forecasting.young import borrowed_forecasts
 
 
 class BuiltIn(NamedTuple):

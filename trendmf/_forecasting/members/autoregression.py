@@ -14,7 +14,7 @@ from scipy import linalg, ndimage, sparse
 from trendmf._core.types import Array
 from trendmf._forecasting.averages import change, running_cycle, running_mean, running_scale
 from trendmf._forecasting.history import History
-from trendmf._forecasting.similar_cycles import next_cycle
+from trendmf._forecasting.members.similar_cycles import next_cycle
 from trendmf._statistics.pooling import BLOCK, TINY, magnitude
 
 _LAGS = (1, 2, 3)
