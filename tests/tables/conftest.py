@@ -3,6 +3,8 @@ import pytest
 from sklearn.base import BaseEstimator
 
 pytest.importorskip("pandas")
+# Older versions warn as they load, which must not happen in a test that forbids warnings.
+pytest.importorskip("matplotlib.pyplot")
 
 from trendmf._tables.files import open_file
 from trendmf._tables.options import ReadOptions

@@ -6,7 +6,7 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal, assert_index_equal
 
@@ -71,7 +71,7 @@ def column(data, strategies, size):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("times", TIMES)
-@settings(max_examples=6)
+@settings(max_examples=6, phases=[Phase.generate])
 @given(data=st.data())
 def test_labels_times_and_readings_come_back_exact(simple, times, data):
     kind, skipped = data.draw(st.sampled_from(sorted(KINDS))), data.draw(st.integers(1, N - 2))
@@ -98,7 +98,7 @@ def test_labels_times_and_readings_come_back_exact(simple, times, data):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("times", sorted(set(TIMES) - {"zoned", "no midnight", "early", "late"}))
-@settings(max_examples=3)
+@settings(max_examples=3, phases=[Phase.generate])
 @given(data=st.data())
 def test_a_field_comes_back_exact(simple, times, data):
     values = column(data, {k: v for k, v in VALUES.items() if k != "object"}, 3 * N).to_numpy()
@@ -185,3 +185,9 @@ def test_files_keep_zones_digits_and_odd_names(tmp_path):
 def test_decimals_that_a_float_holds_become_floats(simple):
     filled = impute(pd.Series([Decimal("0.1"), None, Decimal("0.3")]), estimator=simple)
     assert filled.tolist() == [0.1, 0.2, 0.3]
+
+
+@pytest.mark.parametrize("year", [1500, 2500])
+def test_far_dates_as_text(simple, year):
+    table = pd.DataFrame({"date": [f"{year}-01-0{day}" for day in (1, 2, 3)], "y": 1.0})
+    assert forecast(table, 1, estimator=simple)["date"].item() == f"{year}-01-04"

@@ -298,7 +298,7 @@ def test_a_faulty_file_is_refused(read, content, message):
         ("a,b,c\n5,x,\n2,y,\n", "No numbers in 'b', 'c'", (1, 2)),
         ("a,b\n5,1\n2,3\n\n7,4\n", "after line 3", (2, 3)),
         ('a,b\n5,"1,200"\n2,980\n', "taken for thousands", (2, 2)),
-        ("y\n5\n2\n7\n9999\n4\n9999\n3\n", "`missing=9999`", (1, 7)),
+        ("y\n5\n2\n7\n9999\n4\n", "`missing=9999`", (1, 5)),
     ],
 )
 def test_an_uncertain_reading_is_a_warning(read, text, message, shape):

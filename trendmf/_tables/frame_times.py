@@ -125,6 +125,10 @@ def typed_times(cells: pd.Series, column: int) -> Times:
 def _dates(distinct: pd.Index) -> Stamps:
     if distinct.dtype == object and len({getattr(t, "tzinfo", None) for t in distinct}) > 1:
         distinct = pd.to_datetime(distinct, utc=True).tz_convert(max(distinct).tzinfo)
+    if distinct.dtype == object and not any(
+        isinstance(t, pd.Timestamp) or getattr(t, "tzinfo", None) for t in distinct
+    ):
+        distinct = np.array(list(distinct), "datetime64[us]")  # Older pandas stops at 1678.
     index = pd.DatetimeIndex(distinct)
     local = in_ticks(index.tz_localize(None).to_numpy())
     if index.tz is None:

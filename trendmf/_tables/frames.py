@@ -118,7 +118,8 @@ class PandasSource:
         index = pd.MultiIndex.from_frame(result.cells.loc[:, in_index], names=names)
         index = index if len(names) > 1 else index.get_level_values(0)
         if isinstance(index, pd.DatetimeIndex) and getattr(self.frame.index, "freq", None):
-            with suppress(ValueError):
+            # It may not fit, and each library of time zones has its own error for a skipped hour.
+            with suppress(Exception):
                 index.freq = self.frame.index.freq
         return frame.set_axis(index)
 

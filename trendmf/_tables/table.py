@@ -317,7 +317,8 @@ def _typed_like(cells: pd.Series, dtype: Any) -> pd.Series:
     """New times in the type of the old ones, unless they would wrap around or lose a part in it."""
     with suppress(ValueError, TypeError, OverflowError):  # A label such as "forecast 1" stays text.
         typed = cells.astype(dtype)
-        if dtype.kind not in "iuMm" or (typed.astype(cells.dtype) == cells).all():
+        may_lose = dtype.kind in "iu" or cells.dtype.kind in "Mm"
+        if not may_lose or (typed.astype(cells.dtype) == cells).all():
             return typed
     return cells
 

@@ -3,6 +3,7 @@
 import calendar
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
@@ -39,6 +40,9 @@ def read_stamps(grid: Grid, order: str | None) -> Stamps:
     cells = grid.cells
     if cells.shape[1] == 1 and all(map(_ISO.fullmatch, set(cells[:, 0]))):
         times = pd.to_datetime(cells[:, 0], format="ISO8601", errors="coerce").to_numpy()
+        if np.isnat(times).any():
+            with suppress(ValueError):  # Older pandas stops at the years 1678 and 2262.
+                times = cells[:, 0].astype(_TIME)
         check_read(grid, 0, np.isnat(times))
         times = in_ticks(times)
         return Stamps(times, times, _writer([_stamp_format(max(cells[:, 0], key=len), "ymd")]))
