@@ -1,7 +1,13 @@
-"""The autoregressions of the automatic model, learned from uncertain factors.
+"""The autoregression of each factor, learned from its uncertain values.
 
-What the data leave unknown of a factor is taken as stationary: at each frequency its variance
-is 1 / (information + prior precision). That spares the inverse of the whole system.
+    f[t] = Σₗ a[l] f[t - l] + u[t]        u[t] ~ N(0, s²)
+
+At frequency ω its prior precision is P(ω) = |1 - Σₗ a[l] exp(-iωl)|² / s². The data give each value
+the mean precision J, the `information`. What they leave unknown is taken as stationary, with the
+spectrum 1 / (J + P(ω)), which spares the inverse of the whole system (Whittle's approximation).
+A step of EM then regresses f on its lags, with the covariance of that spectrum added to the
+moments. Each coefficient past lag 2 has a normal prior whose variance is learned too (automatic
+relevance determination; Tipping, "Sparse Bayesian learning", 2001).
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,13 @@
-"""The posterior of the factors, when the loadings are uncertain."""
+"""The posterior of the factors, when the loadings are uncertain.
+
+With p[i, t] = w[i, t]² / σᵢ², and P the precision matrix of the autoregressions, its mean solves
+
+    G[t] f[t] + (P f)[t] = Σᵢ p[i, t] E[L[i]] (x[i, t] - E[B[i]] g[t])
+    G[t] = Σᵢ p[i, t] E[L[i] L[i]ᵀ]
+
+Its covariance at t is taken as (G[t] + D)⁻¹, where the diagonal D is the precision that the other
+timestamps give to one value of each factor.
+"""
 
 from dataclasses import replace
 
@@ -11,17 +20,23 @@ from trendmf._factor_model.rank import loss_without
 from trendmf._factorization.factor_step import FINE, GramEvidence, solve_factors
 from trendmf._factorization.panel import Panel
 from trendmf._factorization.penalty import Penalty
+from trendmf._statistics.gaps import longest_gaps
 
 # Everything else still moves, so all but the last solve for the factors can be very rough.
 ROUGH = Effort(0.5, 6)
+_FINE_STEPS = 50, 1000
 _INVERSES_AT_ONCE = 4096
 
 
-def fine_effort(panel: Panel) -> Effort:
-    """For a last solve. Only the dynamics reach into an outage, a few steps for each timestamp."""
-    observed = np.flatnonzero(panel.precisions.any(axis=0))
-    outage = np.diff(observed, prepend=-1, append=panel.values.shape[1]).max() - 1
-    return Effort(FINE.reduction, int(np.clip(5 * outage, 20, FINE.steps)))
+def fine_effort(panel: Panel, n_factors: int) -> Effort:
+    """For a last solve, which must carry the dynamics across the longest gap.
+
+    Each step reaches about one timestamp further. Gaps count where the series that are observed
+    are too few to fix the factors.
+    """
+    missing = panel.precisions == 0
+    longest = longest_gaps(missing & (np.sum(~missing, axis=0) < n_factors)).max()
+    return Effort(FINE.reduction, int(np.clip(longest, *_FINE_STEPS)))
 
 
 def factor_equations(

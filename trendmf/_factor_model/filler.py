@@ -9,16 +9,22 @@ from trendmf._core.storage import stored
 from trendmf._core.types import Array
 from trendmf._factor_model.fitted_fills import FittedFills
 from trendmf._factor_model.loadings import BayesRule
+from trendmf._factor_model.log_scale import LogScale
 from trendmf._factor_model.residuals import (
     bridged,
+    fill_alone,
     outage_variance,
     residuals_of,
     unexplained_share,
 )
+from trendmf._factor_model.stacking import ALONE, Fills, Stack, gap_kinds
 from trendmf._factor_model.standardization import Standardized
 from trendmf._factorization.panel import Panel
 from trendmf._statistics.outliers import Steps
 from trendmf._statistics.residuals import Calibration
+
+# A level is quiet if its noise is less than this share of that of the whole series.
+_QUIET = 0.25
 
 
 class BaseFiller(ABC):
@@ -76,15 +82,45 @@ class Filler(BaseFiller):
     rule: BayesRule
     periods: tuple[float, ...]
     outages: Array
+    stack: Stack = field(default_factory=Stack.default)
     calibration: Calibration = field(default_factory=Calibration.normal)
     fitted: FittedFills | None = None
     shared_steps: tuple[int, ...] | None = None
 
-    def moments(self, panel: Panel, with_variances: bool = True) -> tuple[Array, Array]:
-        """The mean and the variance of each entry of standardised series, given its own row."""
+    def members(self, panel: Panel, complete: bool = True) -> Fills:
+        """The fills of standardised series by the factors, and from their own readings alone.
+
+        Unless `complete`, they hold only what the mean of the stack needs.
+        """
+        missing, scale = panel.precisions == 0, LogScale.fit(panel.readings)
+        means, variances = self._by_factors(panel, complete)
+        alone, alone_variances = means.copy(), np.zeros(means.shape)
+        # Only a curved series has quiet levels. The others are spared a fill that has no weight.
+        weighs = np.zeros(missing.shape, dtype=bool)
+        weighs[missing] = self.stack.weights[gap_kinds(missing), ALONE] > 0
+        needed = scale.curved[:, 0] | weighs.any(axis=1) | complete
+        if needed.any():
+            alone[needed], alone_variances[needed] = fill_alone(panel[needed], complete)
+        # The first variance is the same at every level. The last follows the level.
+        noise = scale.noise(means)[missing]
+        variances = variances[missing]
+        sizes = scale.noise(alone)[missing]
+        quiet = np.maximum(noise, sizes) < _QUIET
+        return Fills(
+            np.array([means[missing], alone[missing]]),
+            np.array([variances, alone_variances[missing], variances * noise**2]),
+            gap_kinds(missing, quiet),
+            sizes,
+        )
+
+    def signal(self, panel: Panel, slopes: Array) -> Array:
+        k = len(self.factors)
+        return slopes[:, :k] @ self.factors + panel.regressors.effect(slopes[:, k:])
+
+    def _by_factors(self, panel: Panel, with_variances: bool) -> tuple[Array, Array]:
         k = len(self.factors)
         slopes, covariances, noise = self.rule.posterior(panel, self.factors)
-        signal = slopes[:, :k] @ self.factors + panel.regressors.effect(slopes[:, k:])
+        signal = self.signal(panel, slopes)
         residuals = residuals_of(panel, signal)
         means = signal + bridged(residuals, self.periods)
         if not with_variances:
@@ -97,13 +133,16 @@ class Filler(BaseFiller):
 
     def _predict(self, panel: Panel, coverage: float | None) -> Array:
         standard = Standardized.of(panel, self.rule.origin, self.rule.spread)
-        means, variances = self.moments(standard.panel, coverage is not None)
-        deviations = np.sqrt(variances)
+        panel, missing = standard.panel, standard.panel.precisions == 0
+        fills = self.members(panel, coverage is not None)
+        means, deviations = np.zeros((2, *missing.shape))
+        means[missing] = self.stack.mean(fills)
+        deviations[missing] = np.sqrt(self.stack.variance(fills))
         if self.fitted is not None:
-            self.fitted.mix(standard.panel.readings, means, deviations)
-        if coverage is None:
-            ends = means[None]
-        else:
-            reach = deviations * self.calibration.half_width(coverage)
-            ends = np.array([means - reach, means + reach])
+            self.fitted.mix(panel.readings, means, deviations)
+        ends = (
+            means[None]
+            if coverage is None
+            else self.calibration.interval(means, deviations, coverage)
+        )
         return standard.center + standard.scale * ends

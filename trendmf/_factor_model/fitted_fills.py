@@ -2,11 +2,11 @@
 
 The joint fill needs all the series together, and a later call may bring any few. So each series x
 is compared with the fitted series z that it correlates with most. Both are standardised on their
-common readings, and δ² is the mean square of x - z there. The fill of z gets the weight
+common readings, and δ² is the mean square of x - z there. A fill of z gets the weight
 
     w = max(0, 1 - δ² / v)
 
-where v is the least variance of a fill of z. A fitted series has w = 1 in any units, w falls
+where v is the variance of that fill. A fitted series has w = 1 in any units, w falls
 smoothly as it is edited, and a series that differs by more than a fill could be wrong has w = 0.
 """
 
@@ -41,10 +41,9 @@ class FittedFills:
         counts = common.sum(axis=1, keepdims=True)
         distances = np.sum(differences**2, axis=1, keepdims=True) / np.maximum(counts, 1)
         errors = errors / other.scale
-        least = np.min(errors, axis=1, keepdims=True, where=errors > 0, initial=1.0)
         # A few readings would agree by chance.
         enough = 2 * counts > np.sum(~np.isnan(Z), axis=1, keepdims=True)
-        weights = np.maximum(1 - distances / least**2, 0) * enough * (errors > 0)
+        weights = np.maximum(errors**2 - distances, 0) / np.maximum(errors**2, 1e-300) * enough
 
         fills = own.undo(other.apply(self.values[twins]))
         means += np.where(weights > 0, weights * (fills - means), 0.0)

@@ -1,7 +1,10 @@
 """Fills from an autoregression of each series, with innovations that are correlated across series.
 
-The factors relate the levels of the series. This model relates only their surprises, as suits
-exchange rates, and so errs in other ways. It is fitted by stochastic EM, which draws the gaps.
+    x[i, t] = Σₗ a[i, l] x[i, t - l] + u[i, t]        u[:, t] ~ N(0, Σ)
+
+The factors relate the levels of the series. This model relates only their innovations, as suits
+exchange rates, and so errs in other ways. It is fitted by stochastic EM, which draws the gaps
+(Celeux and Diebolt, 1985). A fill is the conditional mean, found by conjugate gradients.
 """
 
 from dataclasses import dataclass

@@ -10,7 +10,6 @@ from trendmf._core.types import Array
 from trendmf._factor_model.factors import factor_equations, fine_effort, update_factors
 from trendmf._factor_model.lags import choose_lags
 from trendmf._factor_model.loadings import BayesRule
-from trendmf._factor_model.long_gaps import solved_further
 from trendmf._factor_model.posterior import Posterior
 from trendmf._factor_model.standardization import Standardized, for_fit, measure_regressors
 from trendmf._factor_model.variational import infer
@@ -72,24 +71,24 @@ def learn_factors(
         )
         return FactorFit(state.take_series(np.argsort(order)), rule, periods, curve, converged)
 
-    grow, trial, fine = varied and not rank_is_known, None, fine_effort(panel)
+    grow, trial = varied and not rank_is_known, None
     curve: list[float] = []
     if held is not None and held.any() and stopping.max_iter > 1:
         shown = replace(panel, precisions=panel.precisions * ~held[rows[order]])
-        sweeps = infer(shown, start, grow, _ROUGHER * stopping.tol, fine)
+        sweeps = infer(shown, start, grow, _ROUGHER * stopping.tol)
         start, curve, converged = replace(stopping, max_iter=stopping.max_iter // 2).run(sweeps)
-        if periods:  # Without a cycle, the gain is a few percent for several times the time.
-            start = solved_further(shown, start, held[rows[order]])
         trial, grow = fit_of(start, curve, converged), False
         del shown, sweeps  # They would hold their large arrays through the rest of the fit.
-    sweeps = infer(panel, start, grow, stopping.tol, fine)
+    sweeps = infer(panel, start, grow, stopping.tol)
     state, curve, converged = stopping.run(sweeps, before=curve)
     state = state.ordered()
     if len(sample.values) < d and len(state.factors):
         report("TRMF", f"taking the factors from all {d:,} series", verbose=stopping.verbose)
         rule = fit_of(state, curve, converged).rule
         grams, target = panels.total(partial(_factor_sums, rule, state.factors))
-        state = update_factors(panel, state, grams, target, fine)[0]
+        state = update_factors(panel, state, grams, target, fine_effort(panel, len(state.factors)))[
+            0
+        ]
     return replace(fit_of(state, curve, converged), trial=trial)
 
 

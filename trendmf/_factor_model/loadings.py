@@ -1,4 +1,14 @@
-"""The loadings and the noise level of each series, when the factors are uncertain."""
+"""The loadings and the noise level of each series, when the factors are uncertain.
+
+For one series, let z[t] hold the factors and the regressors, β its slopes L and B on them, and V
+the variances of their prior. Then
+
+    cov(β) = (Σₜ w[t]² E[z[t] z[t]ᵀ] / σ² + V⁻¹)⁻¹
+    E[β]   = cov(β) Σₜ w[t]² x[t] E[z[t]] / σ²
+    σ²     = the mean over the readings of w[t]² E[(x[t] - β z[t])²]
+
+and log σ² is drawn towards its mean over the series.
+"""
 
 from dataclasses import dataclass
 

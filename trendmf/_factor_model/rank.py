@@ -1,4 +1,12 @@
-"""The number of factors: how candidates are added, what each is worth, and which are dropped."""
+"""The number of factors: how candidates are added, what each is worth, and which are dropped.
+
+Candidates are principal components of the residuals. A factor stays if its support is at least 0:
+
+    support = (the deviance that it saves - 2 KL(its values) - 2 KL(its loadings)) / 2 - its cost
+
+KL is the divergence of the posterior from the prior. The cost is that of the BIC: log(n) / 2 for
+the innovation variance and each effective coefficient, and log(d) for the variance of the loadings.
+"""
 
 from dataclasses import replace
 

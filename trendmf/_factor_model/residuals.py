@@ -9,7 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from trendmf._core.types import Array
+from trendmf._factor_model.log_scale import LogScale
 from trendmf._factorization.panel import Panel
+from trendmf._factorization.regression import regress_out
 from trendmf._statistics.residuals import ResidualModel
 from trendmf._statistics.scaling import mean_and_deviation
 
@@ -31,16 +33,33 @@ def residuals_of(panel: Panel, signal: Array) -> Array:
 
 def bridged(residuals: Array, periods: Sequence[float]) -> Array:
     """The residuals, with their conditional mean in the gaps."""
-    filled, rows = np.where(np.isnan(residuals), 0.0, residuals), _correlated(residuals, periods)
+    filled, rows = np.where(np.isnan(residuals), 0.0, residuals), has_memory(residuals, periods)
     rest = residuals[rows]
     model = ResidualModel.fit(rest) if periods else ResidualModel.fit(rest, SHORT_ORDER)
     filled[rows] = model.mean(rest)
     return filled
 
 
+def fill_alone(panel: Panel, with_variances: bool) -> tuple[Array, Array]:
+    """The mean and the variance of each entry, under an autoregression of its series' log scale."""
+    scale = LogScale.fit(panel.readings)
+    logs = Panel.of(scale.apply(panel.values), panel.precisions, panel.regressors)
+    center, spread = mean_and_deviation(logs.values, weights=logs.precisions)
+    logs = Panel.of(logs.values - center, logs.precisions, logs.regressors)
+    baseline = logs.regressors.effect(regress_out(logs)[0])
+    rest = residuals_of(logs, baseline)
+    model = ResidualModel.fit(rest, SHORT_ORDER)
+    variances = model.variance(np.isnan(rest) & (scale.curved | with_variances))
+    # The mean of x exceeds exp(mean of y). Far from any reading, this makes it the series' mean: 0.
+    excess = (np.log(np.abs(scale.pole)) - center) * scale.curved
+    unknown = np.minimum(variances / np.maximum(spread**2, np.finfo(float).tiny), 1.0)
+    means = scale.undo(center + baseline + model.mean(rest) + excess * unknown)
+    return means, variances * (means - scale.pole) ** 2
+
+
 def unexplained_share(residuals: Array, periods: Sequence[float]) -> Array:
     """The variance of each residual given its neighbours, over its variance without them."""
-    shares, rows = np.ones(residuals.shape), _correlated(residuals, periods)
+    shares, rows = np.ones(residuals.shape), has_memory(residuals, periods)
     standard = residuals[rows] / root_mean_square(residuals[rows])
     shares[rows] = ResidualModel.fit(standard, SHORT_ORDER).variance(np.isnan(standard))
     return shares
@@ -63,7 +82,7 @@ def root_mean_square(X: Array) -> Array:
     return np.maximum(np.hypot(*mean_and_deviation(X)), np.finfo(float).tiny)
 
 
-def _correlated(residuals: Array, periods: Sequence[float]) -> Array:
+def has_memory(residuals: Array, periods: Sequence[float]) -> Array:
     """The series with gaps that are not plainly white. The test costs a twentieth of a fit."""
     observed = ~np.isnan(residuals)
     standard = np.where(observed, residuals, 0.0) / root_mean_square(residuals)

@@ -1,7 +1,12 @@
 """The mixture of the factors that their autoregressions explain best.
 
-Mixing the factors and unmixing the loadings leaves the fit as it is, so sweeps find the best
-mixture only slowly. It is what parts a drift from a cycle.
+Replacing f by R f and L by L R⁻¹ leaves the signal as it is, so sweeps find the best R only slowly.
+It is what parts a drift from a cycle. With s and v at their best for each R, the bound on the
+evidence is greatest at the least of
+
+    n Σⱼ log sⱼ²(R) + d Σⱼ log vⱼ(R) - 2 (n - d) log |det R|
+
+for d series and n timestamps (Luttinen, 2013).
 """
 
 from dataclasses import replace

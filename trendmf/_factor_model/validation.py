@@ -1,38 +1,57 @@
-"""Hides some observed entries, to weigh two ways of filling and to calibrate the intervals."""
+"""Hides some readings and fills them again, to weigh the fills and to calibrate the intervals.
+
+Any series has two fills: by the factors, and from its own readings alone. The fitted series have
+three more: by their correlated innovations, and by a ridge regression on each other, once as they
+are and once on their log scales.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
+from trendmf._core.blocks import CACHE_ENTRIES, rows_per_block
 from trendmf._core.types import Array
 from trendmf._factor_model.filler import Filler
 from trendmf._factor_model.fitted_fills import FittedFills
 from trendmf._factor_model.innovations import fill_jointly
 from trendmf._factor_model.lags import choose_lags
+from trendmf._factor_model.log_scale import LogScale
+from trendmf._factor_model.residuals import bridged, has_memory, residuals_of
+from trendmf._factor_model.stacking import END, QUIET, Fills, Stack
 from trendmf._factorization.panel import Panel
 from trendmf._factorization.regression import regress_out
-from trendmf._statistics.interpolation import last_before_gap
+from trendmf._statistics.gaps import gap_spans, long_end_gaps, long_end_lengths, longest_gaps
 from trendmf._statistics.residuals import Calibration, hold_out
+from trendmf._statistics.scaling import fit_scaler
 
 # With more series their covariance is slow to use, and the factors leave it little to add.
 _MOST_SERIES = 256
-# The joint fill holds about ten copies of the series, which beyond this outweigh the fit.
+# The joint fills hold about ten copies of the series, which beyond this outweigh the fit.
 _MOST_ENTRIES = 2**21
 _SHORTEST = 24
-_STRETCHES = 24
-# In standard errors. Five outages, each a gain, can reach only 2.2.
-_SIGNIFICANT = 1.5
-_WEIGHTS = np.linspace(0, 1, 11)
+# As a share of the series.
+_FEW = 0.1
+# In units of the variance of a series. It is large, to err in other ways than the factors do.
+_RIDGE = 0.15
 
 
 def held_out(missing: Array) -> Array:
-    """Entries in a pattern like the gaps, but with no run so long that the fit would suffer."""
-    held, times = hold_out(missing), np.arange(missing.shape[1])
-    return held & (times - last_before_gap(held | missing) <= max(len(times) // 10, 1))
+    """Readings to hide, in a pattern like that of the gaps.
+
+    A long gap at an end is made as long again. No run takes more than a third of its series.
+    """
+    times, (before, after) = np.arange(missing.shape[1]), long_end_lengths(missing)
+    most = (len(times) - before - after) // 3
+    first, last = before + np.minimum(before, most), after + np.minimum(after, most)
+    held = hold_out(missing & ~long_end_gaps(missing))
+    starts, _ = gap_spans(held)
+    held[held] = np.nonzero(held)[1] - starts < max(len(times) // 3, 1)
+    held = ~missing & (held | (times < first) | (times[::-1] < last))
+    return held & (~missing & ~held).any(axis=1, keepdims=True)
 
 
 def validated(filler: Filler, trial: Filler, panel: Panel, held: Array, joint: bool) -> Filler:
-    """`filler` with a calibration, and with `joint` fills if they help.
+    """`filler` with its weights and its calibration, and with `joint` fills if it can have them.
 
     `panel` is standardised. The `trial` has not seen its `held` entries.
     """
@@ -40,61 +59,75 @@ def validated(filler: Filler, trial: Filler, panel: Panel, held: Array, joint: b
     panel, held = panel[varied], held[varied]
     if not held.any():
         return filler
-    (d, n), missing = held.shape, panel.precisions == 0
+    d, n = held.shape
     joint = joint and d <= _MOST_SERIES and n >= _SHORTEST and d * n <= _MOST_ENTRIES
-    lags = choose_lags(n, filler.periods)
-    lags = lags[(4 * lags < n) & joint]
+    if not (joint := joint and not _factors_suffice(filler, panel)):
+        # A few series tell enough, if they hold the rarer kinds of gap.
+        count = rows_per_block(n, CACHE_ENTRIES, min_rows=4)
+        rows = np.argsort(-longest_gaps(held), kind="stable")[:count]
+        panel, held = panel[rows], held[rows]
+    missing = panel.precisions == 0
     shown = Panel.of(panel.values, panel.precisions * ~held, panel.regressors)
-    means, tested = _two_fills(trial, shown, lags)
-    errors = means[:, held] - panel.values[held]
-    weights = _best_weights(errors, held)
-    errors = weights @ errors
-    shares = _best_shares(errors, tested[:, held])
-    filler = replace(filler, calibration=Calibration.fit(errors, shares @ tested[:, held]))
-    if not (weights[1] or shares[1]) or not missing.any():
-        return filler
+    hidden = missing | held
+    is_held = held[hidden]
+    readings, positions = panel.values[held], gap_spans(hidden)[0][is_held] / n
 
-    means, variances = _two_fills(filler, panel, lags)
-    variances, tested = (shares @ each[:, missing] for each in (variances, tested))
-    # Further sweeps shrink the variances faster than the errors, so their level is the trial's.
-    variances *= np.exp(np.mean(np.log(tested + 1e-300) - np.log(variances + 1e-300)))
-    values, deviations = panel.values.copy(), np.zeros((d, n))
-    values[missing], deviations[missing] = weights @ means[:, missing], np.sqrt(variances)
-    return replace(filler, fitted=FittedFills(values, deviations))
-
-
-def _two_fills(filler: Filler, panel: Panel, lags: Array) -> tuple[Array, Array]:
-    """The means and the variances, each (2, d, n). Without `lags` the second repeats the first."""
-    means, variances = (np.array([each] * 2) for each in filler.moments(panel))
-    if len(lags):
-        complete = replace(panel, values=means[0], precisions=np.ones(panel.values.shape))
-        rest = regress_out(complete)[1]
-        mean, variances[1] = fill_jointly(rest, panel.precisions == 0, lags)
-        means[1] += mean - rest
-    return means, variances
+    tested = trial.members(shown)
+    stack = own_stack = Stack.fit(tested[is_held], readings, positions)
+    filler = replace(filler, stack=own_stack)
+    if joint and missing.any():
+        tested = _with_joint_members(tested, own_stack, shown, filler.periods)
+        stack = Stack.fit(tested[is_held], readings, positions)
+        fills = _with_joint_members(filler.members(panel), own_stack, panel, filler.periods)
+        values, deviations = panel.values.copy(), np.zeros((d, n))
+        values[missing], deviations[missing] = stack.mean(fills), np.sqrt(stack.variance(fills))
+        filler = replace(filler, fitted=FittedFills(values, deviations))
+    # The errors of an extrapolation go together too much to give quantiles.
+    inner = is_held & (tested.kinds != END)
+    errors = stack.mean(tested[inner]) - panel.values[hidden][inner]
+    calibration = Calibration.fit(errors, stack.variance(tested[inner]))
+    return replace(filler, calibration=calibration)
 
 
-def _best_weights(errors: Array, held: Array) -> Array:
-    """Of the two fills: those with the least squared error, if they gain significantly."""
-    candidates = np.column_stack([1 - _WEIGHTS, _WEIGHTS])
-    mixed = candidates @ errors
-    best = np.square(mixed).sum(axis=1).argmin()
-    # Errors that are near in time go together, so the gains are added up by stretches. Those in
-    # absolute error have light enough tails for a test.
-    stretches = np.nonzero(held)[1] * _STRETCHES // held.shape[1]
-    gains = np.bincount(stretches, np.abs(mixed[0]) - np.abs(mixed[best]))
-    return candidates[best if gains.sum() > _SIGNIFICANT * np.linalg.norm(gains) + 1e-9 else 0]
+def _factors_suffice(filler: Filler, panel: Panel) -> bool:
+    """Whether few factors leave plain white noise, to which the joint fills could add nothing."""
+    d, n = panel.values.shape
+    sample = panel[:: max(d // rows_per_block(n, CACHE_ENTRIES, min_rows=16), 1)]
+    signal = filler.signal(sample, filler.rule.posterior(sample, filler.factors)[0])
+    misfits = has_memory(residuals_of(sample, signal), filler.periods)
+    misfits |= LogScale.fit(sample.readings).curved[:, 0]
+    return bool(max(len(filler.factors) / d, misfits.mean()) <= _FEW)
 
 
-def _best_shares(errors: Array, variances: Array) -> Array:
-    """Of the two variances: those under which the errors are most likely, by Laplace's law."""
-    known = variances.min(axis=0) > 0
-    errors, variances = np.abs(errors[known]), variances[:, known]
-    if not errors.any() or np.array_equal(*variances):
-        return np.array([1.0, 0.0])
-    typical = np.median(variances, axis=1)
-    candidates = np.column_stack([1 - _WEIGHTS, _WEIGHTS * typical[0] / typical[1]])
-    scales = np.sqrt(candidates @ variances)
-    return candidates[
-        np.argmin(np.log(np.mean(errors / scales, axis=1)) + np.log(scales).mean(axis=1))
-    ]
+def _with_joint_members(
+    fills: Fills, stack: Stack, panel: Panel, periods: tuple[float, ...]
+) -> Fills:
+    """Add the fills that need all the series. The first starts from what `stack` gives."""
+    missing, filled, start = panel.precisions == 0, panel.values.copy(), stack.mean(fills)
+    filled[missing] = start
+    rest = regress_out(Panel(filled, np.ones(filled.shape), panel.regressors))[1]
+    lags = choose_lags(filled.shape[1], periods)
+    mean, variances = fill_jointly(rest, missing, lags[4 * lags < filled.shape[1]])
+    joint, ridge = ((each + filled - rest)[missing] for each in (mean, _from_others(mean, missing)))
+
+    on_logs, scale = ridge, LogScale.fit(panel.readings)
+    if scale.curved.any():
+        filled[missing] = np.where(fills.kinds == QUIET, start, joint)
+        logs = scale.apply(filled)
+        scaler = fit_scaler(logs, "standard")
+        on_logs = scale.undo(scaler.undo(_from_others(scaler.apply(logs), missing)))[missing]
+    return replace(
+        fills,
+        means=np.vstack([fills.means, joint, ridge, on_logs]),
+        variances=np.vstack([fills.variances, variances[missing]]),
+    )
+
+
+def _from_others(X: Array, missing: Array) -> Array:
+    """The ridge regression of each filled series on the others, with autoregressive errors.
+
+    With P the inverse of their covariance, the errors of all those regressions are P X / diag(P).
+    """
+    precision = np.linalg.inv(X @ X.T / X.shape[1] + _RIDGE * np.eye(len(X)))
+    errors = precision @ X / np.diag(precision)[:, None]
+    return X - errors + bridged(np.where(missing, np.nan, errors), ())

@@ -1,8 +1,10 @@
-"""The automatic model: autoregressive factors fitted by variational Bayes.
+"""The sweeps of variational Bayes, and when they stop.
 
-The posterior means of loadings and factors take the place of the minimisers of the objective.
-Their covariances tell how noisy each series is, how firm each autoregression, and which
-factors earn their place.
+The objective is -2 times the bound on the log-evidence:
+
+    Σᵢ Σₜ (E[e[i, t]²] w[i, t]² / σᵢ² + log 2πσᵢ²) + 2 KL(factors) + 2 KL(loadings)
+
+where t runs over the readings, and KL is the divergence of the posterior from the prior.
 """
 
 from collections.abc import Iterator
@@ -11,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from trendmf._core.conjugate_gradients import Effort
-from trendmf._factor_model.factors import ROUGH, factor_equations, update_factors
+from trendmf._factor_model.factors import ROUGH, factor_equations, fine_effort, update_factors
 from trendmf._factor_model.loadings import LoadingEquations
 from trendmf._factor_model.posterior import Posterior
 from trendmf._factor_model.rank import (
@@ -33,7 +35,7 @@ _TRIAL_SWEEPS = 6
 
 
 def infer(
-    panel: Panel, state: Posterior, grow: bool, tol: float, fine: Effort
+    panel: Panel, state: Posterior, grow: bool, tol: float
 ) -> Iterator[tuple[Posterior, bool]]:
     """The state after each sweep, and whether it has converged.
 
@@ -62,14 +64,19 @@ def infer(
         grow = len(state.factors) - k > count // 2
 
     if resumed:  # The data may have changed, and a rough solve would pass the change off as noise.
-        state = sweep(panel, state, learn=False, effort=fine)
+        state = sweep(panel, state, learn=False, effort=fine_effort(panel, len(state.factors)))
     else:
         state = replace(state, objective=np.inf)
     while True:
         previous = state = state.compact()
         state = sweep(panel, rotated(without_weakest(previous)))
         if _has_settled(panel, previous, state, tol):
-            yield state if resumed else sweep(panel, state, effort=fine), True
+            yield (
+                state
+                if resumed
+                else sweep(panel, state, effort=fine_effort(panel, len(state.factors))),
+                True,
+            )
         resumed = False
         yield state, False
 

@@ -1,4 +1,9 @@
-"""The range that fills and forecasts must stay within."""
+"""The range that fills and forecasts must stay within.
+
+Two kinds of limit are read from the data. A series that has never been negative stays at or above
+0. And a series rests on its least or greatest reading if readings pile up there, as they do when
+an instrument saturates: the value is far more frequent than the next one.
+"""
 
 from dataclasses import dataclass
 from numbers import Real
@@ -11,12 +16,16 @@ from trendmf._core.types import Array
 
 # A series centred on zero has this many independent values of one sign once in a million times.
 _CONVINCING = 20
+# At a smooth peak, the top value of rounded readings is at most 2.4 times as frequent as the next.
+_PILE = 3
+# A stepwise series, such as a price, may stay long at its highest value, but seldom returns to it.
+_VISITS = 3
 
 
 @stored("core.bounds")
 @dataclass(frozen=True)
 class Bounds:
-    """Limits for all series, or with `by_series` a floor of 0 for those whose data call for it.
+    """Limits for all series, or with `by_series` those that the data of each call for.
 
     `signed` says that the fitted panel had series that go below zero.
     """
@@ -44,13 +53,17 @@ class Bounds:
         if self.signed and floored.any():
             # Beside series of both signs, one may have stayed positive by chance.
             floored[floored] = _cannot_be_negative(np.asarray(X[floored], np.float64))
-        return np.where(floored, 0.0, -np.inf)[:, None]
+        return np.maximum(np.where(floored, 0.0, -np.inf)[:, None], -_ceilings(-X))
+
+    def highs(self, X: Array) -> Array:
+        """The upper limit of each series of X, as a column."""
+        return _ceilings(X) if self.by_series else np.full((len(X), 1), self.high)
 
     def clip(self, values: Array, X: Array) -> Array:
         """Limit `values`, which have a row for each series of X."""
         if self == Bounds():
             return values
-        return np.clip(values, self.lows(X), self.high).astype(values.dtype, copy=False)
+        return np.clip(values, self.lows(X), self.highs(X)).astype(values.dtype, copy=False)
 
 
 def _check_pair(bounds: Any) -> tuple[float, float]:
@@ -64,6 +77,22 @@ def _check_pair(bounds: Any) -> tuple[float, float]:
         "bounds must be 'auto', None, or (low, high) with low below high, where either may be "
         f"None. Got {bounds!r}."
     )
+
+
+def _ceilings(X: Array) -> Array:
+    """The greatest reading of each series that rests on it, and otherwise infinity: a column."""
+    top, bottom = (each.reduce(X, axis=1, keepdims=True) for each in (np.fmax, np.fmin))
+    # Readings count as equal to within the rounding of float32.
+    tolerance = np.minimum(1e-6 * np.abs(top), 1e-4 * top - 1e-4 * bottom)
+    at_top, ceilings = top - tolerance <= X, np.full((len(X), 1), np.inf)
+    for row in np.flatnonzero(at_top.sum(axis=1) >= 2 * _PILE):
+        observed = ~np.isnan(X[row])
+        resting, others = at_top[row, observed], X[row, observed & ~at_top[row]]
+        n_next = np.sum(others >= others.max(initial=-np.inf) - tolerance[row])
+        visits = np.sum(np.diff(resting, prepend=False) & resting)
+        if resting.sum() >= _PILE * (n_next + 1) and (visits >= _VISITS or n_next == 1):
+            ceilings[row] = top[row]
+    return ceilings
 
 
 def _cannot_be_negative(X: Array) -> Array:

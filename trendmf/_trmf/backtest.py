@@ -1,4 +1,9 @@
-"""The forecasts that TRMF would have made from earlier origins."""
+"""The members of TRMF's forecast, and what they would have forecast from earlier origins.
+
+The factors forecast x[i, n + h] = level[i] + L[i] f[n + h], with f continued by its dynamics. That
+is the whole forecast of given blocks. Automatic factors forecast a weighted mean of it, of the same
+plus the exponential smoothing of its residuals, and of the benchmarks of `trendmf._forecasting`.
+"""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise

@@ -55,6 +55,10 @@ class TRMF(ForecastingTRMF):
 
         ‖weights ∘ (X - L F - B G)‖² + ridge² (‖L‖² + ‖B‖²) + the penalty of each block
 
+    Automatic factors are the posterior means of a dynamic factor model of the standardised
+    series, in which each factor is an autoregression and each series has its own level and
+    noise. Their fills and forecasts are blends with simpler methods: see `impute` and `forecast`.
+
     Parameters
     ----------
     factors : "auto", block or list of blocks, default="auto"
@@ -77,7 +81,8 @@ class TRMF(ForecastingTRMF):
         Treat the `outliers` as gaps. "auto" is True for automatic factors only.
     bounds : "auto", None or (low, high), default="auto"
         Limits for the fills and forecasts. With automatic factors, "auto" keeps a series at or
-        above 0 if its data show that it cannot be negative.
+        above 0 if its data show that it cannot be negative, and within a least or greatest
+        value on which its readings rest.
     max_iter : int, default=300
         The most sweeps, each of which updates the factors and then the loadings.
     tol : float, default=1e-5
@@ -119,8 +124,13 @@ class TRMF(ForecastingTRMF):
 
     References
     ----------
-    H.-F. Yu, N. Rao and I. S. Dhillon, "High-dimensional time series prediction with missing
-    values", arXiv:1509.08333.
+    H.-F. Yu, N. Rao and I. S. Dhillon (2015), "High-dimensional time series prediction with
+    missing values", arXiv:1509.08333. The objective of given blocks.
+
+    J. Luttinen (2013), "Fast variational Bayesian linear state-space model", ECML PKDD. The fit
+    of automatic factors.
+
+    L. Breiman (1996), "Stacked regressions", Machine Learning 24. The weights of their fills.
 
     Examples
     --------
@@ -349,5 +359,6 @@ class TRMF(ForecastingTRMF):
         self._screen, self._scaling = prepare.screen, prepare.scaling
         if self._scaling.axis == "series":
             self._scaling = replace(self._scaling, scaler=found.scaler)
-        self._history, self._lows, self._r2 = found.history, found.lows, found.r2
+        self._history, self._r2 = found.history, found.r2
+        self._lows, self._highs = found.lows, found.highs
         self._n_outliers = found.n_outliers if robust else None

@@ -58,8 +58,7 @@ class SignalFiller(BaseFiller):
         sizes, unit = root_mean_square(self.factors), root_mean_square(fills)
         unsure = outage_variance(self.factors / sizes, self.outages)
         common = unit * np.sqrt((solution.loadings * sizes.T / unit) ** 2 @ unsure)
-        reach = np.hypot(deviations, common) * Calibration.normal().half_width(coverage)
-        return np.array([fills - reach, fills + reach])
+        return Calibration.normal().interval(fills, np.hypot(deviations, common), coverage)
 
 
 def mean_leverage(solution: Solution, sample: Panel) -> float:

@@ -41,6 +41,7 @@ class ForecastingTRMF(BaseTRMF):
     _names: list[str] | None
     _dtype: np.dtype
     _lows: Array | float = -np.inf
+    _highs: Array | float
     # The state to which the backtest belongs, if `extend` has moved on from it.
     _tested: tuple[Solution, Recent] | None = None
 
@@ -153,8 +154,10 @@ class ForecastingTRMF(BaseTRMF):
             replace(fit, solution=solution), tested if 4 * age < tested[1].rest.shape[1] else None
         )
         if self._bounds.by_series:
-            negative = (known < 0) & (latest.trusted[:, -n_new:] > 0)
-            self._lows = np.where(negative.any(axis=1, keepdims=True), -np.inf, self._lows)
+            trusted = np.where(latest.trusted[:, -n_new:] > 0, known, np.nan)
+            below, above = trusted < self._lows, trusted > self._highs
+            self._lows = np.where(below.any(axis=1, keepdims=True), -np.inf, self._lows)
+            self._highs = np.where(above.any(axis=1, keepdims=True), np.inf, self._highs)
         self._history, self._dates = history.shortened(), dates
         self._common = np.hstack([self._common, new.common])
         self.n_features_in_: int = self.components_.shape[1]
@@ -200,7 +203,7 @@ class ForecastingTRMF(BaseTRMF):
 
     def _in_units(self, forecast: Array) -> Array:
         forecast = self._scaling.for_future().undo(forecast)
-        forecast = np.clip(forecast, self._lows, self._bounds.high).astype(self._dtype)
+        forecast = np.clip(forecast, self._lows, self._highs).astype(self._dtype)
         if not np.isfinite(forecast).all():
             raise ValueError(
                 "The forecast overflows, because the given dynamics explode. "

@@ -18,12 +18,13 @@ from trendmf._trmf.summary import sums_of_squares, weighted_r2
 
 
 class PerSeries(NamedTuple):
-    """`fit` is complete. `lows` are the lower bounds, and `counts` those of the known entries."""
+    """`fit` is complete. `lows` and `highs` are the bounds. `counts` are of the readings."""
 
     fit: Factorization
     history: Recent
     scaler: Scaler
     lows: Array
+    highs: Array
     counts: Array
     n_outliers: int
     r2: float
@@ -33,10 +34,10 @@ def measure_series(batches: Batches, fit: Factorization, bounds: Bounds) -> PerS
     given = () if fit.posterior else (fit.solution.slopes, fit.noise)
     measure = partial(_measure, without_series(fit), bounds, history_length(batches.shape[0]))
     squares, n_outliers, *parts = batches.total(measure, *given)
-    slopes, noise, center, scale, lows, counts, *history = map(np.concatenate, parts)
+    slopes, noise, center, scale, lows, highs, counts, *history = map(np.concatenate, parts)
     fit = replace(fit, solution=replace(fit.solution, slopes=slopes), noise=noise)
     scaler, r2 = Scaler(center, scale), weighted_r2(squares)
-    return PerSeries(fit, Recent(*history), scaler, lows, counts, n_outliers, r2)
+    return PerSeries(fit, Recent(*history), scaler, lows, highs, counts, n_outliers, r2)
 
 
 def _measure(
@@ -52,6 +53,7 @@ def _measure(
         np.broadcast_to(batch.scaler.center[:, :1], column),
         np.broadcast_to(batch.scaler.scale[:, :1], column),
         bounds.lows(batch.known),
+        bounds.highs(batch.known),
         np.count_nonzero(batch.precisions, axis=1),
         *batch.latest(baseline, length),
     )

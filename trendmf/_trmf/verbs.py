@@ -19,6 +19,7 @@ from trendmf._core.validation import (
 )
 from trendmf._factor_model import Filler
 from trendmf._statistics.bounds import Bounds
+from trendmf._statistics.gaps import warn_of_extrapolation
 from trendmf._statistics.outliers import OutlierScreen
 from trendmf._trmf.batches import Inputs
 from trendmf._trmf.factorization import Factorization, without_series
@@ -130,8 +131,9 @@ class BaseTRMF(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
     ) -> Data:
         """Fill the gaps, and keep the observed values, outliers included.
 
-        With given blocks a fill is the fitted signal. The automatic model adds what the series'
-        own neighbours in time say.
+        With given blocks a fill is the fitted signal. The automatic model weighs it against
+        other fills, as held-out readings advise. A long stretch before the first or after the
+        last reading of a series gives a warning.
 
         Parameters
         ----------
@@ -145,6 +147,8 @@ class BaseTRMF(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         array or data frame like X
         """
         inputs, labels = self._inputs(X, weights, regressors, series_regressors)
+        if not is_out_of_core(inputs.X):
+            warn_of_extrapolation(inputs.X, labels.rows)
         return labels.attach(inputs.map(self._model().filled, inputs.X.shape[1:]))
 
     def impute_interval(

@@ -63,9 +63,10 @@ class Calibration:
         weight = count / (count + 5)
         return cls((weight * measured + (1 - weight) * _NORMAL_QUANTILES) * (1 + 1 / count))
 
-    def half_width(self, coverage: float) -> float:
-        """In the model's standard deviations."""
-        return float(self.half_widths(np.ones(1), coverage)[0])
+    def interval(self, means: Array, deviations: Array, coverage: float) -> Array:
+        """The lower and the upper limits, along a first axis."""
+        reach = deviations * self.half_widths(np.ones(1), coverage)
+        return np.array([means - reach, means + reach])
 
     def half_widths(self, variances: Array, coverage: float) -> Array:
         """How far the interval reaches on either side of a fill. It grows with `coverage`."""

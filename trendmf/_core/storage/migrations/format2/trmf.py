@@ -14,6 +14,7 @@ def _estimator(state: State) -> State:
     if history.get("outliers") is None:  # Format 1 kept too little of the series to weigh a blend.
         state["_history"] = {**history, "outliers": np.zeros(history["rest"].shape, dtype=bool)}
     state["_blends"] = state["_fit"]["automatic"] and history.get("outliers") is not None
+    state["_highs"] = state.get("_bounds", {}).get("high", float("inf"))
     state["_options"] = _options(state)
     state["_filler"] = _filler(state, state.pop("_gaps", {}))
     return state
