@@ -18,7 +18,6 @@ from numpy.testing import assert_allclose
 from sklearn.base import clone
 
 from trendmf import RankTauSelector, TrendFactorizer
-from trendmf._trend import streaming
 from trendmf.datasets import make_trends
 
 pytestmark = pytest.mark.filterwarnings("ignore:The choice lies")
@@ -46,7 +45,7 @@ def assert_same(fitted, expected):
 @pytest.fixture(autouse=True)
 def small_sample(monkeypatch):
     """So that these few series outnumber those that the noise is estimated from."""
-    monkeypatch.setattr(streaming, "sample_size", lambda n: 40)
+    monkeypatch.setattr("trendmf._trend.reading.series_for_fit", lambda n: 40)
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -113,8 +112,8 @@ def test_gaps_take_several_passes(model):
     assert_allclose(fitted.impute(lazy).compute(), expected.impute(Y), atol=1e-7)
 
 
-@pytest.mark.parametrize("model", [PAPER, RankTauSelector()])
-def test_a_dask_array_is_read_once_and_results_are_lazy(model):
+@pytest.mark.parametrize(("model", "passes"), [(PAPER, 1), (RankTauSelector(), 2)])
+def test_a_dask_array_is_read_once_or_for_a_sample_twice_and_results_are_lazy(model, passes):
     reads = []
 
     def read(block):
@@ -124,7 +123,7 @@ def test_a_dask_array_is_read_once_and_results_are_lazy(model):
     lazy = da.from_array(X, (25, 48)).map_blocks(read, meta=X[:0, :0])
     fitted = clone(model).fit(lazy)
     scores, trend = fitted.transform(lazy), fitted.denoise(lazy)
-    assert sum(reads) == 70
+    assert sum(reads) == 70 * passes
     assert_allclose(scores.compute(), fitted.transform(X))
     assert_allclose(trend.compute(), fitted.denoise(X))
 
@@ -148,7 +147,7 @@ def test_statistics_as_large_as_the_data_are_refused_before_reading():
 
     lazy = da.zeros((10_000, 100_000), chunks=(100, -1)).map_blocks(fail, meta=X[:0, :0])
     with pytest.raises(ValueError, match=r"MiB.*tau"):
-        RankTauSelector().fit(lazy)
+        TrendFactorizer().fit(lazy)
 
 
 def test_the_position_of_an_infinity_is_that_in_the_whole_array():

@@ -1,8 +1,9 @@
 """The verbs that `TrendFactorizer` and `RankTauSelector` share."""
 
 from collections.abc import Callable
-from functools import cache, partial
-from typing import TypeVar
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin
@@ -13,6 +14,7 @@ from trendmf._core.blocks import Blocks, map_series
 from trendmf._core.inputs import Labels, check_series
 from trendmf._core.types import Array, Data
 from trendmf._core.validation import (
+    check_coverage,
     check_no_infinity,
     check_scores,
     float_dtype,
@@ -20,28 +22,28 @@ from trendmf._core.validation import (
     report_empty_series,
 )
 from trendmf._statistics.outliers import OutlierScreen
+from trendmf._statistics.scaling import mean_and_deviation
+from trendmf._trend.cleaning import rescale
 from trendmf._trend.fitted import Trend
-from trendmf._trend.fitting import Fitted
 from trendmf._trend.quality import Quality
-from trendmf._trend.reading import Earlier, Reader, Reading, check_entries, sample_size
+from trendmf._trend.reading import Earlier, Reading, Request, Series
+from trendmf._trend.rotation import varimax
+from trendmf._trend.sample import Sample, series_for_summary, simulated_sample
 from trendmf._trend.streaming import Stream
 
-# A fitted estimator should stay small, so `fit` drops statistics larger than this.
+# A fitted estimator should stay small, so `fit` keeps no more than this for `partial_fit`.
 _KEPT_ENTRIES = 2**21
 
 Self = TypeVar("Self", bound="TrendEstimator")
-Finish = Callable[[Reading], None]
 
 
 class TrendEstimator(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
-    """Holds a fitted trend, and the statistics from which `partial_fit` carries on."""
+    """Holds a fitted trend, and the sample or the statistics that `partial_fit` carries on from."""
 
     _trend: Trend
     _stream: Stream | None
+    _sample: Sample | None = None
     _quality: Quality | None = None
-    # The series that `partial_fit` has been given, and their names, while they are too few to
-    # learn the fills and the outliers from for good.
-    _held: tuple[Array, list[str]] | None = None
 
     def transform(self, X: Data) -> Data:
         """Give the scores of each series on the components.
@@ -76,6 +78,8 @@ class TrendEstimator(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
     def denoise(self, X: Data) -> Data:
         """Give the trend of each series, gaps included, in the units of X.
 
+        For `RankTauSelector()` that is its share of the common trends plus its own trend.
+
         Parameters
         ----------
         X : array-like of shape (n_series, n_timestamps)
@@ -88,6 +92,25 @@ class TrendEstimator(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         """
         trend, labels = self._map(Trend.denoise, X)
         return labels.attach(trend)
+
+    def denoise_interval(self, X: Data, coverage: float = 0.8) -> tuple[Data, Data]:
+        """Give, around the result of `denoise`, a band that holds the true trend.
+
+        The band is for the trend itself, so it is much narrower than the scatter of the readings.
+        It allows for the memory of the noise, but not for a basis that is too small.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_series, n_timestamps)
+            Any series of the fitted length. NaN is a gap.
+        coverage : float, default=0.8
+            The share of the timestamps at which the trend should lie inside, between 0 and 1.
+
+        Returns
+        -------
+        lower, upper : array or frame of shape (n_series, n_timestamps)
+        """
+        return self._map_interval(Trend.denoise_interval, X, coverage)
 
     def impute(self, X: Data) -> Data:
         """Fill the gaps, and leave the observed values untouched, outliers included.
@@ -124,9 +147,9 @@ class TrendEstimator(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
             A frame keeps its labels, and a Dask array gives a lazy result.
         """
         series, labels = check_series(self, X, reset=False)
-        screen = self._trend.screen
+        screen = self._trend.cleaner.screen
         if screen is None:
-            sample = Blocks(series[: sample_size(series.shape[1])]).load()
+            sample = Blocks(series[: series_for_summary(series.shape[1])]).load()
             check_no_infinity(sample)
             screen = OutlierScreen.fit(sample)
         return labels.attach(map_series(screen.flag, series, series.shape[1:]) > 0)
@@ -169,70 +192,109 @@ class TrendEstimator(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
             report_empty_series(empty, None, labels)
         return map_series(partial(function, self._trend), X, shape or X.shape[1:]), labels
 
-    def _plan(self, X: Data, partly: bool) -> tuple[Reader, Finish]:
-        """Check the arguments. Say how to read the series, and how to fit what was read."""
+    def _map_interval(
+        self, function: Callable[..., Array], X: Data, coverage: float
+    ) -> tuple[Data, Data]:
+        interval = partial(function, coverage=check_coverage(coverage))
+        check_is_fitted(self)
+        ends, labels = self._map(interval, X, (2, self.n_features_in_))
+        return labels.attach(ends[:, 0]), labels.attach(ends[:, 1])
+
+    def _request(self, n_timestamps: int) -> Request:
+        """Check the arguments, and say how to read the series."""
+        raise NotImplementedError
+
+    def _fit_series(self, series: Series, earlier: Earlier | None, partly: bool) -> None:
         raise NotImplementedError
 
     def _fit(self: Self, data: Data, *, partly: bool) -> Self:
         with unchanged_on_error(self):
             resumed = partly and self.__sklearn_is_fitted__()
             X, labels = check_series(self, data, reset=not resumed)
-            reader, finish = self._plan(X, partly)
-            (d, n), first = X.shape, self.n_series_seen_ if resumed else 0
-            names = range(first, first + d) if labels.rows is None else labels.rows
-            check, size = cache(partial(check_entries, X, labels)), sample_size(n)
-            earlier, held = (self._earlier(reader), self._held) if resumed else (None, None)
-            if partly and not resumed and d < size:
-                held = np.empty((0, n)), []
-            self._held = None
-            if held is not None:
-                # Start again on all the series so far, up to a full sample.
-                room = size - len(held[0])
-                rows = np.vstack([held[0], Blocks(X[:room]).load()])
-                held = rows, [*held[1], *map(str, names[:room])]
-                finish(reader.read(rows, check, held[1]))
-                self._held = held if d < room else None
-                X, names, earlier = X[room:], names[room:], self._earlier(reader)
-            if X.shape[0]:
-                finish(reader.read(X, check, names, earlier))
+            first = self.n_series_seen_ if resumed else 0
+            names = range(first, first + X.shape[0]) if labels.rows is None else labels.rows
+            series, dtype = Series(X, labels, names), float_dtype(X)
+            request = self._request(X.shape[1])
+            earlier = self._earlier(request) if resumed else None
+            held, size = earlier and earlier.sample, request.sample_size(X.shape[1])
+            if request.basis and held and held.is_whole and held.n_series < size:
+                # Statistics cannot be cleaned anew, so start again until the sample is full.
+                start, series = series.after(held, size - held.n_series)
+                self._fit_series(start, None, partly)
+                earlier = self._earlier(request)
+            if series.X.shape[0]:
+                self._fit_series(series, earlier, partly)
+            self._set_dtype(dtype)
         return self
 
-    def _earlier(self, reader: Reader) -> Earlier:
-        if self._stream is None:
+    def _set_dtype(self, dtype: Any) -> None:
+        self.components_: Array = self._trend.rotated(self._trend.model.components).astype(dtype)
+
+    def _earlier(self, request: Request) -> Earlier:
+        trend, stream, sample = self._trend, self._stream, self._sample
+        if request.basis and stream is None:
             raise ValueError(
                 "partial_fit cannot carry on from this fit, which did not keep its statistics. "
                 "Use partial_fit from the first block."
             )
-        if not self._stream.reads_like(reader.start) or self._trend.scaling != reader.scaling:
+        other_basis = request.basis and stream and not stream.is_on(request.basis)
+        if other_basis or trend.cleaner.scaling != request.scaling:
             raise ValueError(
                 "The parameters have changed since the earlier blocks were read. Set them back, "
                 "or start again with fit or a clone."
             )
-        return Earlier(self._stream, self._trend, self._quality)
+        if request.for_noise and sample is None:
+            sample = simulated_sample(trend.model)
+        cleaner, had_gaps = replace(trend.cleaner, filler=trend.filler), bool(trend.cleaner.filler)
+        return Earlier(sample, cleaner, stream if request.basis else None, self._quality, had_gaps)
 
-    def _store(self, fitted: Fitted, stream: Stream | None, X: Data, partly: bool = False) -> None:
-        model = fitted.trend.model
-        keep = stream is not None and (partly or stream.entries() <= _KEPT_ENTRIES)
-        self._trend, self._quality = fitted.trend, fitted.quality
-        self._stream = stream if keep else None
-        self.n_components_ = len(model.components)
-        self.components_: Array = model.components.astype(float_dtype(X), copy=False)
-        self.singular_values_ = model.singular_values
-        self.explained_variance_ratio_ = model.singular_values**2 / (model.total or 1.0)
+    def _store(
+        self, trend: Trend, reading: Reading, rotation: str | None, earlier: Earlier | None
+    ) -> None:
+        """Describe the fit on the sample, rotate it, and set the attributes."""
+        quality = Quality.measure(trend, reading.sample, reading.trusted, reading.completed)
+        if earlier and earlier.quality and not trend.shrinkage:
+            quality = earlier.quality + quality
+        model = trend.model
+        model = replace(model, noise_variance=model.noise_variance * quality.noise_share)
+        cleaner = reading.cleaner
+        if not (reading.sample.has_gaps or (earlier and earlier.had_gaps)):
+            # A few outliers must not change how the model fills new series.
+            cleaner = replace(cleaner, filler=None)
+        trend, sizes = replace(trend, model=model, cleaner=cleaner), model.singular_values
+        if rotation:
+            scaled = rescale(reading.completed, cleaner.scaling)
+            deviations = mean_and_deviation(scaled)[1]
+            varied = deviations[:, 0] > 0
+            loadings = scaled[varied] / deviations[varied] @ model.filters.T
+            trend = replace(trend, rotation=varimax(loadings, model.components))
+            sizes = np.linalg.norm(trend.rotated(np.diag(sizes)), axis=1)
+        self._trend, self._quality = trend, quality
+        self.n_components_ = len(sizes)
+        self.singular_values_ = sizes
+        self.explained_variance_ratio_ = sizes**2 / (model.total or 1.0)
         self.noise_variance_ = model.noise_variance
         self.n_series_seen_: int = model.n_series
-        self.n_iter_ = fitted.n_iter
+        self.n_iter_ = reading.n_iter
+
+    def _keep(self, reading: Reading, request: Request, partly: bool) -> None:
+        """Keep what `partial_fit` needs."""
+        stream, sample = reading.stream, reading.sample
+        self._stream = stream if stream and (partly or stream.entries() <= _KEPT_ENTRIES) else None
+        growing = partly and sample.n_series == self.n_series_seen_
+        wanted = growing or (request.for_noise and (partly or sample.rows.size <= _KEPT_ENTRIES))
+        self._sample = sample if wanted else None
 
     def _describe_fit(self) -> dict[str, object]:
         model = self._trend.model
         noise = f"standard deviation {np.sqrt(model.noise_variance):.3g}"
-        if self._trend.scaling:
-            noise += f" after {self._trend.scaling} scaling"
-        if model.autocorrelation:
+        if self._trend.cleaner.scaling:
+            noise += f" after {self._trend.cleaner.scaling} scaling"
+        if round(model.autocorrelation, 2):
             noise += f", lag-1 autocorrelation {model.autocorrelation:.2f}"
         if self._quality is None:
             return {"noise": noise, "variance explained": f"{model.variance_explained:.1%}"}
-        robust = self._trend.screen is not None
+        robust = self._trend.cleaner.screen is not None
         return {"noise": noise, **self._quality.describe(model.n_series, robust)}
 
 

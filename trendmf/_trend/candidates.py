@@ -21,7 +21,7 @@ from trendmf.bases._kinds import KINDS, BasisKind
 _SPARE_CANDIDATES = 10_000
 
 
-def plan_search(selector: Any, template: TrendFactorizer, n: int, partly: bool) -> Search:
+def plan_search(selector: Any, template: TrendFactorizer, n: int) -> Search:
     """Check the arguments of the selector, for series of length n."""
     check_option(selector.heuristic, "heuristic", ("auto", *RULES))
     taus = _candidates(selector.taus, "taus", template.tau, n)
@@ -46,12 +46,11 @@ def plan_search(selector: Any, template: TrendFactorizer, n: int, partly: bool) 
         add_cycles=(everything or bool(periods)) and period is None,
         ranks=_candidates(selector.ranks, "ranks", template.n_components, n),
         taus=taus,
-        heuristic=selector.heuristic,
+        # A single timestamp leaves nothing to choose, and no noise to estimate.
+        heuristic=selector.heuristic if n > 1 else "slope",
         s=check_number(selector.s, "s"),
-        shrinkage=bool(template.shrinkage),
         n_jobs=selector.n_jobs,
         verbose=check_verbose(selector.verbose),
-        growing=partly,
     )
 
 

@@ -1,28 +1,27 @@
 """The low-rank trend estimator."""
 
 from collections.abc import Iterable
-from functools import partial
 from typing import Any
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from trendmf._core.base import format_summary
-from trendmf._core.progress import report
 from trendmf._core.storage import stored
 from trendmf._core.types import Array, Data
-from trendmf._core.validation import (
-    check_integer,
-    check_number,
-    check_option,
-)
+from trendmf._core.validation import check_integer, check_number, check_option
 from trendmf._statistics.outliers import is_robust
-from trendmf._trend.base import Finish, TrendEstimator
-from trendmf._trend.fitting import Fitted, Settings
+from trendmf._statistics.scaling import SCALINGS
+from trendmf._trend.automatic.analysis import analyse
+from trendmf._trend.automatic.fit import fit_shrunk
+from trendmf._trend.base import TrendEstimator
+from trendmf._trend.cleaning import rescale
+from trendmf._trend.fitted import Trend
+from trendmf._trend.low_rank import LowRank, fit_model
 from trendmf._trend.paper.singular_values import SOLVERS
 from trendmf._trend.paper.span import Span
-from trendmf._trend.reading import Reader, Reading
-from trendmf._trend.streaming import Stream
+from trendmf._trend.reading import Earlier, Reading, Request, Series, read
+from trendmf._trend.rotation import ROTATIONS
 from trendmf.bases import Identity
 from trendmf.bases._kinds import BasisKind
 
@@ -67,6 +66,9 @@ class TrendFactorizer(TrendEstimator):
         that the fit is least squares.
     bounds : "auto", None or (low, high), default="auto"
         The range of the fills. Either end may be None. "auto" is no limit here.
+    rotation : {"varimax"}, default=None
+        Rotate the trends so that each series follows as few of them as it can, which makes them
+        easier to name. The rows of `components_` stay orthonormal, and `denoise` is unchanged.
 
     Attributes
     ----------
@@ -89,6 +91,15 @@ class TrendFactorizer(TrendEstimator):
         The steps of the fit around gaps: 1 for complete data.
     n_features_in_ : int
         The length of a series.
+
+    References
+    ----------
+    E. Lebarbier, N. Marie and A. Rosier, "Trend of high dimensional time series estimation using
+    low-rank matrix factorization: heuristics and numerical experiments via the TrendTM package",
+    hal-03719519.
+
+    M. Gavish and D. Donoho, "Optimal shrinkage of singular values", IEEE Transactions on
+    Information Theory 63, 2017.
 
     Examples
     --------
@@ -118,6 +129,7 @@ class TrendFactorizer(TrendEstimator):
         tol: float = 1e-5,
         robust: str | bool = "auto",
         bounds: Any = "auto",
+        rotation: str | None = None,
     ) -> None:
         self.n_components = n_components
         self.basis = basis
@@ -131,6 +143,7 @@ class TrendFactorizer(TrendEstimator):
         self.tol = tol
         self.robust = robust
         self.bounds = bounds
+        self.rotation = rotation
 
     def fit(self, X: Data, y: None = None) -> "TrendFactorizer":
         """Find the trends of X.
@@ -151,9 +164,9 @@ class TrendFactorizer(TrendEstimator):
     def partial_fit(self, X: Data, y: None = None) -> "TrendFactorizer":
         """Add series to those seen so far.
 
-        Without gaps or outliers the result is that of `fit` on all of them. With them it is
-        too, up to a sample of a few hundred series or more; later ones are filled by the model
-        of that sample.
+        The result is that of `fit` on all of them, in any order. The exception is least squares
+        with gaps or outliers: past the first few hundred series, the later ones are screened
+        and filled by the model so far.
 
         Parameters
         ----------
@@ -187,7 +200,7 @@ class TrendFactorizer(TrendEstimator):
         ndarray of shape (n_components, n_functions)
         """
         check_is_fitted(self)
-        span, components = Span(self._basis), self._trend.model.components
+        span, components = Span(self._basis), self._trend.rotated(self._trend.model.components)
         if span.basis is self._basis:
             return span.coefficients(span.coordinates(components))
         matrix = self._basis.matrix()
@@ -206,37 +219,43 @@ class TrendFactorizer(TrendEstimator):
         rows = {"basis": basis, "n_components": self.n_components_, **self._describe_fit()}
         return format_summary(self, self.n_series_seen_, rows)
 
-    def _plan(self, X: Data, partly: bool) -> tuple[Reader, Finish]:
-        settings = self._settings(X.shape[1])
-        if not partly and settings.rank > X.shape[0]:
-            raise ValueError(
-                f"n_components={settings.rank} exceeds the number of series "
-                f"(n_samples={X.shape[0]}). Lower it, or transpose X if its series are columns."
-            )
-
-        def finish(reading: Reading) -> None:
-            self._adopt(settings, settings.fit(reading), reading.stream, X, partly)
-
-        return settings.reader(partial(report, "TrendFactorizer")), finish
-
-    def _settings(self, n_timestamps: int) -> Settings:
+    def _request(self, n_timestamps: int) -> Request:
         check_option(self.shrinkage, "shrinkage", (False, True))
+        check_option(self.scaling, "scaling", SCALINGS)
+        check_option(self.rotation, "rotation", ROTATIONS)
+        wanted, robust = self._low_rank(n_timestamps), is_robust(self.robust, automatic=False)
+        if self.shrinkage and n_timestamps > 1:
+            return Request(self.scaling, robust, self.bounds, for_noise=True)
+        return Request(self.scaling, robust, self.bounds, basis=wanted.basis, least_squares=wanted)
+
+    def _low_rank(self, n_timestamps: int) -> LowRank:
         check_option(self.solver, "solver", SOLVERS)
-        return Settings(
+        return LowRank(
             basis=BasisKind(n_timestamps, self.basis, self.period, self.n_harmonics).make(self.tau),
             rank=check_integer(self.n_components, "n_components"),
-            shrinkage=bool(self.shrinkage),
             solver=self.solver,
             max_iter=check_integer(self.max_iter, "max_iter"),
             tol=check_number(self.tol, "tol"),
-            scaling=self.scaling,
-            robust=is_robust(self.robust, automatic=False),
-            bounds=self.bounds,
         )
 
-    def _adopt(
-        self, settings: Settings, fitted: Fitted, stream: Stream | None, X: Data, partly: bool
-    ) -> None:
-        self._store(fitted, stream, X, partly)
-        self._basis = settings.basis
-        self.contrast_ = fitted.trend.model.contrast
+    def _fit_series(self, series: Series, earlier: Earlier | None, partly: bool) -> None:
+        d, n = series.X.shape
+        request, wanted = self._request(n), self._low_rank(n)
+        if not partly and wanted.rank > d:
+            raise ValueError(
+                f"n_components={wanted.rank} exceeds the number of series "
+                f"(n_samples={d}). Lower it, or transpose X if its series are columns."
+            )
+        reading = read(series, request, earlier)
+        if reading.stream:
+            model = fit_model(reading.stream.projection, wanted)
+        else:
+            analysis = analyse(rescale(reading.completed, self.scaling), None)
+            model = fit_shrunk(analysis, wanted).for_series(reading.sample.n_series)
+        self._adopt(Trend(model, reading.cleaner, bool(self.shrinkage)), reading, earlier)
+        self._keep(reading, request, partly)
+
+    def _adopt(self, trend: Trend, reading: Reading, earlier: Earlier | None) -> None:
+        self._store(trend, reading, self.rotation, earlier)
+        self._basis = self._low_rank(trend.model.components.shape[1]).basis
+        self.contrast_ = trend.model.contrast

@@ -19,15 +19,18 @@ class Format1Trend(Trend):
         return self._with_common_noise(X)
 
     def _fills(self, X: Array) -> Array:
-        trend = self.smooth(X)
+        trend = self.parts(self._filled(X))[1]
         return trend + _bridge(X - trend) if self.shrinkage else trend
 
     def _filled(self, X: Array) -> Array:
         if not np.isnan(X).any():
             return X
-        scaler, (factors, variance, unit) = fit_scaler(X, self.scaling), self._gaussian_model()
+        scaler, (factors, variance, unit) = (
+            fit_scaler(X, self.cleaner.scaling),
+            self._gaussian_model(),
+        )
         Z = scaler.apply(X) / unit
-        trend = _regress(Z, factors, variance, self.scaling is not None)
+        trend = _regress(Z, factors, variance, self.cleaner.scaling is not None)
         trend += _bridge(Z - trend) if self.shrinkage else 0.0
         return np.where(np.isnan(X), scaler.undo(trend * unit), X)
 

@@ -4,9 +4,10 @@ import numpy as np
 
 from trendmf._core.caller import warn
 from trendmf._core.types import Array
-from trendmf._trend.automatic.risk import risks
+from trendmf._trend.automatic.common import Common
+from trendmf._trend.automatic.rank import WIDE_GAP
 from trendmf._trend.automatic.search import Search
-from trendmf._trend.automatic.whitening import Whitened
+from trendmf._trend.automatic.sizes import risks
 from trendmf._trend.automatic.widening import PAPER_RANK
 from trendmf._trend.paper.contrast import Choice, Curve
 from trendmf._trend.paper.two_stage import penalty
@@ -54,8 +55,8 @@ def result_columns(search: Search, choices: list[Choice], ranks: Array) -> dict[
             search.s,
         ),
     }
-    if search.whitened:
-        values = [risks(curve, projection, search.shrinkage)[k] for k, curve in curves]
+    if not search.is_papers:
+        values = [risks(curve, projection.statistics.n_series)[k] for k, curve in curves]
         columns["risk"] = projection.unit * np.concatenate(values)
     return columns
 
@@ -65,7 +66,7 @@ def runner_up(search: Search, choices: list[Choice]) -> str:
     best, projection = choices[0], choices[0].grid.projection
     d, n = projection.statistics.n_series, best.grid.kind.n
     count = best.rank * (d + best.curve.size - best.rank)
-    variance = 1.0 if search.whitened else best.curve.contrasts[best.rank] / max(d * n - count, 1)
+    variance = best.curve.contrasts[best.rank] / max(d * n - count, 1) if search.is_papers else 1.0
     others = [
         (other.risk - best.risk, other)
         for other in choices[1:]
@@ -74,8 +75,6 @@ def runner_up(search: Search, choices: list[Choice]) -> str:
     if not others:
 
         def values(curve: Curve) -> Array:
-            if search.whitened:
-                return risks(curve, projection, search.shrinkage)
             k = np.arange(len(curve.contrasts))
             return curve.contrasts + 2 * variance * k * (d + curve.size - k)
 
@@ -83,8 +82,8 @@ def runner_up(search: Search, choices: list[Choice]) -> str:
         for tau, curve in best.grid.curves.items():
             ranks = curve.allowed(search.ranks)
             gaps = values(curve)[ranks] - own
-            # A rank that only adds components shrunk to nothing is the same model.
-            gaps[gaps == 0] = np.inf
+            # The automatic rank does not come from the risk, so only sizes compete there.
+            gaps[(gaps == 0) | ((ranks != best.rank) & (not search.is_papers))] = np.inf
             if len(gaps) and gaps[index := gaps.argmin()] < np.inf:
                 others.append((gaps[index], Choice(best.grid, tau, int(ranks[index]))))
     if not others or not variance > 0:
@@ -97,6 +96,15 @@ def runner_up(search: Search, choices: list[Choice]) -> str:
     return f"{other} (estimated error {share:+.0%})"
 
 
+def describe_rank(common: Common) -> str:
+    """How far the last common trend stands above the next candidate."""
+    if not len(common.structure.trends):
+        return "no trend stands out from the noise and the series' own trends"
+    verdict = "clear" if common.clarity > WIDE_GAP else "not sharp"
+    size = "over 1,000" if common.clarity > 1000 else f"{common.clarity:.3g}"
+    return f"{verdict}: the last trend is {size} times as strong as the next candidate"
+
+
 def warn_at_edge(search: Search, choice: Choice) -> None:
     """Warn if the user's candidates stop at the choice, where they could have gone on."""
     kind, rank, tau = choice.grid.kind, choice.rank, choice.tau
@@ -106,15 +114,7 @@ def warn_at_edge(search: Search, choice: Choice) -> None:
             edges.append(f"n_components={rank} is the largest of ranks")
         elif rank == search.ranks[0] > 1:
             edges.append(f"n_components={rank} is the smallest of ranks")
-    projection, curve = choice.grid.projection, choice.curve
-    capped = search.ranks is None and rank == curve.size - 1 == curve.max_rank < len(curve.squares)
-    # An automatic search has already tried the larger sizes of a smooth basis.
-    capped &= search.taus is not None or kind.cls in (None, Periodic)
-    if (
-        isinstance(projection, Whitened)
-        and capped
-        and curve.squares[rank] > projection.noise.edge(projection.statistics.n_noisy, curve.size)
-    ):
+    if search.ranks is None and rank < search.rank:
         edges.append(f"n_components={rank} must stay below the size of the basis")
     taus = [size for size in choice.grid.curves if size]
     if search.taus is not None and tau and len(taus) > 1 and kind.cls is not Periodic:

@@ -2,34 +2,42 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from trendmf._core.base import format_summary
-from trendmf._core.progress import report
 from trendmf._core.storage import stored
 from trendmf._core.types import Data
-from trendmf._core.validation import check_coverage
 from trendmf._statistics.outliers import is_robust
+from trendmf._trend.automatic.analysis import analyse
+from trendmf._trend.automatic.common import find_common, pooled_projection
+from trendmf._trend.automatic.fit import fit_own, fit_shrunk
 from trendmf._trend.automatic.search import Search
-from trendmf._trend.base import Finish, TrendEstimator
+from trendmf._trend.automatic.widening import PAPER_RANK
+from trendmf._trend.base import TrendEstimator
 from trendmf._trend.candidates import chosen_params, plan_search
+from trendmf._trend.cleaning import rescale
 from trendmf._trend.factorizer import TrendFactorizer
 from trendmf._trend.fitted import Trend
-from trendmf._trend.gaps.learning import has_long_gaps, learn_free, try_models
+from trendmf._trend.low_rank import fit_model
 from trendmf._trend.paper.contrast import Choice
-from trendmf._trend.reading import Reader, Reading
+from trendmf._trend.reading import Earlier, Request, Series, read
 from trendmf._trend.results import (
     contrast_table,
+    describe_rank,
     result_columns,
     runner_up,
     shown_ranks,
     warn_at_edge,
 )
-from trendmf._trend.streaming import Stream
+
+# What the selector takes over from its best estimator.
+_SHARED = (
+    *("_trend", "_quality", "n_components_", "singular_values_", "explained_variance_ratio_"),
+    *("noise_variance_", "n_series_seen_", "n_iter_"),
+)
 
 
 @stored("RankTauSelector")
@@ -112,6 +120,8 @@ class RankTauSelector(TrendEstimator):
     (100, 600)
     """
 
+    _rank_note = ""
+
     def __init__(
         self,
         estimator: TrendFactorizer | None = None,
@@ -127,6 +137,7 @@ class RankTauSelector(TrendEstimator):
         verbose: int = 0,
         robust: str | bool = "auto",
         bounds: Any = "auto",
+        rotation: str | None = None,
     ) -> None:
         self.estimator = estimator
         self.ranks = ranks
@@ -140,6 +151,7 @@ class RankTauSelector(TrendEstimator):
         self.verbose = verbose
         self.robust = robust
         self.bounds = bounds
+        self.rotation = rotation
 
     def fit(self, X: Data, y: None = None) -> "RankTauSelector":
         """Choose a model for X and fit it.
@@ -195,10 +207,7 @@ class RankTauSelector(TrendEstimator):
         lower, upper : array or frame of shape (n_series, n_timestamps)
             Both equal X where it is observed.
         """
-        interval = partial(Trend.interval, coverage=check_coverage(coverage))
-        check_is_fitted(self)
-        ends, labels = self._map(interval, X, (2, self.n_features_in_))
-        return labels.attach(ends[:, 0]), labels.attach(ends[:, 1])
+        return self._map_interval(Trend.impute_interval, X, coverage)
 
     def summary(self) -> str:
         """Describe the choice, the noise, how well the series are fitted, and the outliers.
@@ -208,54 +217,74 @@ class RankTauSelector(TrendEstimator):
         str
         """
         check_is_fitted(self)
-        rows = {"chosen": self._chosen, **self._describe_fit(), "runner-up": self._runner_up}
-        return format_summary(self, self.n_series_seen_, rows)
+        rank = {"rank": self._rank_note} if self._rank_note else {}
+        rows = {"chosen": self._chosen, **rank, **self._describe_fit()}
+        return format_summary(self, self.n_series_seen_, rows | {"runner-up": self._runner_up})
 
-    def _plan(self, X: Data, partly: bool) -> tuple[Reader, Finish]:
-        n, template = X.shape[1], self._template()
-        search = plan_search(self, template, n, partly)
-        progress = partial(report, "RankTauSelector", verbose=search.verbose)
-        reader = Reader(
-            start=Stream(search.widest_basis(), frozenset({search.whitened, search.shrinkage})),
-            scaling=template.scaling,
-            shrinkage=search.shrinkage,
-            robust=is_robust(template.robust, automatic=False),
-            bounds=template.bounds,
+    def _request(self, n_timestamps: int) -> Request:
+        template = self._template()
+        search = plan_search(self, template, n_timestamps)
+        # The arguments that are selected need not be valid in the template.
+        plain = clone(template).set_params(basis="cosine", tau=None, period=None, n_harmonics=None)
+        widest = search.widest_basis()
+        return replace(
+            plain.set_params(n_components=1)._request(n_timestamps),
             automatic=self._automatic,
-            noisy=True,
-            learn=lambda blocks, sample: learn_free(sample, progress),
-            quick=True,
+            for_noise=(template.shrinkage or not search.is_papers) and n_timestamps > 1,
+            basis=widest if search.is_papers or not template.shrinkage else None,
+            least_squares=None,
+            periods=search.periods,
         )
 
-        def chosen(choice: Choice) -> TrendFactorizer:
-            return clone(template).set_params(**chosen_params(choice, search, template))
+    def _fit_series(self, series: Series, earlier: Earlier | None, partly: bool) -> None:
+        n, template = series.X.shape[1], self._template()
+        search, request = plan_search(self, template, n), self._request(n)
 
-        def finish(reading: Reading) -> None:
-            choices = search.run(reading.stream.projection(search.whitened))
-            sample = reading.sample.trusted
-            if reading.filler and reading.again:
-                # The chosen model may fill better than the free factors. Long gaps can also
-                # mislead the choice, so then the best of each basis is tried, and all chosen anew.
-                long = has_long_gaps(sample)
-                count = len(choices) if long else int(len(sample) == reading.stream.n_series)
-                models = [(chosen(c)._settings(n).basis, c.rank) for c in choices[:count]]
-                levels = template.scaling is not None
-                if better := try_models(reading.filler, sample, models, levels, progress):
-                    reading = reading.again(replace(reader, learn=lambda *_: better))
-                    if long:
-                        choices = search.run(reading.stream.projection(search.whitened))
-            best = chosen(choices[0])
-            settings, final = best._settings(n), reading
-            if not search.shrinkage and reading.again:
-                # The paper's fit is least squares, which takes the chosen model to reach.
-                final = reading.again(settings.reader(progress))
-            fitted = settings.fit(final)
-            best._adopt(settings, fitted, None, X, partly)
-            self._store(fitted, reading.stream, X, partly)
-            self._report(search, choices, best)
-            warn_at_edge(search, choices[0])
+        # Screen and fill, and estimate the noise.
+        reading = read(series, request, earlier)
+        n_series = (self.n_series_seen_ if earlier else 0) + series.X.shape[0]
+        if partly and search.ranks and search.ranks[0] > n_series:
+            search = replace(search, ranks=[n_series])  # More series will come.
+        if request.for_noise:
+            analysis = analyse(rescale(reading.completed, template.scaling), search.periods)
 
-        return reader, finish
+        # Project and choose.
+        common, details = None, self._automatic and search.ranks is None and search.taus is None
+        if reading.stream and search.is_papers:
+            choices = search.run(reading.stream.projection)
+        else:
+            common = find_common(analysis, search.ranks, not self._automatic, details)
+            # A given estimator has no own trends, so levels of the series' own need a component.
+            rank = len(common.courses) + bool(common.level_share and not self._automatic)
+            search = replace(search, rank=rank, periods=analysis.periods)
+            n_rows = min(max(PAPER_RANK, 2 * rank, *(search.ranks or ())), n_series)
+            choices = search.run(pooled_projection(analysis, common, n_rows))
+        best = clone(template).set_params(**chosen_params(choices[0], search, template))
+
+        # Fit.
+        wanted, own, final = best._low_rank(n), None, reading
+        if common and self._automatic:
+            model = fit_shrunk(analysis, wanted, common)
+            own, noise_variance = fit_own(analysis, common, model, details)
+            model = replace(model, noise_variance=noise_variance).for_series(n_series)
+        elif template.shrinkage and request.for_noise:
+            model = fit_shrunk(analysis, wanted).for_series(n_series)
+        else:
+            if reading.has_fills and not earlier:
+                # Least squares on the observed entries takes the chosen model to reach.
+                final = read(replace(series, labels=None), best._request(n), None)
+            assert final.stream is not None
+            model = fit_model(final.stream.projection, wanted)
+        best._adopt(Trend(model, final.cleaner, bool(template.shrinkage), own), final, earlier)
+
+        self._report(search, choices, best)
+        self._rank_note = describe_rank(common) if common else ""
+        self._keep(reading, request, partly)
+        warn_at_edge(search, choices[0])
+
+    def _set_dtype(self, dtype: Any) -> None:
+        super()._set_dtype(dtype)
+        self.best_estimator_._set_dtype(dtype)
 
     @property
     def _automatic(self) -> bool:
@@ -266,7 +295,11 @@ class RankTauSelector(TrendEstimator):
         if self.estimator is None:
             robust = is_robust(self.robust, automatic=self._automatic)
             return TrendFactorizer(
-                shrinkage=True, scaling=self.scaling, robust=robust, bounds=self.bounds
+                shrinkage=True,
+                scaling=self.scaling,
+                robust=robust,
+                bounds=self.bounds,
+                rotation=self.rotation,
             )
         if not isinstance(self.estimator, TrendFactorizer):
             raise TypeError(f"estimator must be a TrendFactorizer or None, got {self.estimator!r}.")
@@ -274,14 +307,17 @@ class RankTauSelector(TrendEstimator):
         for name in ("robust", "bounds"):
             if not (isinstance(value := getattr(self, name), str) and value == "auto"):
                 template.set_params(**{name: value})
-        return template if self.scaling is None else template.set_params(scaling=self.scaling)
+        given = {name: getattr(self, name) for name in ("scaling", "rotation")}
+        return template.set_params(**{name: v for name, v in given.items() if v is not None})
 
     def _report(self, search: Search, choices: list[Choice], best: TrendFactorizer) -> None:
         choice = choices[0]
         for name in ("n_features_in_", "feature_names_in_", "_dates"):
             if hasattr(self, name):
                 setattr(best, name, getattr(self, name))
-        self.best_estimator_ = best
+        for name in _SHARED:
+            setattr(self, name, getattr(best, name))
+        best._stream, self.best_estimator_ = None, best
         self.best_params_ = chosen_params(choice, search, best)
         self.basis_, self.period_ = choice.grid.kind.basis, choice.grid.kind.period
         self.tau_ = choice.tau

@@ -9,7 +9,6 @@ from sklearn.base import clone
 
 from benchmarks.simulations import TRENDS, oracle_error, simulate, svd_error
 from trendmf import RankTauSelector, TrendFactorizer
-from trendmf._trend.automatic import whitening
 from trendmf.datasets import make_trends
 
 
@@ -106,15 +105,6 @@ def test_any_small_matrix_gets_a_finite_answer(d, n, seed, rounded, gaps):
     selector = RankTauSelector().fit(X)
     assert np.abs(selector.denoise(X)).max() <= 3 * np.nanmax(np.abs(X))
     assert "nan" not in selector.summary()
-
-
-def test_the_search_on_leading_values_agrees_with_the_exact_one(monkeypatch):
-    X, _ = make_trends(300, 300, n_components=5, tau=None, random_state=0)
-    exact = RankTauSelector(bases=[None]).fit(X)
-    monkeypatch.setattr(whitening, "LARGE", 100)
-    rough = RankTauSelector(bases=[None]).fit(X)
-    assert rough.n_components_ == exact.n_components_ == 5
-    assert_allclose(rough.contrast_[:5], exact.contrast_[:5], rtol=1e-9)
 
 
 def test_a_given_estimator_keeps_its_basis_unless_told():

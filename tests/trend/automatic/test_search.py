@@ -1,6 +1,7 @@
 """The automatic search over sizes and periods."""
 
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -86,7 +87,7 @@ def test_a_search_reports_each_step():
     lines = []
     with listen(lines.append):
         RankTauSelector().fit(simulate("paper", 20, 200, 1.0)[0])
-    assert any("basis fourier: 3 sizes tried" in line for line in lines)
+    assert any(re.search(r"basis fourier: \d+ sizes tried", line) for line in lines)
 
 
 def test_no_candidate_has_its_own_error():

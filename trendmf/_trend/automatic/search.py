@@ -5,20 +5,29 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy import fft
 
 from trendmf._core.progress import report
-from trendmf._trend.automatic.periods import MAX_DENSE_PERIOD, leading_periods, useful_harmonics
-from trendmf._trend.automatic.risk import lowest
-from trendmf._trend.automatic.taus import TauSearch, largest_tau
-from trendmf._trend.automatic.whitening import Whitened
+from trendmf._statistics.periods import find_periods
+from trendmf._trend.automatic.sizes import (
+    MAX_DENSE_PERIOD,
+    PooledGrid,
+    choose_size,
+    lowest,
+    useful_harmonics,
+)
 from trendmf._trend.automatic.widening import widen_until_flat, with_mallows_cp
-from trendmf._trend.paper.contrast import Choice, Curve, Grid
+from trendmf._trend.paper.contrast import Choice, Grid
 from trendmf._trend.paper.projection import Projection
-from trendmf.bases import Basis, Identity, Periodic
+from trendmf._trend.paper.singular_values import alternate
+from trendmf.bases import Basis, Cosine, Identity, Periodic
 from trendmf.bases._filters import is_white
 from trendmf.bases._kinds import BasisKind
 
-_MANY_TRENDS = 64
+# Periods are looked for in this many principal components.
+PERIOD_COMPONENTS = 10
+# Orthogonalising more functions than this takes seconds; the cosine basis needs none.
+_DENSE_REACH, _RIVAL_REACH = 2048, 256
 
 
 class NoCandidateError(ValueError):
@@ -36,14 +45,13 @@ class Search:
     taus: Sequence[int | None] | None
     heuristic: str
     s: float
-    shrinkage: bool
     n_jobs: int | None
     verbose: int
-    growing: bool  # More series will come, so too few for the smallest rank is no error.
+    rank: int = 0  # With `heuristic="auto"`, the rank that the analysis of the series found.
 
     @property
-    def whitened(self) -> bool:
-        return self.heuristic == "auto"
+    def is_papers(self) -> bool:
+        return self.heuristic != "auto"
 
     def widest_basis(self) -> Basis:
         """The smallest basis whose statistics serve every candidate."""
@@ -59,12 +67,10 @@ class Search:
 
     def run(self, projection: Projection) -> list[Choice]:
         """The best cell of each kind, the winner first."""
-        if self.growing and self.ranks and self.ranks[0] > projection.statistics.n_series:
-            return replace(self, ranks=[projection.statistics.n_series]).run(projection)
         cyclic = self.taus is None and any(kind.cls is Periodic for kind in self.kinds)
         periods = self.periods or []
         if self.periods is None and (cyclic or self.add_cycles):
-            periods = leading_periods(projection)
+            periods = _leading_periods(projection)
         longest = np.inf if is_white(projection.taps) else MAX_DENSE_PERIOD
         whole = [int(period) for period in periods if period % 1 == 0 and period <= longest]
         choices = self._choose(projection, self.kinds, whole)
@@ -86,8 +92,8 @@ class Search:
         if not smooth:
             return []
         cycles: dict[float, int | None] = {p: None for p in periods if p <= MAX_DENSE_PERIOD}
-        if isinstance(projection, Whitened):
-            cycles = useful_harmonics(projection, periods, smooth[0].curve.size)
+        if not self.is_papers:
+            cycles = useful_harmonics(projection, self.rank, periods)
         if not cycles:
             return []
         period, n_harmonics = tuple(cycles), tuple(cycles.values())
@@ -97,11 +103,11 @@ class Search:
         ]
         first = self._choose(projection, kinds[:1], [], smooth[:1])
         if first and self._ranked([smooth[0], *first])[0].grid is first[0].grid:
-            return first + self._choose(projection, kinds[1:], [], choices + first)
+            return first + self._choose(projection, kinds[1:], [], first)
         return first
 
     def _ranked(self, choices: list[Choice]) -> list[Choice]:
-        choices = choices if self.whitened else with_mallows_cp(choices)
+        choices = with_mallows_cp(choices) if self.is_papers else choices
         best = lowest(choices)
         return sorted(choices, key=lambda choice: (choice is not best, choice.risk))
 
@@ -117,20 +123,15 @@ class Search:
             taus = self._taus(kind, periods)
             if taus is not None and not taus:
                 continue
-            # So many trends need nearly all the slow waves, which every smooth basis spans alike.
-            if taus is None and self.add_cycles and choices and choices[0].rank > _MANY_TRENDS:
-                continue
-            grid = Grid(projection, kind, max(self.ranks or [1]), self.n_jobs)
-            limit = largest_tau(grid, alone=len(self.kinds) == 1) if taus is None else 0
-            if self.whitened:
-                known = [*rivals, *choices]
-                if kind.basis is None and (curve := _unrestricted(known)):
-                    grid.curves[None] = curve
-                to_beat = min((choice.risk for choice in known), default=np.inf)
-                sizes = TauSearch(grid, self.ranks, self.shrinkage, to_beat)
-                choice = sizes.up_to(limit) if taus is None else sizes.among(taus)
-            else:
+            grid = (Grid if self.is_papers else PooledGrid)(projection, kind, self.n_jobs)
+            limit = _largest_tau(grid, alone=len(self.kinds) == 1) if taus is None else 0
+            if self.is_papers:
                 choice = widen_until_flat(grid, self.ranks, taus, self.heuristic, self.s, limit)
+            else:
+                # A basis that needs far more functions than another smooth one cannot win.
+                sizes = [c.tau for c in (*rivals, *choices) if c.tau and c.grid.kind.nested]
+                limit = min([limit, *(3 * (size + self.rank) // 2 for size in sizes)])
+                choice = choose_size(grid, self.rank, self.ranks, taus, limit)
             if choice:
                 choices.append(choice)
                 message = f"best of {len(grid.curves)} sizes: {choice}"
@@ -147,19 +148,35 @@ class Search:
         if len(self.kinds) == 1:
             # The user asked for cycles, so there must be an answer even if none stands out.
             periods = [*periods, min(2, kind.n)]
-        if self.whitened:
-            # The rank must be below τ, so a short period comes with its double.
-            multiples = [2 * period for period in periods if period <= 16]
-        else:
+        if self.is_papers:
             # The paper's rules need larger models to read a slope from.
             multiples = [count * period for period in periods[:1] for count in range(2, 13)]
+        else:
+            # The rank must be below τ, so a short period comes with its double.
+            multiples = [2 * period for period in periods if period <= 16]
         return sorted({*periods, *(size for size in multiples if 2 * size <= kind.n)})
 
 
-def _unrestricted(choices: list[Choice]) -> Curve | None:
-    """The curve of no time structure, if a basis that spans everything has given it already."""
-    curves = (c.grid.curves.get(c.grid.kind.n) for c in choices if c.grid.kind.nested)
-    return next(filter(None, curves), None)
+def _largest_tau(grid: Grid, alone: bool) -> int:
+    """Unless a kind of basis is the only one, it leaves the large sizes to the cosines."""
+    kind = grid.kind
+    if kind.make(1)._orthogonal(grid.projection.taps):
+        return kind.n
+    # Near τ = n, what such a basis adds is hard to tell from what it already has.
+    half = (kind.n - kind.n_seasonal) // 2
+    reach = _DENSE_REACH if alone else _RIVAL_REACH * (2 if kind.cls is Cosine else 1)
+    return max(min(kind.n, 4), min(reach, half))
+
+
+def _leading_periods(projection: Projection) -> list[float]:
+    """The periods of the first singular vectors of whole series, the strongest first."""
+    rows = projection.statistics.rows
+    if rows.shape[1] < 4:
+        return []
+    cosines = fft.dct(rows, norm="ortho")[:, 1:]
+    values, vectors, _ = alternate(cosines, PERIOD_COMPONENTS, 2)
+    clear = values > 1e-12 * np.sqrt(projection.statistics.total)
+    return find_periods((vectors[clear] @ cosines.T) @ rows) if clear.any() else []
 
 
 def _plain(values: tuple[Any, ...]) -> Any:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from trendmf._trend.automatic.shrinkage import noise_edge
+from trendmf._trend.automatic.random_matrices import noise_edge
 from trendmf._trend.paper.contrast import Choice, Grid
 from trendmf._trend.paper.two_stage import choose_in_two_stages, rounding_error
 

@@ -1,6 +1,6 @@
-"""Series with gaps.
+"""The least-squares fit of a `TrendFactorizer` to series with gaps.
 
-A dynamic factor model is fitted to the observed entries (`em`, which alternates between
-`loadings` and `factors`). It fills the gaps (`filler`), and gives the rest of the package
-complete series to work on (`pseudo_observations`). `learning` puts these steps together.
+`em` alternates between the `loadings` and the `factors`, from the start that `learning` gives.
+`filler` then fills any series by its regression on the factors. The automatic models fill their
+gaps with `trendmf._factor_model` instead.
 """

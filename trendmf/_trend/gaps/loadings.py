@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from trendmf._core.blocks import row_slices
 from trendmf._core.linalg import weighted_grams
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
 from trendmf._statistics.interpolation import observed_means
 
-_BATCH_ENTRIES = 2**22
 # The variance of rounding, beside a series of size 1.
 ROUNDING = 1e-26
 
@@ -35,11 +35,10 @@ class Factors:
 
     def batches(self, rows: Array) -> Iterator[Array]:
         """Few enough rows at a time that the covariances of their loadings stay small."""
-        step = max(1, _BATCH_ENTRIES // (len(self.values) + 1) ** 2)
-        return (rows[start : start + step] for start in range(0, len(rows), step))
+        return (rows[part] for part in row_slices(len(rows), (len(self.values) + 1) ** 2))
 
 
-class Regression:
+class LoadingPosterior:
     """Generalised least squares of each row of X on the factors, over its observed entries.
 
     Everything is in units of `scales`, about `centres`, and is 0 in the gaps.
@@ -90,10 +89,10 @@ class Regression:
     def _weigh(self, values: Array) -> Array:
         weighted = self.weights * values
         if self.step_weights:
-            weighted += diff_transposed(self.step_weights * self.pairs * np.diff(values))
+            weighted += _diff_transposed(self.step_weights * self.pairs * np.diff(values))
         return weighted
 
 
-def diff_transposed(steps: Array) -> Array:
+def _diff_transposed(steps: Array) -> Array:
     """The adjoint of `np.diff`, along the rows."""
     return -np.diff(steps, prepend=0.0, append=0.0)

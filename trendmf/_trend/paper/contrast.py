@@ -13,6 +13,7 @@ from joblib import Parallel, cpu_count, delayed, effective_n_jobs
 from trendmf._core.threads import limit_blas_threads
 from trendmf._core.types import Array
 from trendmf._trend.paper.projection import Projection
+from trendmf._trend.paper.singular_values import squared_singular_values
 from trendmf.bases._kinds import BasisKind
 
 
@@ -34,11 +35,10 @@ class Curve:
 
 @dataclass(eq=False)
 class Grid:
-    """The curves of one kind of basis, computed on demand, up to at least `top_rank`."""
+    """The curves of one kind of basis, computed on demand."""
 
     projection: Projection
     kind: BasisKind
-    top_rank: int = 1
     n_jobs: int | None = None
     curves: dict[int | None, Curve] = field(default_factory=dict, init=False)
     _widest: tuple[int, Projection] | None = field(default=None, init=False)
@@ -78,12 +78,14 @@ class Grid:
         else:
             statistics = self.projection.statistics
         size = statistics.pieces[0].shape[1]
-        squares, rest = self.projection.squares(statistics, self.top_rank)
+        return self._tabulate(size, squared_singular_values(statistics.rows), statistics.outside)
+
+    def _tabulate(self, size: int, squares: Array, outside: float) -> Curve:
         # Summing from the small end leaves nothing to cancel.
         tails = np.concatenate([np.cumsum(squares[::-1])[::-1], [0.0]])
         # As in the paper τ must exceed k, unless the basis is complete.
         max_rank = min(len(squares), size if size == self.kind.n else size - 1)
-        return Curve(size, squares, statistics.outside + rest + tails, max_rank)
+        return Curve(size, squares, outside + tails, max_rank)
 
 
 @dataclass(frozen=True)

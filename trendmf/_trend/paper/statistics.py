@@ -32,23 +32,13 @@ class Statistics:
     n_series: int
     pieces: tuple[Array, ...]
     outside: float
-    n_silent: float = 0  # Series without noise, such as dead sensors. One may count in part.
 
     def __add__(self, other: "Statistics") -> "Statistics":
         pieces = self.pieces + other.pieces
         size = pieces[0].shape[1]
         if sum(map(len, pieces)) > np.clip(_PENDING_ENTRIES // size, 2 * size, 16 * size):
             pieces = (_compress(pieces),)
-        return Statistics(
-            self.n_series + other.n_series,
-            pieces,
-            self.outside + other.outside,
-            self.n_silent + other.n_silent,
-        )
-
-    @property
-    def n_noisy(self) -> float:
-        return max(self.n_series - self.n_silent, 1)
+        return Statistics(self.n_series + other.n_series, pieces, self.outside + other.outside)
 
     @cached_property
     def rows(self) -> Array:

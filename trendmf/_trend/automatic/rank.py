@@ -1,0 +1,43 @@
+"""Step 3: which trends are common.
+
+Real series share a continuum of ever weaker trends, all far above the noise. Only the leading ones
+come back in other series of the same kind. So the trends are ordered by the variance that they
+explain in the standardised series, and the rank is the larger of two counts:
+
+- The trends that explain more than an average series holds (Kaiser's rule), and at least 3%.
+- The trends before the last wide gap between eigenvalues, which shows that there is no continuum.
+
+References
+----------
+Kaiser (1960), The application of electronic computers to factor analysis.
+Ahn and Horenstein (2013), Eigenvalue ratio test for the number of factors.
+"""
+
+import numpy as np
+
+from trendmf._core.types import Array
+from trendmf._trend.automatic.widening import PAPER_RANK
+from trendmf._trend.paper.singular_values import gram_eigenvalues
+
+_LEAST_SHARE = 0.03
+WIDE_GAP = 4.0
+
+
+def principal_trends(cosines: Array, trends: Array) -> tuple[Array, Array]:
+    """Orthonormal mixtures of `trends` by the sums of squares that they explain, and those sums."""
+    axes = np.linalg.qr(trends.T)[0].T
+    _, values, mixing = np.linalg.svd(cosines @ axes.T, full_matrices=False)
+    return mixing @ axes, values**2
+
+
+def common_rank(cosines: Array, explained: Array, band: Array) -> tuple[int, float]:
+    """The rank, and its last eigenvalue over the next one, within the `band` of the trends.
+
+    `explained` comes from `principal_trends`.
+    """
+    large = np.sum(explained > max(1 / len(cosines), _LEAST_SHARE) * explained.sum())
+    squares = np.pad(gram_eigenvalues(cosines[:, band]), (0, len(explained)))
+    ratios = squares[:-1] / np.maximum(squares[1:], 1e-14 * squares[0])
+    gaps = np.flatnonzero(ratios[: min(len(explained), PAPER_RANK)] > WIDE_GAP) + 1
+    rank = int(max([1, large, *gaps]))
+    return rank, float(ratios[rank - 1])
