@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from trendmf._core.threads import limit_blas_threads
+from trendmf._core.threads import limit_blas_threads, threads_for
 
 
 def blas_threads():
@@ -24,6 +24,18 @@ def test_the_limit_holds_inside_and_is_undone_after_an_error():
         assert (before, blas_threads()) == (2, {1})
         raise KeyError
     assert blas_threads() == {2}
+
+
+def test_only_a_large_product_gets_the_threads_back():
+    with limit_blas_threads(1), limit_blas_threads(1) as allowed:
+        assert allowed == 2
+        with threads_for(1e6):
+            assert blas_threads() == {1}
+        with threads_for(1e10):
+            assert blas_threads() == {2}
+        assert blas_threads() == {1}
+    with threadpool_limits(1, "blas"), limit_blas_threads(1), threads_for(1e10):
+        assert blas_threads() == {1}
 
 
 def test_a_lower_limit_is_never_raised():

@@ -184,4 +184,4 @@ def test_the_matrix_of_the_gaps_is_their_reconstruction(window):
     fitted = (sliding_window_view(x, window) @ filters.T @ filters)[::-1]
     expected = np.array([fitted.diagonal(at).mean() for at in range(window - 90, window)])
     product = _by_matrix(filters, times, Trajectory(x[None], window).counts)
-    assert_allclose(product(x[None, times], None)[0], expected[times], atol=1e-10)
+    assert_allclose(product(x[None, times])[0], expected[times], atol=1e-10)

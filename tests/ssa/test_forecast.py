@@ -142,3 +142,11 @@ def test_a_huge_horizon_is_refused(method):
 def test_bad_coverage(coverage):
     with pytest.raises(ValueError, match="coverage"):
         SSA().fit(shops(48)[0]).forecast_interval(3, coverage)
+
+
+@pytest.mark.parametrize("window", [10, 300])
+def test_a_long_horizon_stays_on_the_recurrence(window):
+    t = np.arange(21_000)
+    truth = np.array([np.sin(t / 5) + np.exp(t / 5000), np.cos(t / 3) + 2])
+    future = SSA(window, 3).fit(truth[:, :1000]).forecast(20_000)
+    np.testing.assert_allclose(future, truth[:, 1000:], atol=1e-4)

@@ -19,6 +19,7 @@ from trendmf._core.base import SeriesEstimator, format_summary, unchanged_on_err
 from trendmf._core.caller import warn
 from trendmf._core.memory import check_fits
 from trendmf._core.storage import stored
+from trendmf._core.threads import limit_blas_threads
 from trendmf._core.types import Array, Data
 from trendmf._core.validation import float_dtype
 from trendmf._statistics.scaling import SCALINGS
@@ -228,6 +229,7 @@ class CurveClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, SeriesEstim
         self.silhouettes_ = tree.silhouettes([count] if count > 1 else [])
         return count
 
+    @limit_blas_threads(1)
     def _choose(self, tree: Tree, values: Data, rows: Array) -> Array:
         """The groups of the `rows` that the tree holds."""
         self.silhouettes_ = tree.silhouettes(tree.candidates())

@@ -33,7 +33,7 @@ from trendmf._ssa.summary import describe
 from trendmf._statistics.outliers import OutlierScreen
 from trendmf._statistics.scaling import SCALINGS
 
-_MAX_HORIZON = 10**7  # About a minute of steps.
+_MAX_HORIZON = 10**7
 
 
 @stored("SSA")
@@ -104,6 +104,20 @@ class SSA(BaseSSA):
     -----
     On a Dask array or a large memory map, `fit` reads a few series and sets `window_` alone.
     The other methods then work block by block, lazily for Dask.
+
+    References
+    ----------
+    Golyandina, N., Nekrutkin, V. and Zhigljavsky, A. (2001). Analysis of Time Series Structure:
+    SSA and Related Techniques. Chapman and Hall.
+
+    Troyan, V. N. and Kiselev, Yu. V. (2003). Multifactor analysis of time series. St. Petersburg
+    State University.
+
+    Allen, M. R. and Smith, L. A. (1996). Monte Carlo SSA: detecting irregular oscillations in the
+    presence of colored noise. Journal of Climate 9, 3373-3404.
+
+    Kondrashov, D. and Ghil, M. (2006). Spatio-temporal filling of missing points in geophysical
+    data sets. Nonlinear Processes in Geophysics 13, 151-159.
 
     Examples
     --------
@@ -338,7 +352,7 @@ class SSA(BaseSSA):
             )
         if check_horizon(horizon, 1) > _MAX_HORIZON:
             raise ValueError(
-                f"horizon={horizon:,} is too long: the recurrence advances one step at a time. "
+                f"horizon={horizon:,} is too long for a recurrence to mean anything. "
                 f"Use a shorter horizon, of at most {_MAX_HORIZON:,}."
             )
         return self._fitted if X is None else self._source(X)[0], int(horizon)

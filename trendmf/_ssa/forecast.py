@@ -15,7 +15,6 @@ from trendmf._forecasting import (
     with_benchmarks,
 )
 from trendmf._ssa.automatic.forecast import candidate_forecasts, find_cycles
-from trendmf._ssa.automatic.format1_forecast import format1_forecast
 from trendmf._ssa.automatic.n_components import find_components, is_exact
 from trendmf._ssa.paper.embed import Trajectory
 from trendmf._ssa.paper.reconstruct import reconstruct_signal
@@ -49,7 +48,7 @@ class _Forecaster:
 
     @cached_property
     def history(self) -> History:
-        return History.of(self.part.cleaned(), self.settings.periods or ())
+        return History.of(self.part.cleaned(), self.settings.periods)
 
     @cached_property
     def members(self) -> ForecastFrom:
@@ -68,10 +67,6 @@ class _Forecaster:
             if not settings.automatic:
                 check_recurrence(settings.embed(series).span(filters))
                 future = part.scaler.undo(self._plain(settings.embed(series), filters, horizon))
-            elif settings.periods is None:
-                future = part.scaler.undo(
-                    format1_forecast(settings, series, filters, horizon, self.method)
-                )
             else:
                 future = self._weighted(horizon)
             future = part.bounded(future).astype(part.X.dtype)

@@ -13,6 +13,7 @@ from trendmf._core.blocks import BLOCK_ENTRIES
 from trendmf._core.caller import warn
 from trendmf._core.memory import check_fits
 from trendmf._core.progress import report, report_count
+from trendmf._core.threads import limit_blas_threads
 from trendmf._core.types import Array
 from trendmf._ssa.automatic.end_gaps import hold_ends, warn_of_growth
 from trendmf._ssa.automatic.n_components import FIRST_COUNT, find_components
@@ -26,6 +27,7 @@ from trendmf._statistics.outliers import Steps
 _MAX_BATCH = 256  # So that many short series still give every worker something to do.
 
 
+@limit_blas_threads(1)
 def decompose(settings: Settings, X: Array, n_jobs: int | None = 1) -> Decomposition:
     """Take out the outliers, scale, fill the gaps and find the components."""
     step = _batch_size(settings, *X.shape)

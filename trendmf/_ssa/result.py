@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trendmf._core.blocks import BLOCK_ENTRIES
+from trendmf._core.blocks import BLOCK_ENTRIES, row_slices
 from trendmf._core.storage import stored
+from trendmf._core.threads import limit_blas_threads
 from trendmf._core.types import Array
 from trendmf._core.validation import float_dtype
 from trendmf._ssa.automatic.grouping import group_components
@@ -53,13 +54,15 @@ class Decomposition:
         alike = X.shape == self.X.shape and float_dtype(X) == self.X.dtype
         return alike and bool(np.all((X == self.X) | (np.isnan(X) & np.isnan(self.X))))
 
+    @limit_blas_threads(1)
     def read(self, reading: Callable[["Decomposition"], Array], shape: tuple[int, ...]) -> Array:
         """Apply `reading` to a few series at a time, so that its work stays small."""
         result = np.empty((len(self), *shape), dtype=self.X.dtype)
         length = max(self.X.shape[1], shape[-1])
-        step = max(1, 2 * BLOCK_ENTRIES // (length * self.spectrum.filters.shape[1]))
-        for start in range(0, len(self), step):
-            result[start : start + step] = reading(self[start : start + step])
+        for rows in row_slices(
+            len(self), length * self.spectrum.filters.shape[1], 2 * BLOCK_ENTRIES
+        ):
+            result[rows] = reading(self[rows])
         return result
 
     def values(self) -> tuple[Array, Array]:

@@ -43,8 +43,7 @@ class Settings:
     patience: int | None = None
     screen: OutlierScreen | None = None
     bounds: Bounds = field(default_factory=Bounds)
-    # None in a model of format 1, which keeps the automatic forecasts that it had.
-    periods: tuple[float, ...] | None = None
+    periods: tuple[float, ...] = ()
 
     @property
     def automatic(self) -> bool:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from trendmf._core.threads import limit_blas_threads
 from trendmf._core.types import Array, Data
 from trendmf._ssa.automatic.noise import fit_noise, has_jumps
 from trendmf._ssa.automatic.sample import draw_sample
@@ -19,6 +20,7 @@ from trendmf._statistics.periods import check_period, find_periods, with_expecte
 _PATIENCE = 5
 
 
+@limit_blas_threads(1)
 def fit_settings(
     settings: Settings, X: Data, *, choose: bool, period: Any, robust: Any, bounds: Any
 ) -> Settings:

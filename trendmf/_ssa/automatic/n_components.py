@@ -3,7 +3,7 @@
 import numpy as np
 
 from trendmf._core.types import Array
-from trendmf._ssa.automatic.noise import Noise, fit_noise, noise_ceilings
+from trendmf._ssa.automatic.noise import ArmaNoise, fit_noise, noise_ceilings
 from trendmf._ssa.paper.decompose import Spectrum, leading_components, stack
 from trendmf._ssa.paper.embed import Trajectory
 from trendmf._ssa.settings import Settings
@@ -59,7 +59,7 @@ def _search(settings: Settings, trajectory: Trajectory, k: int, n_values: Array)
     return both[np.where(unfinished, len(rows) + np.cumsum(unfinished) - 1, rows)]
 
 
-def significant(trajectory: Trajectory, spectrum: Spectrum, noise: Noise) -> Array:
+def significant(trajectory: Trajectory, spectrum: Spectrum, noise: ArmaNoise) -> Array:
     """Mark the components whose energy is too large for noise: (rows, k)."""
     series, k = trajectory.standardised, spectrum.filters.shape[1]
     pooled = len(spectrum.filters) < len(series)

@@ -1,36 +1,52 @@
-"""The noise of a series, as an ARMA(1, 1) process, and what stands above it."""
+"""The noise of a series, and what stands above it.
+
+The noise is ARMA(1, 1), and a random walk may lie beneath it, which counts as signal. Together
+they have the spectrum
+
+    f(w) = s^2 (|1 + ma e^iw|^2 / |1 - ar e^iw|^2 + walk / |1 - e^iw|^2).
+
+The periodogram is averaged in bands, without its peaks. By Whittle's (1953) approximation, the
+mean of a band is f times a gamma variable with m degrees of freedom, so a band whose mean is r f
+has the deviance 2 m (r - 1 - log r). Trends and cycles only add power, so a band with r > 1 may
+be signal instead, at the price of one parameter. The model is that with the least
+
+    BIC = sum of the deviances + (number of parameters) log(n_timestamps).
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise, product
 
 import numpy as np
 from scipy import fft, special
 
+from trendmf._core.blocks import CACHE_ENTRIES, row_slices
 from trendmf._core.types import Array
 
-# The candidate models: autoregression, moving average, the variance of the steps of a random walk
-# beneath the noise, and the penalty in units of the misfit. The penalties were set on simulations.
-_AR, _MA, _WALK, _PENALTY = np.array(
-    [(0, 0, 0, 0)]
-    # What is more persistent than this is a trend.
-    + [(ar, 0, 0, 6) for ar in (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.67, 0.73, 0.78, 0.82, 0.86, 0.9)]
-    # Noise that was differenced or smoothed.
-    + [(0, ma, 0, 9) for ma in (-0.9, -0.7, -0.5, -0.3, 0.4, 0.55, 0.7, 0.9)]
-    + [(0.5, ma, 0, 12) for ma in (0.3, 0.6, 0.9)]
-    # The walk is signal.
-    + [(0, 0, 0.05 * 2**power, 11) for power in (*range(8), 9, 12)]
-    + [(0.7, 0, walk, 11) for walk in (0.1, 0.25, 0.6, 1.5, 4)]
-).T
-# The periodogram is averaged in this many bands, of at least this many frequencies.
-_N_BANDS, _BAND_SIZE = 32, 6
-# A band this many standard deviations above a model holds signal. One in 160 does by chance.
-_OUTLIER = 2.5
+# The likelihood is maximised on a grid. What is more persistent than 0.9 is a trend.
+_AR_GRID = np.tanh(np.linspace(0, np.arctanh(0.9), 13))
+_AR, _MA, _WALK = np.transpose(
+    [
+        *product(_AR_GRID, [0], [0]),
+        *product(_AR_GRID[:-1:4], 0.18 * np.r_[-5:0, 1:6], [0]),
+        *product(_AR_GRID[:-1:4], [0], 2.0 ** np.arange(-5, 9)),
+    ]
+)
+# A walk has two: the variance of its steps, and its start.
+_N_PARAMETERS = np.count_nonzero([_AR, _MA, _WALK, _WALK], axis=0)
+# The bands double in width from this many frequencies, up to this share of them all.
+_NARROWEST, _WIDEST = 6, 1 / 32
+# The taper and the dropped peaks leave this share of a band's degrees of freedom. No band counts
+# for more than `_MOST_DEGREES`, which allows for real noise being 10% off any model.
+_EFFICIENCY, _MOST_DEGREES = 0.6, 100
+# In a short series log(n) would admit a needless parameter too often. This does once in 100 times.
+_LEAST_PRICE = float(special.chdtri(1, 0.01))
 # The share of the series of pure noise in which a component is found.
 _FALSE_ALARMS = 0.02
 
 
 @dataclass(frozen=True)
-class Noise:
+class ArmaNoise:
     """For each row: the innovation variance, two coefficients, and whether a walk comes too."""
 
     innovation: Array
@@ -62,38 +78,38 @@ def periodogram(series: Array) -> Array:
     return np.abs(fft.rfft(centred * taper)) ** 2 / (taper @ taper)
 
 
-def fit_noise(series: Array, pooled: bool) -> Noise:
-    """The noise whose spectrum runs along the floor of the periodogram.
-
-    Trends and cycles only add power, so a band far above the curve has no say in it. With
-    `pooled`, the result is the noise of the sum of the series.
-    """
-    power = periodogram(series)[:, min(1, series.shape[1] - 1) :]
-    n_bands = max(1, power.shape[1] // max(_BAND_SIZE, power.shape[1] // _N_BANDS))
-    # The factor makes up for the ordinates of noise that are dropped as peaks.
-    levels = 1.05 * _levels(power, n_bands)
-    if pooled:
-        levels = levels.sum(axis=0, keepdims=True)
-
-    # The spread of a band's logarithm, with an allowance for noise that fits no model.
-    variance = 1.6 * n_bands / power.shape[1]
-    spread = np.sqrt(variance + 0.01)
-    excess = np.log(np.maximum(levels, 1e-100))[:, None] - _log_shapes(series.shape[1], n_bands)
-    floor = np.quantile(excess, 0.25, axis=2, keepdims=True)
-    for _ in range(4):
-        near = excess <= floor + _OUTLIER * spread
-        floor = np.sum(excess * near, axis=2, keepdims=True) / near.sum(axis=2, keepdims=True)
+def fit_noise(series: Array, pooled: bool) -> ArmaNoise:
+    """The noise of each series, or with `pooled` that of their sum."""
+    n = series.shape[1]
+    power, (edges, shapes) = periodogram(series)[:, min(1, n - 1) :], _bands(n)
+    levels = np.column_stack([_mean_without_peaks(power[:, a:b]) for a, b in pairwise(edges)])
+    levels = np.maximum(levels.sum(axis=0, keepdims=True) if pooled else levels, 1e-100)
+    degrees = 1 / (1 / (_EFFICIENCY * np.diff(edges)) + 1 / _MOST_DEGREES)
+    price = max(np.log(n), _LEAST_PRICE)
+    blocks = row_slices(len(levels), shapes.size, CACHE_ENTRIES)
+    fits = [_fit_scale(levels[rows, None] / shapes, degrees, price) for rows in blocks]
+    variances, deviances = np.concatenate(fits, axis=1)
+    scores = deviances + price * _N_PARAMETERS
     # Noise must fit its correlation time into the series many times over, or it is a trend too.
-    too_slow = max(1, series.shape[1] / 25) < (1 + _AR) / (1 - _AR)
-    misfit = np.sum(np.minimum((excess - floor) / spread, _OUTLIER) ** 2, axis=2)
-    misfit[:, too_slow] = np.inf
-    # A walk is likelier than red noise if the slowest band is still above it, or if it has jumps.
-    rising = (excess - floor)[..., 0] > _OUTLIER * spread
-    misfit += 10 * (rising & (_AR > 0.6) & (_WALK == 0))
-    misfit[has_jumps(series, pooled)[:, None] & ((_AR > 0) | (_MA > 0))] = np.inf
-    best = np.argmin(misfit + _PENALTY, axis=1)
-    innovation = np.exp(floor[np.arange(len(best)), best, 0] + min(variance, 0.3) / 2)
-    return Noise(innovation, _AR[best], _MA[best], _WALK[best] > 0)
+    scores[:, max(1, n / 25) < (1 + _AR) / (1 - _AR)] = np.inf
+    # A few jumps have the spectrum of red noise, but are signal.
+    scores[has_jumps(series, pooled)[:, None] & ((_AR > 0) | (_MA > 0))] = np.inf
+    best = scores.argmin(axis=1)
+    return ArmaNoise(variances[np.arange(len(best)), best], _AR[best], _MA[best], _WALK[best] > 0)
+
+
+def _fit_scale(ratios: Array, degrees: Array, price: float) -> tuple[Array, Array]:
+    """The estimate of s^2 under each model, and its deviance. `ratios` is (rows, models, bands).
+
+    From a low start, it alternates between the bands that are noise and their mean.
+    """
+    logs = np.log(ratios)
+    variance = np.sort(ratios)[..., [ratios.shape[2] // 4]]
+    for _ in range(4):
+        deviances = 2 * degrees * (ratios / variance - 1 - logs + np.log(variance))
+        is_noise = (ratios <= variance) | (deviances < price)
+        variance = np.average(ratios, axis=2, weights=is_noise * degrees, keepdims=True)
+    return variance[..., 0], np.where(is_noise, deviances, price).sum(axis=2)
 
 
 def noise_ceilings(n_timestamps: int, window: int, k: int, n_series: float) -> Array:
@@ -123,21 +139,22 @@ def _shape(ar: Array, ma: Array, frequencies: Array) -> Array:
 
 
 @lru_cache(maxsize=16)
-def _log_shapes(n_timestamps: int, n_bands: int) -> Array:
-    """What `_levels` would measure under each candidate model."""
-    frequencies = fft.rfftfreq(max(n_timestamps, 2))[1:]
-    steps = 1 / (2 * np.sin(np.pi * frequencies)) ** 2
-    shapes = (
-        _shape(_AR[[row]], _MA[[row]], frequencies) + _WALK[row] * steps for row in range(len(_AR))
-    )
-    return np.log(np.vstack([_levels(shape, n_bands) for shape in shapes]))
+def _bands(n_timestamps: int) -> tuple[Array, Array]:
+    """The edges of the bands among the positive frequencies, and each model's mean in each."""
+    n = max(n_timestamps, 2)
+    widest, edges = max(_NARROWEST, int(_WIDEST * n / 2)), [0]
+    while edges[-1] + 2 * (width := min(max(edges[-1], _NARROWEST), widest)) <= n // 2:
+        edges.append(edges[-1] + width)
+    edges.append(n // 2)
+    # The shapes are smooth, so a few frequencies stand for each band.
+    frequencies = np.linspace(np.add(edges[:-1], 1), edges[1:], _NARROWEST).ravel() / n
+    walks = _WALK[:, None] / (2 * np.sin(np.pi * frequencies)) ** 2
+    shapes = _shape(_AR, _MA, frequencies) + walks
+    return np.array(edges), shapes.reshape(len(_AR), _NARROWEST, -1).mean(axis=1)
 
 
-def _levels(power: Array, n_bands: int) -> Array:
-    """The mean power of each row in bands of frequencies, without the peaks."""
-    width, extra = divmod(power.shape[1], n_bands)
-    # The highest frequencies that do not fill a band are left out.
-    bands = power[:, : power.shape[1] - extra].reshape(len(power), n_bands, width)
-    # An ordinate of noise is exponential, and exceeds 7 medians once in 128 times.
-    ordinary = bands <= 7 * np.median(bands, axis=2, keepdims=True)
-    return np.sum(bands * ordinary, axis=2) / ordinary.sum(axis=2)
+def _mean_without_peaks(power: Array) -> Array:
+    # An ordinate of noise is exponential, and exceeds 7 medians once in 128 times. Dropping those
+    # lowers the mean by a twentieth.
+    ordinary = power <= 7 * np.median(power, axis=1, keepdims=True)
+    return 1.05 * np.sum(power * ordinary, axis=1) / ordinary.sum(axis=1)

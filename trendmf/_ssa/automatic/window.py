@@ -28,7 +28,7 @@ def choose_window(sample: Array, settings: Settings) -> int:
     # A shorter window might denoise as well, but could not carry a cycle over a gap or forward.
     # No window holds two of a cycle that repeats under four times. Only gaps call for the longest.
     gaps = np.isnan(sample)
-    periods = [period for period in settings.periods or () if 4 * period <= n or gaps.any()]
+    periods = [period for period in settings.periods if 4 * period <= n or gaps.any()]
     main, *others = [round(2 * period) for period in periods or [0]]
     gap = int(np.median([np.diff(np.flatnonzero(~row)).max(initial=0) for row in gaps]))
     least = max(_SHORTEST, 2 * k + 1, main, min(max([gap, *others]), _LONGEST))

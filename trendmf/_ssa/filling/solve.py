@@ -1,16 +1,15 @@
 """The values in the gaps that a reconstruction leaves as they are."""
 
-from collections.abc import Callable
-
 import numpy as np
 
+from trendmf._core.blocks import BLOCK_ENTRIES
+from trendmf._core.conjugate_gradients import Effort, Operator, conjugate_gradients
 from trendmf._core.types import Array
 from trendmf._ssa.paper.embed import Trajectory
 from trendmf._ssa.paper.reconstruct import reconstruct
 
-# The next sweep changes the filters, so conjugate gradients stop early: at this share of the
-# first residual, or after this many steps.
-_REDUCTION, _MAX_STEPS = 0.03, 40
+# The next sweep changes the filters, so conjugate gradients stop early.
+_EFFORT = Effort(reduction=0.03, steps=40)
 
 
 def solve_in_gaps(target: Array, gaps: Array, filters: Array) -> Array:
@@ -19,22 +18,20 @@ def solve_in_gaps(target: Array, gaps: Array, filters: Array) -> Array:
     filters = np.broadcast_to(filters, (len(target), k, window))
     counts = Trajectory(target, window).counts
 
-    def by_fft(move: Array, rows: Array) -> Array:
-        return gaps[rows] * reconstruct(Trajectory(move, window), filters[rows])
+    def by_fft(move: Array) -> Array:
+        return gaps * reconstruct(Trajectory(move, window), filters)
 
     # Each step by FFT pays for every filter, whereas the matrix is built once, series by series.
-    if k <= 12 or gaps.sum(axis=1).max() ** 2 + window**2 > min(20 * k * n, 2**22):
-        return _conjugate_gradients(by_fft, target, counts)
+    if k <= 12 or gaps.sum(axis=1).max() ** 2 + window**2 > min(20 * k * n, 4 * BLOCK_ENTRIES):
+        return _solve(by_fft, target, counts)
     solution = np.zeros_like(target)
     for row, times in enumerate(map(np.flatnonzero, gaps)):
         product = _by_matrix(filters[row], times, counts)
-        solution[row, times] = _conjugate_gradients(
-            product, target[None, row, times], counts[times]
-        )
+        solution[row, times] = _solve(product, target[None, row, times], counts[times])
     return solution
 
 
-def _by_matrix(filters: Array, times: Array, counts: Array) -> Callable[[Array, Array], Array]:
+def _by_matrix(filters: Array, times: Array, counts: Array) -> Operator:
     """The reconstruction at `times`, of a series that is 0 at all others.
 
     An entry of its matrix sums the projection on the filters, along a diagonal, over the windows
@@ -49,26 +46,17 @@ def _by_matrix(filters: Array, times: Array, counts: Array) -> Callable[[Array, 
     matrix = (
         sums[lag, np.minimum(first + 1, window)] - sums[lag, np.maximum(first + 1 - n_lagged, 0)]
     )
-    return lambda move, rows: move @ matrix / counts[times]
+    return lambda move: move @ matrix / counts[times]
 
 
-def _conjugate_gradients(
-    product: Callable[[Array, Array], Array], target: Array, counts: Array
-) -> Array:
-    """Solve `x - product(x, rows) = target`, which is symmetric under the weights `counts`."""
-    solution, residual, direction = np.zeros_like(target), target.copy(), target.copy()
-    size = residual**2 @ counts
-    goal = _REDUCTION**2 * size
-    for _ in range(_MAX_STEPS):
-        rows = np.flatnonzero(size > goal)
-        if not len(rows):
-            break
-        move = direction[rows]
+def _solve(product: Operator, target: Array, counts: Array) -> Array:
+    """Solve `x - product(x) = target`, which is symmetric under the weights `counts`."""
+
+    def system(x: Array) -> Array:
         # The small ridge settles values that the filters leave undetermined.
-        image = move - product(move, rows) + 1e-10 * move
-        step = (size[rows] / ((move * image) @ counts))[:, None]
-        solution[rows] += step * move
-        residual[rows] -= step * image
-        previous, size[rows] = size[rows], residual[rows] ** 2 @ counts
-        direction[rows] = residual[rows] + (size[rows] / previous)[:, None] * move
-    return solution
+        return counts * (x - product(x) + 1e-10 * x)
+
+    start = np.zeros_like(target)
+    return conjugate_gradients(
+        system, lambda r: r / counts, counts * target, start, _EFFORT, by_row=True
+    )

@@ -7,6 +7,7 @@ from scipy import linalg
 
 from trendmf._core.linalg import peak_signs
 from trendmf._core.storage import stored
+from trendmf._core.threads import threads_for
 from trendmf._core.types import Array
 from trendmf._ssa.paper.embed import Trajectory
 from trendmf._ssa.paper.lanczos import basis_size, is_inaccurate, lanczos, threaded
@@ -79,7 +80,9 @@ def leading_components(trajectory: Trajectory, k: int, pooled: bool, solver: str
     dense = is_dense(solver, trajectory.series.size // n_problems, trajectory.window, k)
     values, filters = np.zeros((n_problems, k)), np.zeros((n_problems, k, trajectory.window))
     if dense:
-        values, filters = _dense(trajectory.gram(pooled), k)
+        # Below a window of about 1,000, LAPACK's many small steps gain nothing from threads.
+        with threads_for(trajectory.window**3 / 2):
+            values, filters = _dense(trajectory.gram(pooled), k)
     for row in range(n_problems):
         found = _count_reliable(values[row]) if dense else 0
         if found < k:

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from trendmf._core.blocks import BLOCK_ENTRIES
+from trendmf._core.blocks import row_slices
 from trendmf._core.types import Array
 from trendmf._ssa.paper.fourier import fourier_for
 
@@ -108,8 +108,7 @@ class Trajectory:
 
 def component_batches(series: Array, filters: Array) -> Iterator[Array]:
     """A few of the filters at a time, so that their components take little memory."""
-    step = max(1, BLOCK_ENTRIES // series.size)
-    return (filters[:, start : start + step] for start in range(0, filters.shape[1], step))
+    return (filters[:, batch] for batch in row_slices(filters.shape[1], series.size))
 
 
 def _lag_products(series: Array, first_row: Array, pooled: bool) -> Array:

@@ -6,10 +6,8 @@ from math import isqrt
 import numpy as np
 from scipy import fft
 
+from trendmf._core.blocks import CACHE_ENTRIES
 from trendmf._core.types import Array
-
-# From here on, one transform no longer fits in the cache.
-BEYOND_CACHE = 2**17
 
 
 class Fourier:
@@ -58,4 +56,4 @@ class FoldedFourier(Fourier):
 @lru_cache(maxsize=2)
 def fourier_for(length: int) -> Fourier:
     """The faster transform for this length."""
-    return FoldedFourier(length) if length >= BEYOND_CACHE else Fourier(length)
+    return FoldedFourier(length) if length >= CACHE_ENTRIES else Fourier(length)

@@ -10,9 +10,9 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from trendmf._core.blocks import CACHE_ENTRIES
 from trendmf._core.threads import limit_blas_threads
 from trendmf._core.types import Array
-from trendmf._ssa.paper.fourier import BEYOND_CACHE
 
 Product = Callable[[Array], Array]
 
@@ -111,7 +111,7 @@ def threaded(product: Product, size: int) -> Iterator[Product]:
         def by_rows(rows: Array) -> Array:
             return np.vstack(list(pool.map(product, rows[:, None])))
 
-        yield by_rows if n_threads > 1 and size >= BEYOND_CACHE else product
+        yield by_rows if n_threads > 1 and size >= CACHE_ENTRIES else product
 
 
 def _tolerances(values: Array, size: int) -> Array:

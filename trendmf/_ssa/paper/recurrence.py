@@ -9,6 +9,11 @@ import numpy as np
 
 from trendmf._core.types import Array
 from trendmf._ssa.paper.embed import Trajectory
+from trendmf._ssa.paper.fourier import Fourier
+
+# Rounding in a block is relative to its largest value. Growth that is fast enough for that to
+# matter has overflowed within the single steps.
+_SINGLE_STEPS, _LEAST_BLOCK = 8192, 256
 
 
 def has_recurrence(span: Array) -> Array:
@@ -51,10 +56,39 @@ def recurrent_forecast(series: Array, signal: Array, span: Array, horizon: int) 
     """Continue the reconstruction by the linear recurrence that holds in the span."""
     last, order = span[..., -1:], span.shape[2] - 1
     weights = np.sum(last * span[..., :-1], axis=1) / (1 - np.sum(last**2, axis=1))
-    values = np.hstack([signal[:, signal.shape[1] - order :], np.empty((len(signal), horizon))])
+    past = signal[:, signal.shape[1] - order :]
+    future = _step_by_step(past, weights, min(horizon, _SINGLE_STEPS))
+    if horizon > _SINGLE_STEPS:
+        return _block_by_block(np.hstack([past, future]), weights, order + horizon)[:, order:]
+    return future
+
+
+def _step_by_step(past: Array, weights: Array, horizon: int) -> Array:
+    order, values = past.shape[1], np.pad(past, ((0, 0), (0, horizon)))
     for step in range(horizon):
         values[:, order + step] = np.einsum("...j,...j", weights, values[:, step : order + step])
     return values[:, order:]
+
+
+def _block_by_block(known: Array, weights: Array, length: int) -> Array:
+    """The same to `length` values, by two convolutions for each block of steps.
+
+    The first gives what the past adds directly to each step, and the second passes that through
+    the impulse response of the recurrence.
+    """
+    order = weights.shape[1]
+    if not order:
+        return np.pad(known, ((0, 0), (0, length - known.shape[1])))
+    size, impulse = int(np.clip(order, _LEAST_BLOCK, _SINGLE_STEPS)), np.zeros_like(weights)
+    impulse[:, -1] = 1
+    response = np.hstack([impulse[:, -1:], _step_by_step(impulse, weights, size - 1)])
+    short, long = Fourier(2 * size), Fourier(2 * order + size)
+    gains, taps = short.forward(response), long.forward(weights).conj()
+    values = np.pad(known, ((0, 0), (0, length - known.shape[1] + size)))
+    for start in range(known.shape[1], length, size):
+        direct = long.inverse(long.forward(values[:, start - order : start]) * taps, size)
+        values[:, start : start + size] = short.inverse(short.forward(direct) * gains, size)
+    return values[:, :length]
 
 
 def vector_forecast(series: Array, signal: Array, span: Array, horizon: int) -> Array:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from trendmf._core.blocks import BLOCK_ENTRIES
 from trendmf._core.types import Array
 from trendmf._statistics.interpolation import interpolate_gaps
 
 # Limits on the work.
 _MAX_LENGTH = 2**16
-_MAX_ENTRIES = 2**20
 _MAX_SERIES = 256
 _MAX_MIXTURES = 32
 
@@ -25,7 +25,7 @@ def standard_changes(X: Array) -> Array:
     Differences turn a drift into a constant and a level shift into one extreme value.
     """
     X = X[:, -_MAX_LENGTH:]
-    X = np.asarray(X[:: max(1, X.size // _MAX_ENTRIES, len(X) // _MAX_SERIES)], dtype=np.float64)
+    X = np.asarray(X[:: max(1, X.size // BLOCK_ENTRIES, len(X) // _MAX_SERIES)], dtype=np.float64)
     seen = ~np.isnan(X)
     changes = np.diff(interpolate_gaps(X))
     # Before its first value and after its last, a series has no changes to measure.
@@ -40,7 +40,7 @@ def standard_changes(X: Array) -> Array:
     if not rows:
         return np.empty((0, 0))
     changes = np.array(rows)[:, inside.any(axis=0)]
-    count = min(_MAX_MIXTURES, _MAX_ENTRIES // (2 * changes.shape[1]))
+    count = min(_MAX_MIXTURES, BLOCK_ENTRIES // (2 * changes.shape[1]))
     if len(changes) <= count:
         return changes
     # Random mixtures keep the spectrum. Principal components of random walks would be sines.
