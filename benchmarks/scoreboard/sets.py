@@ -24,8 +24,12 @@ def load_panel(name):
     return stored["X"].astype(float), int(stored["period"]), int(stored["horizon"])
 
 
-def _load(kind, name):
-    path = Path(os.environ.get("TRENDMF_DATA", "")) / kind / f"{name}.npz"
+def data_file(kind, name):
+    path = Path(os.environ.get("TRENDMF_DATA", "")) / kind / name
     if not path.exists():
         raise SystemExit(f"{path} is missing. Set TRENDMF_DATA to the folder that holds {kind}.")
-    return np.load(path)
+    return path
+
+
+def _load(kind, name):
+    return np.load(data_file(kind, f"{name}.npz"))

@@ -26,10 +26,12 @@ from scipy import special
 
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
+from trendmf._forecasting.averages import running_mean
 from trendmf._forecasting.benchmarks import smooth_from
 from trendmf._forecasting.history import History
 from trendmf._forecasting.rates import sporadic_quantiles
 from trendmf._statistics.pooling import TINY, pool, pooled_posterior, row_quantiles
+from trendmf._statistics.seasons import recent_seasons
 
 LEVELS = np.linspace(0, 1, 201)
 _NOISE_SHARE, _HURST = (
@@ -39,7 +41,9 @@ _NOISE_SHARE, _HURST = (
 # Beforehand, H is near that of a random walk, and half of all series have no white noise.
 _SHAPE_PRIOR = np.exp(-8 * (_HURST[:, 0] - 0.5) ** 2) * np.where(_NOISE_SHARE[:, 0] == 0, 7, 1)
 # Student's t with 5 degrees of freedom has this mean size, and counts for this many errors.
-_T_FREEDOM, _T_MEAN_SIZE, _T_ERRORS = 5, 0.949, 50
+_T_FREEDOM, _T_MEAN_SIZE, _T_ERRORS = 5, 0.949, 200
+# The normal prior of γ, whose entries are also kept between 0 and 1.
+_USUAL_POWERS, _POWER_PRECISION = np.array([0.5, 0.25, 0.5]), 25
 _FARTHEST = 2**30
 
 
@@ -78,12 +82,13 @@ class ErrorModel:
         absolute = np.where(known, np.abs(errors), 0)
         covariates = _covariates(history, origins, np.where(known, forecasts, 0), pooled)
 
+        n_independent = _n_independent(np.sign(errors)) if pooled else 1
         steps = np.unique([*tested, *2 ** np.arange(_FARTHEST.bit_length())])
         powers, factors = np.zeros((1, len(covariates))), np.ones(errors.shape)
         for _ in range(3):
             sizes = _sizes(absolute / factors, weights, steps, pooled)
             ratios = absolute / (factors * sizes[:, :horizon])
-            powers = _revise_powers(powers, ratios, weights, covariates, pooled)
+            powers = _revise_powers(powers, ratios, weights, covariates, pooled, n_independent)
             factors = _factors(powers, covariates)
         sizes = _sizes(absolute / factors, weights, steps, pooled)
 
@@ -93,7 +98,7 @@ class ErrorModel:
             ..., 0
         ].T
         count = weights.sum(axis=(0, 2))[:, None]
-        count = count.sum(keepdims=True) if pooled else count
+        count = pool(count, pooled) * n_independent
         # A mean error that the backtest could not see adds to the variance, as a drift's does.
         sizes *= history.scale * (1 + np.minimum(steps, horizon) / span) ** 0.5
         centred = quantiles - quantiles[:, [len(LEVELS) // 2]]
@@ -126,12 +131,25 @@ def _covariates(history: History, origins: Array, forecasts: Array, pooled: bool
     mean = X.mean(axis=1, keepdims=True)
     positive = (X.min(axis=1, keepdims=True) >= 0) & (mean > 0)
     level = np.where(positive, np.maximum(forecasts, 0) / np.where(positive, mean, 1), 0.9)
-    recent, seasonal = history.volatility(horizon, pooled)
-    seasonal = seasonal[:, origins[:, None] + np.arange(horizon)].swapaxes(0, 1)
-    # Neither a forecast of 0 nor one after a quiet spell is exact.
-    return np.log(
-        np.stack(np.broadcast_arrays(level, recent.T[origins - 1, :, None], seasonal)) + 0.1
+    # The seasons of the noise are learnt before the first origin, or they would know its errors.
+    first, lag = origins[0], history.cycle
+    ahead = origins[:, None] + np.arange(horizon)
+    seasons = recent_seasons(
+        history.volatility[:, lag:first], history.periods, ahead.max() + 1 - first, pooled
     )
+    seasonal = np.maximum(1 + seasons[:, ahead - min(lag, first)].swapaxes(0, 1), 0)
+    recent = running_mean(history.volatility, 1 / np.clip(2 * lag, 12, 48), origins - 1)
+    # Neither a forecast of 0 nor one after a quiet spell is exact.
+    return np.log(np.stack(np.broadcast_arrays(level, recent.T[..., None], seasonal)) + 0.1)
+
+
+def _n_independent(signs: Array) -> float:
+    """How many independent series would agree as little on the signs of their errors.
+
+    That is their number over the design effect of Kish, "Survey sampling" (1965).
+    """
+    votes, counts = np.nansum(signs, axis=1), np.sum(~np.isnan(signs), axis=1)
+    return max(signs.shape[1] * counts.sum() / max(np.sum(votes**2), counts.sum(), 1), 1)
 
 
 def _factors(powers: Array, covariates: Array) -> Array:
@@ -165,7 +183,7 @@ def _size_prior(totals: Array, counts: Array, pooled: bool) -> tuple[float, floa
 
 
 def _revise_powers(
-    powers: Array, ratios: Array, weights: Array, covariates: Array, pooled: bool
+    powers: Array, ratios: Array, weights: Array, covariates: Array, pooled: bool, n_series: float
 ) -> Array:
     """A step of Fisher scoring for γ, from the changes of z within each series."""
     count = weights.sum(axis=(0, 2)) + TINY
@@ -175,9 +193,8 @@ def _revise_powers(
     weighted = centred * weights
     score = pool(np.einsum("kodh,odh->dk", weighted, ratios), pooled)
     information = pool(np.einsum("kodh,lodh->dkl", weighted, centred), pooled)
-    # Each power lies between 0 and 1, and has the mean and the precision of a uniform variable.
-    precision = 12 / (len(count) if pooled else 1)
-    score = score - precision * (powers - 0.5)
+    precision = _POWER_PRECISION / n_series
+    score = score - precision * (powers - _USUAL_POWERS)
     step = np.linalg.solve(information + precision * np.eye(len(covariates)), score[..., None])
     return np.clip(powers + step[..., 0], 0, 1)
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
-from trendmf._forecasting.averages import change, running_mean
+from trendmf._forecasting.averages import change
 from trendmf._forecasting.smoothing import exponential_smoothing
 from trendmf._statistics.interpolation import interpolate_gaps
 from trendmf._statistics.pooling import by_length, magnitude
-from trendmf._statistics.seasons import recent_seasons, seasonal_pattern
+from trendmf._statistics.seasons import seasonal_pattern
 from trendmf._statistics.shifts import shift_offsets
 
 
@@ -106,21 +106,12 @@ class History:
         total = np.sum(np.abs(X[:, lag:] - X[:, :-lag]), axis=1, where=live, keepdims=True)
         return np.maximum(total / np.maximum(live.sum(axis=1), 1)[:, None], 1e-9 * magnitude(X))
 
-    def volatility(self, horizon: int, pooled: bool) -> tuple[Array, Array]:
-        """The size of the changes over a cycle, in units of `scale`: of late, and by season.
-
-        The first is a running mean, and the second goes on for `horizon` more timestamps.
-        """
-        X, lag = self.filled, self.cycle
-        sizes = np.abs(change(X, X, lag)) / self.scale
-        # A fill says nothing of the noise.
-        unseen = np.isnan(change(self.observed, self.observed, lag))
-        unseen[:, :lag] = True
-        sizes[unseen] = 1
-        seasonal = 1 + recent_seasons(sizes[:, lag:], self.periods, horizon, pooled)
-        seasonal = np.pad(np.maximum(seasonal, 0), ((0, 0), (lag, 0)), constant_values=1)
-        relative = sizes / (seasonal[:, :-horizon] + 0.1)
-        return running_mean(relative, 1 / np.clip(2 * lag, 12, 48)), seasonal
+    @cached_property
+    def volatility(self) -> Array:
+        """The size of each change over a cycle, in units of `scale`. At a gap it is the usual 1."""
+        sizes = np.abs(change(self.observed, self.observed, self.cycle)) / self.scale
+        sizes[:, : self.cycle] = 1
+        return np.nan_to_num(sizes, nan=1)
 
     @cached_property
     def intermittent(self) -> Array:

@@ -113,7 +113,7 @@ def _tests(residuals: Array, grid: Grid, found: list[Rule]) -> Iterator[tuple[fl
     anchors = {("holidays", 0, 0) if rule[::2] == ("holiday", 0) else rule for rule in found}
     near = [shifted(rule, side * grid.span) for rule in sorted(anchors) for side in (-1, 1)]
     near = [rule for rule in near if abs(rule[2]) <= MAX_SHIFT]
-    n_groups = len(grid.families) / 2 + 1
+    n_groups = len(grid.families) + 2
     for rules in filter(None, (WIDELY_KEPT, near)):
         columns = np.array([grid.column(rule)[seen] > 0 for rule in rules])
         if columns.any():
