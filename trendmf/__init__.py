@@ -11,7 +11,16 @@ if TYPE_CHECKING:
     from trendmf._clustering import CurveClustering, CurveEmbedding
     from trendmf._forecasting.forecaster import PanelForecaster
     from trendmf._ssa import SSA
-    from trendmf._tables import cluster, denoise, forecast, impute, outliers, read_table
+    from trendmf._tables import (
+        Trends,
+        cluster,
+        denoise,
+        forecast,
+        impute,
+        outliers,
+        read_table,
+        trends,
+    )
     from trendmf._trend import RankTauSelector, TrendFactorizer
     from trendmf._trmf import TRMF
 
@@ -24,12 +33,14 @@ __all__ = [
     "PanelForecaster",
     "RankTauSelector",
     "TrendFactorizer",
+    "Trends",
     "cluster",
     "denoise",
     "forecast",
     "impute",
     "outliers",
     "read_table",
+    "trends",
 ]
 
 # Loaded on first use, so that `trendmf --help` does not wait for scikit-learn.
@@ -39,7 +50,16 @@ _PACKAGES = {
     "_ssa": ("SSA",),
     "_clustering": ("CurveClustering", "CurveEmbedding"),
     "_forecasting.forecaster": ("PanelForecaster",),
-    "_tables": ("cluster", "denoise", "forecast", "impute", "outliers", "read_table"),
+    "_tables": (
+        "Trends",
+        "cluster",
+        "denoise",
+        "forecast",
+        "impute",
+        "outliers",
+        "read_table",
+        "trends",
+    ),
 }
 _MODULES = ("bases", "datasets", "dynamics", "heuristics", "metrics", "plotting")
 

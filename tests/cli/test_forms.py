@@ -126,7 +126,7 @@ def test_each_function_draws_its_series_by_name(job):
     plt.close("all")
     assert any("south" in title for title in titles)
     assert job == "cluster" or "north" not in titles
-    assert (job == "denoise") == any("loadings" in title for title in titles)
+    assert (job == "denoise") == any("trend 1" in title for title in titles)
 
 
 def test_the_time_before_a_series_starts_is_neither_filled_nor_drawn(capsys):

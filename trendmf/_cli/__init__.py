@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
-from trendmf._cli.arguments import parse_arguments
+from trendmf._cli.arguments import FINDINGS, parse_arguments
 from trendmf._cli.console import Console
 from trendmf._cli.paths import check_outputs
 from trendmf._core.extras import require
@@ -20,7 +20,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("always", UserWarning)
             warnings.showwarning = console.warn
-            check_outputs(arguments.file, arguments.output, arguments.plot)
+            tables = {f"--{name}": getattr(arguments, name, None) for name in FINDINGS}
+            check_outputs(arguments.file, {"-o": arguments.output, **tables}, arguments.plot)
             if arguments.file:
                 require("pandas", extra="cli")
             if arguments.plot:

@@ -21,7 +21,12 @@ _METHODS = {
     "outliers": ("trmf", "trend", "ssa"),
     "forecast": ("panel", "trmf", "ssa"),
 }
-_INTERVALS = {"impute": "the missing values", "forecast": "the future"}
+_INTERVALS = {"trend": "the true trend", "impute": "the missing values", "forecast": "the future"}
+FINDINGS = {
+    "trends": "the common trends",
+    "loadings": "how much of each common trend is in each series",
+    "explained": "the share of each series' variance that each common trend explains",
+}
 # What a command has for the flags that it does not take.
 _ABSENT: dict[str, Any] = dict.fromkeys(("rank", "basis", "tau", "window", "max_iter")) | {
     "period": [],
@@ -77,6 +82,8 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
             help="csv, tsv, xlsx, parquet or npy; - for standard output",
         )
         command.add_argument("--plot", type=Path, metavar="PICTURE", help="png, svg, pdf or jpg")
+        for flag, what in FINDINGS.items() if name == "trend" else ():
+            command.add_argument(f"--{flag}", type=Path, metavar="OUT", help=f"save {what}")
         command.add_argument(
             "-v", "--verbose", action="store_true", help="also print the details of the fit"
         )

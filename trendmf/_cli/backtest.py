@@ -28,7 +28,6 @@ def describe_backtest(answer: Answer, coverage: float | None) -> str:
     known = {
         name: a[rows, :, :n] if a.ndim == 3 else a[..., :n] for name, a in answer.known.items()
     }
-    known.pop("times", None)
     period = list(model.periods_) or None if hasattr(model, "periods_") else model.period
     try:
         with warnings.catch_warnings():

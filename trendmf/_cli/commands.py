@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from trendmf._cli.arguments import FINDINGS
 from trendmf._cli.backtest import describe_backtest
 from trendmf._cli.console import Console
 from trendmf._cli.models import explaining_errors, make_estimator
@@ -65,17 +66,48 @@ def run(arguments: Namespace, console: Console) -> None:
             console.say(f"Wrote {arguments.output}.")
     else:
         console.say(f"\n{_preview(output.rows())}\n\nTo save the whole result, add -o OUT.csv.")
+    for name, finding in _findings(file, answer, arguments).items():
+        finding.write(getattr(arguments, name))
+        console.say(f"Wrote {getattr(arguments, name)}.")
     if arguments.plot:
         console.save_picture(lambda: answer.draw(shown), arguments.file.name, arguments.plot)
 
 
 def _trend(file: TableFile, estimator: Any, arguments: Namespace) -> _Outcome:
-    answer, length = jobs.denoise(file.table, estimator), file.table.axis.length
+    answer, length = jobs.denoise(file.table, estimator, arguments.coverage), file.table.axis.length
     note = "The result is the trend of each series, in its own units."
     if not arguments.tau and (answer.model.tau_ is None or 2 * answer.model.tau_ > length):
         tau = min(50, length // 10 + 2)
         note += f" It follows fast changes too; for slow ones alone, add --tau {tau}."
+    if not any(getattr(arguments, name) for name in FINDINGS):
+        note += " --trends, --loadings and --explained save the common trends."
     return answer, series_output(file, answer.table.at_all_rows(answer.parts)), note
+
+
+def _findings(file: TableFile, answer: jobs.Answer, arguments: Namespace) -> dict[str, Output]:
+    """The common trends, their loadings and their shares, as far as the flags ask for them."""
+    wanted = [name for name in FINDINGS if getattr(arguments, name, None)]
+    if not wanted or answer.common is None:
+        return {}
+    common, outputs = answer.common(), {}
+    for name in wanted:
+        if name == "trends":
+            labels = named_rows(common.index, "time")
+            parts = dict(
+                zip(("", " lower", " upper"), (common.trends, *(common.ends or ())), strict=False)
+            )
+            numbers = pd.DataFrame(
+                {
+                    t + end: part[j]
+                    for j, t in enumerate(common.titles)
+                    for end, part in parts.items()
+                }
+            )
+        else:
+            labels = series_labels(file)
+            numbers = pd.DataFrame(getattr(common, name), columns=common.titles)
+        outputs[name] = list_output(file, pd.concat([labels, numbers], axis=1), numbers.to_numpy())
+    return outputs
 
 
 def _impute(file: TableFile, estimator: Any, arguments: Namespace) -> _Outcome:

@@ -7,8 +7,10 @@ from pathlib import Path
 from trendmf._tables.options import PICTURES, TABLES
 
 
-def check_outputs(source: Path | None, output: Path | None, plot: Path | None) -> None:
-    for flag, path, suffixes in (("-o", output, TABLES), ("--plot", plot, PICTURES)):
+def check_outputs(source: Path | None, tables: dict[str, Path | None], plot: Path | None) -> None:
+    taken: dict[Path, str] = {}
+    for flag, path in (*tables.items(), ("--plot", plot)):
+        suffixes = PICTURES if flag == "--plot" else TABLES
         if path is None or (flag == "-o" and str(path) == "-"):
             continue
         if source is not None and _is_source(path, source):
@@ -17,6 +19,8 @@ def check_outputs(source: Path | None, output: Path | None, plot: Path | None) -
             )
         if path.suffix.lower() not in suffixes:
             raise ValueError(f"{flag} {path} must end in one of {', '.join(suffixes)}.")
+        if taken.setdefault(path.resolve(), flag) != flag:
+            raise ValueError(f"{flag} {path} is also {taken[path.resolve()]}. Choose another name.")
         folder = path.resolve().parent
         if not folder.is_dir():
             raise ValueError(f"{flag} {path}: the folder {folder} does not exist. Create it first.")

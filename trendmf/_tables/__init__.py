@@ -6,6 +6,15 @@ fits an estimator (`jobs`), and its result is laid out as the table was (`table`
 one-call `functions` and the command line both go this way.
 """
 
-from trendmf._tables.functions import cluster, denoise, forecast, impute, outliers, read_table
+from trendmf._tables.functions import (
+    Trends,
+    cluster,
+    denoise,
+    forecast,
+    impute,
+    outliers,
+    read_table,
+    trends,
+)
 
-__all__ = ["cluster", "denoise", "forecast", "impute", "outliers", "read_table"]
+__all__ = ["Trends", "cluster", "denoise", "forecast", "impute", "outliers", "read_table", "trends"]

@@ -34,9 +34,15 @@ class ArrowSource:
         return converted.to_series() if self.is_series and frame.shape[1] == 1 else converted
 
     def wrap_groups(self, groups: pd.Series) -> Any:
-        groups = groups.rename_axis([name or "series" for name in groups.index.names])
-        groups = groups.rename("cluster") if groups.name in groups.index.names else groups
-        return self._convert(groups.reset_index(), groups.index.names)
+        is_taken = groups.name in groups.index.names
+        return self.wrap_by_series(groups.to_frame("cluster" if is_taken else groups.name))
+
+    def wrap_by_series(self, frame: pd.DataFrame, title: str = "series") -> Any:
+        frame = frame.rename_axis([name or title for name in frame.index.names])
+        return self._convert(frame.reset_index(), frame.index.names)
+
+    def wrap_by_time(self, frame: pd.DataFrame) -> Any:
+        return self.wrap_by_series(frame, "time")
 
     def _convert(self, frame: pd.DataFrame, labels: list[Any]) -> Any:
         """Give the columns of labels the types that they had, such as dates without a time."""

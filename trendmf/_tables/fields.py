@@ -70,7 +70,14 @@ class FieldSource:
         values = groups.astype(float if groups.hasnans else int).to_numpy()
         return self._at_points(values, [], "group")
 
-    def _at_points(self, values: Array, more: list[tuple[str, Any]], name: str) -> Any:
+    def wrap_by_series(self, frame: pd.DataFrame) -> Any:
+        return self._at_points(frame.to_numpy(), [("trend", list(frame))], None)
+
+    def wrap_by_time(self, frame: pd.DataFrame) -> Any:
+        coords = {self.time: self._along_time(frame.index)[self.time], "trend": list(frame)}
+        return sys.modules["xarray"].DataArray(frame.to_numpy(), coords, list(coords))
+
+    def _at_points(self, values: Array, more: list[tuple[str, Any]], name: Any) -> Any:
         """An array without the time or the channels, and with `more` dimensions at its end."""
         dims = [dim for dim in self.others if dim not in self.channels]
         coords = {n: c.variable for n, c in self.field.coords.items() if set(c.dims) <= set(dims)}

@@ -133,6 +133,11 @@ class PandasSource:
     def wrap_groups(self, groups: pd.Series) -> Any:
         return groups
 
+    def wrap_by_time(self, frame: pd.DataFrame) -> Any:
+        return frame
+
+    wrap_by_series = wrap_by_time
+
 
 class SeriesSource(PandasSource):
     """A pandas Series: one series, or many if its index has their names."""

@@ -3,6 +3,7 @@
 import inspect
 import os
 from collections.abc import Callable
+from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
@@ -151,6 +152,7 @@ def read_table(
 def denoise(
     table: Data,
     *,
+    coverage: float | None = None,
     time: Any = None,
     series: Any = None,
     value: Any = None,
@@ -164,6 +166,8 @@ def denoise(
     Parameters
     ----------
     {table}
+    coverage : float, default=None
+        Add a band that should hold this share of the true trend, such as 0.8.
     {columns}
     estimator : estimator with `denoise`, default=None
         A copy of it is fitted. None is ``RankTauSelector(scaling="standard")``.
@@ -172,7 +176,8 @@ def denoise(
     Returns
     -------
     same kind as `table`
-        The same rows and columns, with the trend in place of the values and of the gaps.
+        The same rows and columns, with the trend in place of the values and of the gaps. With
+        `coverage`, each column "sales" is followed by "sales lower" and "sales upper".
 
     Examples
     --------
@@ -183,7 +188,84 @@ def denoise(
     True
     """
     options |= {"time": time, "series": series, "value": value}
-    return _answer("denoise", table, options, estimator=estimator, plot=plot, show=show)
+    asked = {"coverage": coverage, "estimator": estimator}
+    return _answer("denoise", table, options, plot=plot, show=show, **asked)
+
+
+@dataclass(frozen=True, eq=False)
+class Trends:
+    """The common trends of a table, as :func:`trends` gives them.
+
+    Each attribute is of the table's kind, with the columns "trend 1", "trend 2" and so on, the
+    strongest first. A DataArray has these along the dimension `trend`.
+
+    Attributes
+    ----------
+    trends : frame or DataArray
+        A row for each time. Each trend has a mean square of 1.
+    loadings : frame or DataArray
+        A row for each series: how much of each trend is in it, once it is standardised.
+    explained : frame or DataArray
+        A row for each series: the share of its variance that each trend explains.
+    lower, upper : frame, DataArray or None
+        The band around `trends`, if a `coverage` was given.
+    """
+
+    trends: Data
+    loadings: Data
+    explained: Data
+    lower: Data = None
+    upper: Data = None
+
+
+@_documented
+def trends(
+    table: Data,
+    n_trends: int | None = None,
+    coverage: float | None = None,
+    plot: _Plot | None = None,
+    *,
+    time: Any = None,
+    series: Any = None,
+    value: Any = None,
+    **options: Any,
+) -> Trends:
+    """Find the few trends that the series of a table share, and how much of each is in each.
+
+    The series are standardised, and the trends are rotated by varimax so that each series follows
+    as few of them as it can.
+
+    Parameters
+    ----------
+    {table}
+    n_trends : int, default=None
+        The number of trends. By default it is chosen from the data.
+    coverage : float, default=None
+        Add a band that should hold this share of each true trend, such as 0.8.
+    plot : bool or path, default=None
+        True draws the trends and loadings in a new matplotlib figure. A path saves the picture.
+    {columns}
+    **options
+        As in :func:`denoise`.
+
+    Returns
+    -------
+    Trends
+        With the tables `trends`, `loadings` and `explained`, and `lower` and `upper`.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> t, noise = np.arange(300), np.random.default_rng(0).normal(0, 0.3, (300, 10))
+    >>> shared = np.column_stack([np.sin(t / 20)] * 6 + [np.cos(t / 9)] * 4)
+    >>> found = trends(pd.DataFrame(shared + noise, columns=list("abcdefghij")))
+    >>> found.trends.shape
+    (300, 2)
+    >>> found.explained.idxmax(axis=1)[["a", "j"]].tolist()
+    ['trend 1', 'trend 2']
+    """
+    options |= {"time": time, "series": series, "value": value}
+    return _answer("trends", table, options, n_trends=n_trends, coverage=coverage, plot=plot)
 
 
 @_documented

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,11 @@ from trendmf._core.caller import ExtrapolationWarning, muted, warn
 from trendmf._core.inputs import Labels
 from trendmf._core.memory import check_horizon
 from trendmf._core.types import Array
-from trendmf._core.validation import check_coverage
+from trendmf._core.validation import check_coverage, check_integer
 from trendmf._forecasting.backtest import check_quantiles
 from trendmf._tables import pictures
 from trendmf._tables.cases import Cases
+from trendmf._tables.common import CommonTrends
 from trendmf._tables.gaps import choose_gaps, warn_of_guesses
 from trendmf._tables.options import as_list
 from trendmf._tables.regressors import read_regressors
@@ -40,6 +41,8 @@ class Answer:
     draw: Callable[[list[int]], Any]
     # Of outliers: the series with each of them filled as if it were a gap.
     expected: Callable[[], Array] | None = None
+    # Of a trend: the common trends, if the model has any.
+    common: Callable[[], CommonTrends] | None = None
     # Of groups: that of each series or case, under its name.
     groups: Any = None
     # Of a forecast: what the model was told of the past and the future.
@@ -49,7 +52,7 @@ class Answer:
 def default_estimator(job: str) -> Any:
     """The one default of each job, for Python and the command line alike."""
     return {
-        "denoise": lambda: trendmf.RankTauSelector(scaling="standard"),
+        "denoise": lambda: trendmf.RankTauSelector(scaling="standard", rotation="varimax"),
         "impute": lambda: trendmf.TRMF(),
         "outliers": lambda: trendmf.TRMF(),
         "forecast": lambda: trendmf.PanelForecaster(),
@@ -60,10 +63,33 @@ def default_estimator(job: str) -> Any:
     }[job]()
 
 
-def denoise(table: Table, estimator: Any = None) -> Answer:
+def denoise(table: Table, estimator: Any = None, coverage: float | None = None) -> Answer:
     table, model = _prepare(table, estimator, "denoise")
-    trend = _fit(model, table).denoise(table.values)
-    return Answer(table, model, {"": trend}, partial(pictures.draw_trends, table, model, trend))
+    _check_interval(model, "denoise_interval", coverage)
+    parts = {"": _fit(model, table).denoise(table.values)}
+    if coverage:
+        parts["lower"], parts["upper"] = model.denoise_interval(table.values, coverage=coverage)
+    common = None
+    if hasattr(model, "explained_variance_ratio_"):
+        common = cache(partial(CommonTrends.of, table, model, coverage))
+    draw = partial(pictures.draw_trends, table, model, parts, common)
+    return Answer(table, model, parts, draw, common=common)
+
+
+def trends(table: Table, n_trends: int | None = None, coverage: float | None = None) -> Answer:
+    if n_trends is not None:
+        most = min(len(table.values), table.axis.length - 1)
+        if check_integer(n_trends, "n_trends") > most:
+            raise ValueError(f"`n_trends={n_trends}` is more than this table has room for: {most}.")
+    table, model = _prepare(table, None, "denoise")
+    _check_interval(model, "denoise_interval", coverage)
+    _configure(model, {"ranks": n_trends and [n_trends]})
+    found = CommonTrends.of(table, _fit(model, table), coverage)
+    if not np.any(model.singular_values_):
+        warn("No common trend stands out from the noise. The one that is given may be chance.")
+    return Answer(
+        table, model, {}, lambda shown: pictures.draw_common(table, found), common=lambda: found
+    )
 
 
 def impute(

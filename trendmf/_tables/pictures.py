@@ -9,6 +9,7 @@ import numpy as np
 from trendmf._clustering import CurveClustering
 from trendmf._core.types import Array
 from trendmf._tables.cases import Cases
+from trendmf._tables.common import CommonTrends
 from trendmf._tables.options import PICTURES
 from trendmf._tables.table import Parts, Table, name_as_text
 from trendmf.plotting import ClusterDisplay, DecompositionDisplay, ForecastDisplay, TrendDisplay
@@ -28,11 +29,14 @@ from trendmf.plotting._outliers import MARK, mark_outliers, outliers_of
 
 _MOST_SERIES = 6
 _MOST_TRENDS = 4
-_MOST_LOADINGS = 24
+_MOST_LOADINGS = 8
+# A trend that explains less of the variance is not drawn.
+_FAINT_SHARE = 0.01
 _CLOSE_UP = 240
 _FEW_POINTS = 100
 _FAN = [0.5, 0.8, 0.95]
 _DATA = "0.45"
+BAND: dict[str, Any] = {"color": BLUE, "alpha": 0.2}
 
 
 def find_series(table: Table, wanted: Sequence[Any]) -> list[int]:
@@ -53,48 +57,83 @@ def check_picture_path(path: Path) -> None:
         raise ValueError(f"The folder of {path} does not exist. Create it first.")
 
 
-def draw_trends(table: Table, model: Any, trend: Array, shown: list[int]) -> Any:
+def draw_trends(
+    table: Table,
+    model: Any,
+    parts: Parts,
+    common: Callable[[], CommonTrends] | None,
+    shown: list[int],
+) -> Any:
     """The common trends with their loadings, over some series with their own trends."""
-    rows = shown or _choose(np.ones(len(trend)))
-    display = TrendDisplay(table.values, trend, **_annotations(table, model))
-    shares = getattr(model, "explained_variance_ratio_", [])[:_MOST_TRENDS]
-    if len(shares) == 0 or len(trend) < 2:
-        return display.plot(series=rows).figure_
-    heights = [0.6 + 1.7 * len(shares), 0.8 + 1.15 * len(rows)]
+    rows = shown or _choose(np.ones(len(table.values)))
+    display = TrendDisplay(table.values, parts[""], **_annotations(table, model))
+    place = below_common(table, common, len(rows))
+    display.plot(place, series=rows)
+    for axes, row in zip(display.axes_, rows if "lower" in parts else [], strict=False):
+        x, ends = positions(table.times), (parts["lower"][row], parts["upper"][row])
+        if len(axes) == 1:
+            draw_band(axes[0], x, *ends, **BAND)
+        else:  # A long series shows its band in the close-up.
+            axes[1].set_xlim(axes[1].get_xlim())
+            axes[1].set_ylim(axes[1].get_ylim())
+            axes[1].fill_between(x, *ends, linewidth=0, **BAND)
+    return display.figure_.figure
+
+
+def below_common(table: Table, common: Callable[[], CommonTrends] | None, n_rows: int) -> Axes:
+    """A new figure with the common trends on top, and the place for some series; or None."""
+    d = len(table.values)
+    if common is None or d < 2:
+        return None
+    count = _count_drawn(common(), _MOST_TRENDS)
+    heights = [0.9 + 1.9 * count, 0.8 + 1.15 * n_rows]
     figure = matplotlib("pyplot").figure(figsize=(12, sum(heights)), layout="constrained")
     top, bottom = figure.subfigures(2, 1, height_ratios=heights)
-    total = len(model.components_)
-    count = f"The {len(shares)} strongest of {total:,}" if total > len(shares) else str(total)
-    top.suptitle(f"{count} common trend{'s' * (total > 1)}, and how much of each is in each series")
-    axes = panels(top.subplots(), len(shares), 2, size=(0, 0), width_ratios=[1, 1], sharex="col")
-    loadings = np.asarray(model.transform(table.values))[:, : len(shares)]
-    # With many series, those that load most are named.
-    named = np.sort(np.argsort(-np.linalg.norm(loadings, axis=1))[:_MOST_LOADINGS])
-    for number, (left, right) in enumerate(axes):
-        # The sign of a trend is arbitrary. It is drawn the way that most series follow it.
-        sign = -1 if np.median(loadings[:, number]) < 0 else 1
-        common = sign * model.components_[number]
-        draw_series(left, positions(table.times), common, BLUE, linewidth=1.3)
-        name_panel(left, f"trend {number + 1} ({shares[number]:.1%} of the variance)")
-        label_time_axis(left, table.times)
-        _draw_loadings(right, sign * loadings[:, number], named, table.text_names)
-    bottom.suptitle(
-        f"{len(rows):,} of {len(trend):,} series" if len(rows) < len(trend) else "The series"
-    )
-    display.plot(bottom.subplots(), series=rows)
+    _draw_common(top, table, common(), count)
+    bottom.suptitle(f"{n_rows:,} of {d:,} series" if n_rows < d else "The series")
+    return bottom.subplots()
+
+
+def draw_common(table: Table, common: CommonTrends) -> Any:
+    """Each common trend beside its loadings."""
+    count = _count_drawn(common, _MOST_SERIES)
+    figure = matplotlib("pyplot").figure(figsize=(12, 1.2 + 1.9 * count), layout="constrained")
+    _draw_common(figure, table, common, count)
     return figure
 
 
-def _draw_loadings(ax: Axes, loadings: Array, named: Array, names: list[str]) -> None:
-    heights = loadings[named] / (np.abs(loadings[named]).max() or 1)
-    ax.bar(range(len(named)), heights, color=np.where(heights < 0, VERMILION, BLUE))
-    ax.axhline(0, color="0.3", linewidth=0.6)
-    labels = [plain(names[row], 16) for row in named]
-    ax.set_xticks(
-        range(len(named)), labels, rotation=55, ha="right", rotation_mode="anchor", fontsize=8
-    )
-    largest = f" of the {len(named)} series that load most" if len(named) < len(names) else ""
-    name_panel(ax, f"relative loadings{largest}")
+def _count_drawn(common: CommonTrends, most: int) -> int:
+    return int(np.clip(np.sum(common.explained.mean(axis=0) >= _FAINT_SHARE), 1, most))
+
+
+def _draw_common(figure: Any, table: Table, common: CommonTrends, most: int) -> None:
+    total, x = len(common.trends), positions(common.times)
+    count = f"The {most} strongest of {total:,}" if total > most else str(total)
+    figure.suptitle(f"{count} common trend{'s' * (total != 1)}, and the series that load most")
+    axes = panels(figure.subplots(), most, 2, size=(0, 0), width_ratios=[5, 2])
+    for number, (left, right) in enumerate(axes):
+        draw_series(left, x, common.trends[number], BLUE, linewidth=1.3)
+        if common.ends:
+            draw_band(left, x, *(end[number] for end in common.ends), **BAND)
+        share = common.explained[:, number].mean()
+        name_panel(left, f"trend {number + 1} ({share:.1%} of the variance)")
+        label_time_axis(left, common.times)
+        _draw_loadings(right, common.loadings[:, number], table.text_names)
+    axes[-1, 1].set_xlabel("loading")
+
+
+def _draw_loadings(ax: Axes, loadings: Array, names: list[str]) -> None:
+    """The series that follow a trend most, or run against it most, by which it can be named."""
+    named = np.argsort(-np.abs(loadings), kind="stable")[:_MOST_LOADINGS]
+    named = named[np.argsort(loadings[named], kind="stable")]
+    lengths = loadings[named]
+    ax.barh(range(len(named)), lengths, color=np.where(lengths < 0, VERMILION, BLUE))
+    ax.axvline(0, color="0.3", linewidth=0.6)
+    ax.set_yticks(range(len(named)), [plain(names[row], 32) for row in named], fontsize=9)
+    reach = max(1, np.abs(lengths).max())
+    ax.set_xlim(-reach, reach)
+    ax.tick_params(axis="y", length=0)
+    ax.spines["left"].set_visible(False)
 
 
 def draw_fills(table: Table, parts: Parts, shown: list[int]) -> Any:

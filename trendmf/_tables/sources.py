@@ -15,8 +15,10 @@ from trendmf._core.types import Data
 from trendmf._tables import jobs
 from trendmf._tables.arrow import ArrowSource
 from trendmf._tables.checks import warn_of_missing_codes
+from trendmf._tables.common import CommonTrends
 from trendmf._tables.fields import FieldSource
 from trendmf._tables.frames import SeriesSource, open_pandas
+from trendmf._tables.functions import Trends
 from trendmf._tables.options import ReadOptions, as_list
 from trendmf._tables.pictures import check_picture_path, find_series
 from trendmf._tables.reshaping import warn_of_faults
@@ -33,6 +35,10 @@ class Source(Protocol):
     def wrap(self, result: Result) -> Data: ...
 
     def wrap_groups(self, groups: pd.Series) -> Data: ...
+
+    def wrap_by_time(self, frame: pd.DataFrame) -> Data: ...
+
+    def wrap_by_series(self, frame: pd.DataFrame) -> Data: ...
 
 
 def open_source(data: Data, **given: Any) -> Source:
@@ -99,6 +105,8 @@ def answer(job: str, data: Data, options: dict[str, Any], **arguments: Any) -> D
         found.draw(shown)
 
     table = found.table
+    if job == "trends":
+        return _wrap_trends(source, table, found.common())
     if job == "cluster":
         return source.wrap_groups(found.groups)
     if job == "forecast":
@@ -106,6 +114,17 @@ def answer(job: str, data: Data, options: dict[str, Any], **arguments: Any) -> D
     adds_rows = job == "impute" and not table.has_all_rows()
     result = (table.at_all_rows if adds_rows else table.at_own_rows)(found.parts)
     return source.wrap(table.with_readings(result) if job == "impute" else result)
+
+
+def _wrap_trends(source: Source, table: Table, common: CommonTrends) -> Trends:
+    trends, *ends = (
+        source.wrap_by_time(common.by_time(part)) for part in (common.trends, *(common.ends or ()))
+    )
+    loadings, explained = (
+        source.wrap_by_series(common.by_series(table, part))
+        for part in (common.loadings, common.explained)
+    )
+    return Trends(trends, loadings, explained, *ends)
 
 
 def _is(data: Data, package: str, *classes: str) -> bool:

@@ -231,6 +231,15 @@ class Table:
         distinct, positions = np.unique(slots, return_inverse=True)
         return self.axis.index_at(distinct)[positions]
 
+    def time_index(self) -> pd.Index:
+        """The labels of all the slots, in the types that the table has."""
+        slots = np.arange(self.axis.length)
+        cells = self.time_cells(slots)
+        if len(cells) != 1:
+            return self.axis.index_at(slots)
+        ((column, labels),) = cells.items()
+        return pd.Index(labels).rename(self.titles[column] or None)
+
     def time_cells(self, slots: Array) -> dict[int, pd.Series]:
         """The columns of time at these slots: as in the table, or else written alike."""
         wanted, positions = np.unique(slots, return_inverse=True)

@@ -107,8 +107,8 @@ def series_labels(file: TableFile) -> pd.DataFrame:
     return pd.DataFrame(file.header.T[table.value_columns], columns=titles, dtype=object)
 
 
-def named_rows(names: pd.Index) -> pd.DataFrame:
-    return names.to_frame(index=False).set_axis([t or "series" for t in names.names], axis=1)
+def named_rows(names: pd.Index, title: str = "series") -> pd.DataFrame:
+    return names.to_frame(index=False).set_axis([t or title for t in names.names], axis=1)
 
 
 def _titles(file: TableFile, result: Result) -> list[str]:
