@@ -59,8 +59,8 @@ def shift_offsets(X: Array, cycle: int = 1) -> Array:
 
 def _is_walk(path: Array) -> bool:
     """Two steps of a random walk have twice the variance of one, and those of noise the same."""
-    one, two = (np.median((path[lag:] - path[:-lag]) ** 2) for lag in (1, 2))
-    return bool(two > 1.5 * one)
+    one, two = (np.median(np.abs(path[lag:] - path[:-lag])) for lag in (1, 2))
+    return bool(two > np.sqrt(1.5) * one)
 
 
 def _ordinary(sizes: Array) -> Array:
