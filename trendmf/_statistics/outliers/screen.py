@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
 from trendmf._core.blocks import CACHE_ENTRIES, row_slices, rows_per_block
 from trendmf._core.storage import stored
@@ -18,8 +18,8 @@ from trendmf._statistics.outliers.sentinels import find_sentinels, mark_sentinel
 from trendmf._statistics.outliers.spikes import (
     MIN_OBSERVED,
     Spikes,
-    has_jump,
     is_abrupt,
+    stands_out,
     starts_level,
 )
 from trendmf._statistics.outliers.steps import find_shared_steps
@@ -28,7 +28,7 @@ from trendmf._statistics.periods import find_periods
 _SAMPLE = 256
 # Periods that nobody gave are sought in this many series, and their last timestamps.
 _FEW, _RECENT = 8, 4096
-# Faint traces of an event are sought in this many series, beside all those that have a jump.
+# Faint traces of an event are sought in this many series, beside all those that may have a spike.
 _WITNESSES = 24
 # How many times harder an event may hit one series than the others that saw it.
 _UNEVENNESS = 3.0
@@ -71,9 +71,10 @@ class OutlierScreen:
         seasons = tuple(sorted(period for period in periods if 2 <= period < n))
         plain = Residuals.of(sample)
         patterns = learn_patterns(np.where(plain.suspect, np.nan, sample))
-        witnesses = _has_jump(sample, seasons, patterns[:0])
-        witnesses[:_WITNESSES] = True
-        events = _events(Spikes.of(seasonal_models(sample[witnesses], seasons)).strengths)
+        events = np.zeros(n)
+        if (witnesses := _may_have_spike(sample, seasons, patterns[:0])).any():
+            witnesses[:_WITNESSES] = True
+            events = _events(Spikes.of(seasonal_models(sample[witnesses], seasons)).strengths)
         return cls(sentinels, patterns, events, find_shared_steps(sample, plain.usual), seasons)
 
     def flag(self, X: Array) -> Array:
@@ -99,7 +100,7 @@ class OutlierScreen:
     def _flag_block(self, X: Array) -> Array:
         flags = mark_sentinels(X, self.sentinels)
         X = np.where(flags, np.nan, X)
-        if len(rows := np.flatnonzero(_has_jump(X, self.periods, self.patterns))):
+        if len(rows := np.flatnonzero(_may_have_spike(X, self.periods, self.patterns))):
             flags[rows] |= self._test(X[rows])
         return flags
 
@@ -116,12 +117,14 @@ class OutlierScreen:
         return abrupt & ~recurs(spikes.heights) & ~starts_level(X, models[0].errors)
 
 
-def _has_jump(X: Array, periods: tuple[float, ...], patterns: Array) -> Array:
-    """Most series have no jump, and finding that out costs a fraction of the test."""
-    found = has_jump(without_patterns(X, patterns))
-    for lag in map(round, periods):
-        if X.shape[1] - lag >= MIN_OBSERVED:
-            found |= has_jump(X[:, lag:] - X[:, :-lag])
+def _may_have_spike(X: Array, periods: tuple[float, ...], patterns: Array) -> Array:
+    """The model with means for medians clears most series, at a fraction of the cost."""
+    found, observed = stands_out(without_patterns(X, patterns)), ~np.isnan(X)
+    for period in periods:
+        phases = (np.arange(X.shape[1]) % period).astype(int)
+        members = sparse.csr_array((np.ones(len(phases)), (phases, np.arange(len(phases)))))
+        means = (members @ np.where(observed, X, 0).T) / np.maximum(members @ observed.T, 1)
+        found |= stands_out(X - means.T[:, phases])
     return found
 
 

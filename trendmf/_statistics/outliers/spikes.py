@@ -6,30 +6,36 @@ import numpy as np
 from scipy import ndimage
 
 from trendmf._core.types import Array
-from trendmf._statistics.outliers.expectations import Residuals, pack, pick, upper_quantiles
+from trendmf._statistics.outliers.expectations import (
+    LONGEST_RUN,
+    Residuals,
+    pack,
+    pick,
+    upper_quantiles,
+)
 
 MIN_OBSERVED = 8
 # A model whose errors are this many times those of the best one has no say.
 _WORSE = 2.0
 # For Gaussian noise this many times the 95th percentile is six standard deviations.
 LEAST_FACTOR = 3.0
-# The same six standard deviations, in mean absolute steps of white noise.
-_JUMP = 5.3
+# A series is cleared if no reading is this many deviations off. A short one must be closer.
+_SUSPICIOUS = 5.0
 
 
-def has_jump(X: Array) -> Array:
-    """Whether the largest step of each row is far above its usual one."""
-    steps, counts = np.abs(np.diff(X)), np.full(len(X), X.shape[1])
-    largest = steps.max(axis=1)
-    if np.isnan(largest).any():
-        packed, counts = pack(X)
-        steps = np.abs(np.diff(packed))
-        largest = steps.max(axis=1)
-    mean = (steps.sum(axis=1) - 2 * largest) / np.maximum(counts - 3, 1)
-    # Frequent sentinels swell the mean, but not the median of a few steps.
-    picks = (np.linspace(0, 1, 15) * np.maximum(counts - 2, 0)[:, None]).astype(int)
-    median = np.sort(np.take_along_axis(steps, picks, axis=1), axis=1)[:, 7]
-    return (largest / _JUMP > np.minimum(mean, 4 * median)) & (counts >= MIN_OBSERVED)
+def stands_out(X: Array) -> Array:
+    """Whether each row has a reading far from the mean of its neighbours, for that row."""
+    packed, counts = pack(X)
+    packed = packed - packed[:, :1]
+    sizes = np.abs(packed - ndimage.uniform_filter1d(packed, 2 * LONGEST_RUN + 1))
+    # Spikes swell the mean size, through their neighbours too, but not the median of a few.
+    picks = (np.linspace(0, 1, 63) * np.maximum(counts - 1, 0)[:, None]).astype(int)
+    median = np.median(np.take_along_axis(sizes, picks, axis=1), axis=1)
+    mean = (sizes.sum(axis=1) - 2 * sizes.max(axis=1)) / np.maximum(counts, 1)
+    deviation = np.sqrt(np.pi / 2) * np.minimum(mean, 2 * median)
+    # The largest of n normal values is about sqrt(2 log n).
+    limit = np.minimum(_SUSPICIOUS, np.sqrt(2 * np.log(counts + 1)) + 1)
+    return (sizes.max(axis=1) / limit > deviation) & (counts >= MIN_OBSERVED)
 
 
 @dataclass(frozen=True)

@@ -56,8 +56,12 @@ def find_periods(X: Array, max_periods: int = 3) -> list[float]:
     while len(found) < 2 * max_periods and (best := _next_period(lines, found, unexplained)):
         found.append(_plain(best[0]))
         unexplained &= ~_near_harmonics(lines, *best)
-    periods = (_fundamental(period, found, lines.length) for period in found)
-    return list(dict.fromkeys(periods))[:max_periods]
+    periods: list[float] = []
+    for period in (_fundamental(period, found, lines.length) for period in found):
+        # The record cannot tell 52 from 52.18 unless they drift half a cycle apart.
+        if 1 not in _harmonic_order(period, np.array(periods), lines.length):
+            periods.append(period)
+    return periods[:max_periods]
 
 
 def with_expected_periods(X: Array, found: Sequence[float]) -> tuple[float, ...]:
