@@ -12,10 +12,8 @@ from trendmf._core.types import Array, Data
 from trendmf._core.validation import check_integer, check_number, check_option
 from trendmf._statistics.outliers import is_robust
 from trendmf._statistics.scaling import SCALINGS
-from trendmf._trend.automatic.analysis import analyse
 from trendmf._trend.automatic.fit import fit_shrunk
 from trendmf._trend.base import TrendEstimator
-from trendmf._trend.cleaning import rescale
 from trendmf._trend.fitted import Trend
 from trendmf._trend.low_rank import LowRank, fit_model
 from trendmf._trend.paper.singular_values import SOLVERS
@@ -250,8 +248,7 @@ class TrendFactorizer(TrendEstimator):
         if reading.stream:
             model = fit_model(reading.stream.projection, wanted)
         else:
-            analysis = analyse(rescale(reading.completed, self.scaling), None)
-            model = fit_shrunk(analysis, wanted).for_series(reading.sample.n_series)
+            model = fit_shrunk(reading.analysis(), wanted).for_series(reading.sample.n_series)
         self._adopt(Trend(model, reading.cleaner, bool(self.shrinkage)), reading, earlier)
         self._keep(reading, request, partly)
 

@@ -13,7 +13,10 @@ from trendmf._core.inputs import Labels
 from trendmf._core.types import Array, Data
 from trendmf._factor_model import fit_filler
 from trendmf._statistics.bounds import Bounds
+from trendmf._statistics.interpolation import interpolate_gaps
 from trendmf._statistics.outliers import OutlierScreen
+from trendmf._trend.automatic.analysis import Analysis, analyse
+from trendmf._trend.automatic.cycles import leading_periods
 from trendmf._trend.cleaning import Cleaner, rescale
 from trendmf._trend.gaps.filler import ComponentFiller, leading_patterns
 from trendmf._trend.gaps.learning import fit_around_gaps
@@ -72,6 +75,12 @@ class Reading:
     stream: Stream | None
     has_fills: bool = False
     n_iter: int = 1
+    periods: Sequence[float] = ()  # Of the sample, if its noise will be modelled.
+
+    def analysis(self) -> Analysis:
+        """The noise of the sample, and what its series share."""
+        observed = float(np.mean(~np.isnan(self.trusted)))
+        return analyse(rescale(self.completed, self.cleaner.scaling), self.periods, observed)
 
 
 @dataclass(frozen=True)
@@ -100,19 +109,23 @@ def read(series: Series, request: Request, earlier: Earlier | None) -> Reading:
     X = sample.rows if sample.is_whole else X
     if earlier and earlier.sample and request.for_noise:
         sample = earlier.sample.merged(sample, size)
+    periods = request.periods
+    if periods is None and request.for_noise:
+        rows = sample.rows[: series_for_summary(X.shape[1])]
+        periods = leading_periods(rescale(interpolate_gaps(rows), "standard"))
     if earlier and stream:
         # Series that were added up cannot be cleaned anew, so all are cleaned alike.
         cleaner, n_iter = earlier.cleaner, 1
         trusted = cleaner.trusted(sample.rows)
     else:
-        cleaner, trusted, n_iter = _fit_cleaner(X, sample, request)
+        cleaner, trusted, n_iter = _fit_cleaner(X, sample, request, periods)
     completed = cleaner.filled(trusted)
     has_fills = sample.has_gaps or completed is not trusted
     if stream:
         inflated = has_fills and not request.least_squares
         patterns = leading_patterns(completed) if inflated else None
         stream = stream.add(Blocks(X).map(partial(cleaner.completed, patterns=patterns)))
-    return Reading(sample, cleaner, trusted, completed, stream, has_fills, n_iter)
+    return Reading(sample, cleaner, trusted, completed, stream, has_fills, n_iter, periods or ())
 
 
 def _read_complete(
@@ -134,9 +147,11 @@ def _scaled(X: Array, scaling: str | None) -> Array:
     return rescale(X, scaling) if scaling and np.isfinite(X).all() else X
 
 
-def _fit_cleaner(X: Data, sample: Sample, request: Request) -> tuple[Cleaner, Array, int]:
+def _fit_cleaner(
+    X: Data, sample: Sample, request: Request, periods: Sequence[float] | None
+) -> tuple[Cleaner, Array, int]:
     """Also gives the sample without its outliers, and the steps of a fit around the gaps."""
-    screen = OutlierScreen.fit(sample.rows, request.periods) if request.robust else None
+    screen = OutlierScreen.fit(sample.rows, periods) if request.robust else None
     cleaner = Cleaner(request.scaling, screen)
     trusted = cleaner.trusted(sample.rows)
     bounds = Bounds.fit(trusted, request.bounds, automatic=request.automatic)

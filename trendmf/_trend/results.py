@@ -98,7 +98,7 @@ def runner_up(search: Search, choices: list[Choice]) -> str:
 
 def describe_rank(common: Common) -> str:
     """How far the last common trend stands above the next candidate."""
-    if not len(common.structure.trends):
+    if common.clarity is None:
         return "no trend stands out from the noise and the series' own trends"
     verdict = "clear" if common.clarity > WIDE_GAP else "not sharp"
     size = "over 1,000" if common.clarity > 1000 else f"{common.clarity:.3g}"
@@ -114,7 +114,7 @@ def warn_at_edge(search: Search, choice: Choice) -> None:
             edges.append(f"n_components={rank} is the largest of ranks")
         elif rank == search.ranks[0] > 1:
             edges.append(f"n_components={rank} is the smallest of ranks")
-    if search.ranks is None and rank < search.rank:
+    if search.ranks is None and rank < search.rank and len(search.kinds) == 1:
         edges.append(f"n_components={rank} must stay below the size of the basis")
     taus = [size for size in choice.grid.curves if size]
     if search.taus is not None and tau and len(taus) > 1 and kind.cls is not Periodic:

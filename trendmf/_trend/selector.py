@@ -11,14 +11,12 @@ from trendmf._core.base import format_summary
 from trendmf._core.storage import stored
 from trendmf._core.types import Data
 from trendmf._statistics.outliers import is_robust
-from trendmf._trend.automatic.analysis import analyse
 from trendmf._trend.automatic.common import find_common, pooled_projection
 from trendmf._trend.automatic.fit import fit_own, fit_shrunk
 from trendmf._trend.automatic.search import Search
 from trendmf._trend.automatic.widening import PAPER_RANK
 from trendmf._trend.base import TrendEstimator
 from trendmf._trend.candidates import chosen_params, plan_search
-from trendmf._trend.cleaning import rescale
 from trendmf._trend.factorizer import TrendFactorizer
 from trendmf._trend.fitted import Trend
 from trendmf._trend.low_rank import fit_model
@@ -246,7 +244,7 @@ class RankTauSelector(TrendEstimator):
         if partly and search.ranks and search.ranks[0] > n_series:
             search = replace(search, ranks=[n_series])  # More series will come.
         if request.for_noise:
-            analysis = analyse(rescale(reading.completed, template.scaling), search.periods)
+            analysis = reading.analysis()
 
         # Project and choose.
         common, details = None, self._automatic and search.ranks is None and search.taus is None
@@ -256,14 +254,14 @@ class RankTauSelector(TrendEstimator):
             common = find_common(analysis, search.ranks, not self._automatic, details)
             # A given estimator has no own trends, so levels of the series' own need a component.
             rank = len(common.courses) + bool(common.level_share and not self._automatic)
-            search = replace(search, rank=rank, periods=analysis.periods)
+            search = replace(search, rank=rank, periods=reading.periods)
             n_rows = min(max(PAPER_RANK, 2 * rank, *(search.ranks or ())), n_series)
             choices = search.run(pooled_projection(analysis, common, n_rows))
         best = clone(template).set_params(**chosen_params(choices[0], search, template))
 
         # Fit.
         wanted, own, final = best._low_rank(n), None, reading
-        if common and self._automatic:
+        if common and self._automatic and not (search.ranks and common.level_share):
             model = fit_shrunk(analysis, wanted, common)
             own, noise_variance = fit_own(analysis, common, model, details)
             model = replace(model, noise_variance=noise_variance).for_series(n_series)

@@ -14,7 +14,7 @@ import numpy as np
 from trendmf._core.types import Array
 from trendmf._trend.automatic.cycles import to_cosines
 from trendmf._trend.automatic.own import OwnTrend
-from trendmf._trend.automatic.spectra import fit_spectra, shapes
+from trendmf._trend.automatic.spectra import LEAST_DOF, fit_spectra, shapes
 from trendmf._trend.low_rank import Model
 
 
@@ -30,7 +30,7 @@ def trend_variance(X: Array, unsure: Array, model: Model, own: OwnTrend | None) 
         level = np.full((1, n), n**-0.5)
         filters = np.vstack([filters, own.filters, own.level_share * level])
         patterns = np.vstack([patterns, own.patterns, level])
-    dof = np.maximum(1 - np.sum(to_cosines(filters) * to_cosines(patterns), axis=0), 0.05)
+    dof = np.maximum(1 - np.sum(to_cosines(filters) * to_cosines(patterns), axis=0), LEAST_DOF)
     # Without the panel's prior, each series is judged by itself.
     prior = own.prior if own and own.prior is not None else 1.0 * grid.is_plain
     spectra = fit_spectra(to_cosines(rest) ** 2, dof, prior, bool(own and own.white))
@@ -43,8 +43,7 @@ def trend_variance(X: Array, unsure: Array, model: Model, own: OwnTrend | None) 
     responses[:, 0] += filters.sum(axis=1) ** 2 / n
     variances = noise @ responses.T / observed**2 @ patterns**2
     variances += np.sum(scores @ model.errors * scores, axis=1, keepdims=True)
-    widths = np.diff(grid.edges) / (n - 1)
-    variances += (gains * noise @ widths)[:, None] / observed
+    variances += grid.mean(gains * noise)[:, None] / observed
     # Of the error of a fill, an own trend keeps the part that is not noise.
-    white = (noise @ widths)[:, None] / observed
+    white = grid.mean(noise)[:, None] / observed
     return variances + gains.any(axis=1, keepdims=True) * np.maximum(unsure - white, 0)

@@ -110,8 +110,8 @@ def test_given_ranks_or_taus_leave_out_the_own_trends():
     X = np.random.default_rng(0).normal(size=(20, 200)).cumsum(axis=1)
     for model in (RankTauSelector(ranks=[2]), RankTauSelector(taus=[6], bases=["cosine"])):
         trend = model.fit(X).denoise(X)
-        centred = trend - trend.mean(axis=1, keepdims=True)
-        assert np.linalg.matrix_rank(centred, 1e-6) == model.n_components_
+        levels = 0 if model.ranks != "auto" else trend.mean(axis=1, keepdims=True)
+        assert np.linalg.matrix_rank(trend - levels, 1e-6) == model.n_components_
 
 
 def test_the_summary_splits_the_variance_and_judges_the_rank():

@@ -1,19 +1,18 @@
-"""Steps 1 to 3 on a sample of complete series, and the matrices that the later steps work on."""
+"""Steps 1 and 2 on a sample of complete series, and the matrices that the later steps work on."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import fft
 
 from trendmf._core.types import Array
-from trendmf._statistics.periods import find_periods
 from trendmf._statistics.scaling import mean_and_deviation
-from trendmf._trend.automatic.bands import left_vectors
+from trendmf._trend.automatic.components import left_vectors, strong_weights
 from trendmf._trend.automatic.cycles import Cycles, to_cosines
 from trendmf._trend.automatic.noise import SeriesNoise, estimate_noise
-from trendmf._trend.automatic.search import PERIOD_COMPONENTS
-from trendmf._trend.automatic.structure import Structure, find_structure, shared_weights
+from trendmf._trend.automatic.structure import Structure, find_structure
 from trendmf._trend.automatic.widening import PAPER_RANK
 from trendmf._trend.paper.projection import Projection
 from trendmf._trend.paper.span import Span
@@ -23,6 +22,7 @@ from trendmf.bases._filters import response
 
 # The relative error of a number after some hundreds of operations.
 _ROUNDING = 1e-13
+# How many weak components the first rounds try as common.
 _FIRST_WEAK = 4
 
 
@@ -33,12 +33,12 @@ class Analysis:
     cosines: Array  # (n_series, n - 1)
     levels: Array  # (n_series, 1): the coefficient of the constant, in the same units.
     deviations: Array  # (n_series, 1): those units.
-    periods: Sequence[float]
     cycles: Cycles
     noise: SeriesNoise
     structure: Structure
+    observed: float  # The share of the entries that are not fills.
 
-    @property
+    @cached_property
     def white(self) -> Array:
         """The cosine coefficients in units of each series' noise at each frequency."""
         return self.cosines / np.sqrt(self.noise.variances * self.noise.noise)
@@ -64,8 +64,8 @@ class Analysis:
         return Projection(span, Statistics(d, (rows,), outside), self.noise.taps, float(unit))
 
 
-def analyse(X: Array, periods: Sequence[float] | None) -> Analysis:
-    """X is in the order of a `Sample`. With None, the periods are found."""
+def analyse(X: Array, periods: Sequence[float], observed: float = 1.0) -> Analysis:
+    """X is in the order of a `Sample`."""
     with np.errstate(all="ignore"):
         check_range(squared_norm(X), X)
     n = X.shape[1]
@@ -75,50 +75,43 @@ def analyse(X: Array, periods: Sequence[float] | None) -> Analysis:
         X, means, deviations = X[varied], means[varied], deviations[varied]
     else:
         deviations = np.where(means, _ROUNDING * np.abs(means), 1.0)
-    standard = (X - means) / deviations * varied.any()
-    kept = _distinct(standard)
-    standard, means, deviations = standard[kept], means[kept], deviations[kept]
-
-    cosines = to_cosines(standard)
-    squares, leading = left_vectors(cosines)
-    if periods is None:
-        clear = leading[:, :PERIOD_COMPONENTS][:, squares[:PERIOD_COMPONENTS] > 1e-13 * squares[0]]
-        periods = find_periods(clear.T @ standard) if n > 3 and clear.size else []
+    cosines = to_cosines(X - means)
+    cosines *= varied.any() / deviations
+    if not (kept := _distinct(cosines)).all():
+        cosines, means, deviations = cosines[kept], means[kept], deviations[kept]
     cycles = Cycles.of(periods, n)
-    noise, structure = _factor_analysis(cosines, squares, leading, cycles)
+    noise, structure = _factor_analysis(cosines, cycles)
     levels = np.sqrt(n) * means / deviations
-    return Analysis(cosines, levels, deviations, periods, cycles, noise, structure)
+    return Analysis(cosines, levels, deviations, cycles, noise, structure, observed)
 
 
-def _factor_analysis(
-    cosines: Array, squares: Array, leading: Array, cycles: Cycles
-) -> tuple[SeriesNoise, Structure]:
-    """Estimate the noise and the shared components in turn, from a few principal components."""
+def _factor_analysis(cosines: Array, cycles: Cycles) -> tuple[SeriesNoise, Structure]:
+    """Estimate the noise and the shared components in turn, in two or three rounds."""
     (d, size), bands = cosines.shape, cycles.bands()
+    # Start from the principal components before the last gap, and a few in any case.
+    squares, leading = left_vectors(cosines, PAPER_RANK + 1)
+    squares = squares[: min(PAPER_RANK, 2 * len(squares) // 3) + 1]
+    gaps = np.flatnonzero(squares[:-1] > 2 * squares[1:]) + 1
+    rank = max([int(d > 1), min(_FIRST_WEAK, d // 4, size // 16), *gaps])
     noise = SeriesNoise.white(d, size + 1)
-    first = squares[: min(PAPER_RANK, 2 * len(squares) // 3) + 1]
-    rank = max(np.flatnonzero(first[:-1] > 2 * first[1:]) + 1, default=int(d > 1))
-    rank = max(rank, min(_FIRST_WEAK, d // 4, size // 16))
     structure = find_structure(cosines, noise, leading[:, :rank], bands, 0)
+
     noise = estimate_noise(cosines, cycles, noise, structure.filters, structure.trends)
-    # At first the slow variation that the series do not clearly share is also tried as common,
-    # or a weak trend would stay hidden among their own.
-    plain = replace(noise, totals=noise.noises)
-    second = find_structure(
-        cosines, plain, shared_weights(cosines, noise, False), bands, _FIRST_WEAK
-    )
-    if len(second.filters) != len(structure.filters) or noise.has_own_trends:
-        noise = estimate_noise(cosines, cycles, noise, second.filters, second.trends)
-        second = find_structure(cosines, noise, shared_weights(cosines, noise, False), bands, d)
-    noise = estimate_noise(cosines, cycles, noise, second.filters, second.trends)
-    return noise, find_structure(cosines, noise, shared_weights(cosines, noise, True), bands, d)
+    # At first the series' own trends are tried as common, or a weak one would hide among them.
+    strong, plain = strong_weights(cosines, noise, False), replace(noise, totals=noise.noises)
+    structure = find_structure(cosines, plain, strong, bands, _FIRST_WEAK)
+    if len(structure.filters) > rank or noise.has_own_trends:
+        noise = estimate_noise(cosines, cycles, noise, structure.filters, structure.trends)
+        structure = find_structure(cosines, noise, strong_weights(cosines, noise, False), bands, d)
+    noise = estimate_noise(cosines, cycles, noise, structure.filters, structure.trends)
+    return noise, find_structure(cosines, noise, strong_weights(cosines, noise, True), bands, d)
 
 
-def _distinct(standard: Array) -> Array:
+def _distinct(cosines: Array) -> Array:
     """Leave out copies, whose noise would pass for a trend. Their keys make them neighbours.
 
     If all series are copies of one, they are a trend without noise, and all are kept.
     """
-    correlations = np.einsum("ij,ij->i", standard[1:], standard[:-1]) / standard.shape[1]
+    correlations = np.einsum("ij,ij->i", cosines[1:], cosines[:-1]) / (cosines.shape[1] + 1)
     new = np.abs(correlations) < 1 - 1e-11
     return np.r_[True, new | ~new.any()]

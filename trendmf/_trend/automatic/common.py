@@ -1,4 +1,4 @@
-"""The common trends of an `Analysis`: their number, their levels, and their pooled time courses."""
+"""Step 3 applied: the common trends of an `Analysis`, their levels, and their pooled courses."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,13 +8,12 @@ from scipy import special
 
 from trendmf._core.types import Array
 from trendmf._trend.automatic.analysis import Analysis
-from trendmf._trend.automatic.bands import left_vectors
+from trendmf._trend.automatic.components import left_vectors
 from trendmf._trend.automatic.random_matrices import noise_edge
 from trendmf._trend.automatic.rank import common_rank, principal_trends
-from trendmf._trend.automatic.spectra import fit_spectra
-from trendmf._trend.automatic.structure import DECISIVE, Structure, against_walks
+from trendmf._trend.automatic.spectra import LEAST_DOF, fit_spectra
+from trendmf._trend.automatic.structure import against_walks
 from trendmf._trend.paper.projection import Projection
-from trendmf._trend.paper.singular_values import alternate
 from trendmf._trend.paper.statistics import squared_norm
 
 
@@ -22,78 +21,79 @@ from trendmf._trend.paper.statistics import squared_norm
 class Common:
     """`white` and `levels` are the whitened series without their shared noise and minor trends."""
 
-    structure: Structure
     courses: Array  # (rank, n - 1): the unsmoothed common trends, with noise of variance 1.
     white: Array
     levels: Array  # 0 where they are the series' own.
     level_share: float  # What to keep of each series' own level: 0 if the levels are common.
-    clarity: float  # The eigenvalue of the last common trend over the next one.
-
-    @property
-    def n_minor(self) -> int:
-        return max(len(self.structure.trends) - len(self.courses), 0)
+    n_minor: int  # The trends that are not common.
+    clarity: float | None  # The eigenvalue of the last common trend over the next; None if none.
 
 
 def find_common(
     analysis: Analysis, ranks: Sequence[int] | None, all_trends: bool, has_own: bool
 ) -> Common:
-    """The rank is the nearest of `ranks`. With `all_trends`, no trend is left to be a minor one."""
-    white, noise = analysis.white, analysis.noise
-    structure = analysis.structure
-    trends, flat = structure.trends, structure.shared_noise
-    shocks = white @ flat.T
-    white = white - shocks @ flat
+    """The rank is the nearest of `ranks`. With `all_trends`, no trend is left to be a minor one.
 
-    rank, clarity = len(trends), 1.0
-    if rank:
-        principal, explained = principal_trends(analysis.cosines, trends * np.sqrt(noise.noise))
-        chosen, clarity = common_rank(analysis.cosines, explained, structure.band)
-        rank = rank if all_trends else chosen
-        if ranks is not None:
-            rank = min(ranks[np.abs(np.subtract(ranks, rank)).argmin()], len(trends))
-    if not rank:
-        # No trend stands out, but a model has at least one component.
-        trends = left_vectors(white)[1][:, :1].T @ white
-    elif rank < len(trends):
+    `has_own` says that own trends will be fitted too.
+    """
+    noise, structure = analysis.noise, analysis.structure
+    trends, shocks = structure.trends, analysis.white @ structure.shared_noise.T
+    white = analysis.white - shocks @ structure.shared_noise if shocks.size else analysis.white
+    shocks /= np.sqrt(white.shape[1])
+    if not len(trends):
+        # A model has at least one component. Beside own trends, it is only the level or nothing.
+        trends = left_vectors(white, 8)[1][:, :1].T @ white
+        levels, _ = _levels(analysis, white[:, :0], shocks)
+        courses = _pooled(analysis, trends, white @ np.linalg.pinv(trends))
+        return Common(courses, white * (len(white) == 1 or not has_own), levels, 0.0, 0, None)
+
+    principal, explained = principal_trends(analysis.cosines, trends * np.sqrt(noise.noise))
+    rank, clarity = common_rank(analysis.cosines, explained, structure.band)
+    rank = len(trends) if all_trends else rank
+    if ranks is not None:
+        rank = min(ranks[int(np.abs(np.subtract(ranks, rank)).argmin())], len(trends))
+    if n_minor := len(trends) - rank:
         trends = principal[:rank] / np.sqrt(noise.noise)
-    loadings = white @ np.linalg.pinv(trends)
-    scores = white @ np.linalg.qr(trends[:rank].T)[0]
-    levels, level_share = _levels(analysis, scores, shocks / np.sqrt(white.shape[1]))
-    if rank < len(structure.trends):
-        white = analysis.cosines @ principal[:rank].T @ trends / np.sqrt(noise.variances)
-    elif not rank and has_own and len(white) > 1:
-        white = 0 * white
-    elif rank and noise.has_own_trends:
-        # The series' own trends would outweigh a weak common one.
+        loadings = analysis.cosines @ principal[:rank].T / np.sqrt(noise.variances)
+    else:
+        loadings = white @ np.linalg.pinv(trends)
+    levels, level_share = _levels(analysis, white @ np.linalg.qr(trends.T)[0], shocks)
+    if n_minor or noise.has_own_trends:
+        # Otherwise the fit would prefer these to a weak common trend.
         white = loadings @ trends
-
-    # The noise of a time course is that of the series pooled, or more if they also share some.
-    variances = np.diag(np.linalg.pinv(loadings.T @ loadings, 1e-30, hermitian=True))
-    if not structure.band.all():
-        acyclic = analysis.cycles.removed_from(trends * np.sqrt(noise.noise))
-        power = acyclic**2 / noise.noise
-        floors = fit_spectra(power, analysis.cycles.dof).noise.min(axis=1)
-        medians = np.median(power / np.maximum(analysis.cycles.dof, 0.05), axis=1)
-        floors = np.minimum(floors, medians / special.chdtri(1, 0.5))
-        is_noise = against_walks(np.sqrt(power), noise, ~structure.band) > DECISIVE
-        variances = np.maximum(variances, floors * (is_noise | bool(len(flat))))
-    courses = trends / np.sqrt(np.maximum(variances, 1e-300))[:, None]
-    return Common(structure, courses, white, levels, level_share, clarity)
+    return Common(_pooled(analysis, trends, loadings), white, levels, level_share, n_minor, clarity)
 
 
 def pooled_projection(analysis: Analysis, common: Common, n_rows: int) -> Projection:
     """The common trends, and below them the next principal components, for the table of results."""
-    white = analysis.white
-    rest = white - white @ np.linalg.pinv(common.courses) @ common.courses
-    n_rows = min(n_rows, len(white), white.shape[1] + 1)
-    rows = common.courses
-    if n_rows > len(rows):
-        values, vectors, _ = alternate(rest, n_rows - len(rows), 1)
-        rows = np.vstack([rows, values[:, None] * vectors])
-    rows = np.pad(rows, ((0, max(n_rows - len(rows), 0)), (0, 0)))
-    return analysis.projection(
-        analysis.series(rows), squared_norm(rest) + squared_norm(common.courses)
-    )
+    white, rows = analysis.white, common.courses
+    rest = white - white @ np.linalg.pinv(rows) @ rows
+    n_more = max(min(n_rows, len(white), white.shape[1] + 1) - len(rows), 0)
+    more = left_vectors(rest, n_more)[1][:, :n_more].T @ rest if n_more else rest[:0]
+    rows = np.vstack([rows, more, np.zeros((n_more - len(more), white.shape[1]))])
+    total = squared_norm(rest) + squared_norm(common.courses)
+    return analysis.projection(analysis.series(rows), total)
+
+
+def _pooled(analysis: Analysis, trends: Array, loadings: Array) -> Array:
+    """The trends over the deviation of their noise.
+
+    That is the series' noise, pooled by least squares. Fills lack noise, which has lowered its
+    estimate, and they add nothing to the pool. If shared noise has loadings like those of a
+    trend, pooling does not remove it, and it shows as a floor in the spectrum of that trend.
+    """
+    noise, structure, cycles = analysis.noise, analysis.structure, analysis.cycles
+    variances = np.diag(np.linalg.pinv(loadings.T @ loadings, 1e-30, hermitian=True))
+    variances = np.maximum(variances / analysis.observed**2, 1e-300)
+    if not structure.band.all():
+        power = cycles.removed_from(trends * np.sqrt(noise.noise)) ** 2 / noise.noise
+        medians = np.median(power / np.maximum(cycles.dof, LEAST_DOF), axis=1)
+        floors = fit_spectra(power, cycles.dof).noise.min(axis=1)
+        floors = np.minimum(floors, medians / special.chdtri(1, 0.5))
+        # With no other sign of shared noise, the floor must not be the tail of a random walk.
+        is_floor = against_walks(power, noise, ~structure.band) > 1
+        variances = np.maximum(variances, floors * (is_floor | bool(len(structure.shared_noise))))
+    return trends / np.sqrt(variances)[:, None]
 
 
 def _levels(analysis: Analysis, loadings: Array, shocks: Array) -> tuple[Array, float]:
@@ -105,10 +105,7 @@ def _levels(analysis: Analysis, loadings: Array, shocks: Array) -> tuple[Array, 
     coefficients = np.linalg.lstsq(design, target, rcond=None)[0]
     # The loadings have as much noise as the levels, so this is total least squares.
     common = coefficients[:rank]
-    misfit, dof = (
-        squared_norm(target - design @ coefficients) / (1 + squared_norm(common)),
-        d - rank,
-    )
-    if dof < 1 or misfit < 2 * noise_edge(dof, 1):
+    misfit = squared_norm(target - design @ coefficients) / (1 + squared_norm(common))
+    if d == rank or misfit < 2 * noise_edge(d - rank, 1) or not rank:
         return levels - shocks @ coefficients[rank:], 0.0
-    return (0 * levels, 1 - dof / misfit) if rank else (levels, 0.0)
+    return 0 * levels, 1 - (d - rank) / misfit

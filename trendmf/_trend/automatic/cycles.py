@@ -7,10 +7,13 @@ import numpy as np
 from scipy import fft
 
 from trendmf._core.types import Array
+from trendmf._statistics.periods import find_periods
+from trendmf._trend.paper.singular_values import alternate
 from trendmf._trend.paper.span import Span
 from trendmf.bases import Harmonic
 
 MAX_HARMONICS = 32
+_PERIOD_COMPONENTS = 10
 
 
 def to_cosines(X: Array) -> Array:
@@ -20,6 +23,15 @@ def to_cosines(X: Array) -> Array:
 
 def from_cosines(coefficients: Array) -> Array:
     return fft.idct(np.pad(coefficients, ((0, 0), (1, 0))), norm="ortho")
+
+
+def leading_periods(X: Array) -> list[float]:
+    """The periods of the first principal components of complete series, the strongest first."""
+    if X.shape[1] < 4:
+        return []
+    values, vectors, _ = alternate(X - X.mean(axis=1, keepdims=True), _PERIOD_COMPONENTS, 2)
+    clear = values > 1e-12 * np.linalg.norm(X)
+    return find_periods(vectors[clear]) if clear.any() else []
 
 
 @dataclass(frozen=True)

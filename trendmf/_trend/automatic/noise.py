@@ -10,12 +10,16 @@ from functools import cached_property
 import numpy as np
 from scipy import fft, linalg
 
+from trendmf._core.blocks import rows_per_block
 from trendmf._core.types import Array
 from trendmf._trend.automatic.cycles import Cycles, from_cosines
-from trendmf._trend.automatic.spectra import fit_spectra, shapes
+from trendmf._trend.automatic.random_matrices import CLEAR, noise_edge
+from trendmf._trend.automatic.spectra import LEAST_DOF, fit_spectra, shapes
 from trendmf.bases._filters import WHITE, response
 
-_FEW_SERIES, _TIME_SERIES = 24, 1024
+_FEW_SERIES = 24
+# About the step between neighbouring shapes of `spectra`, as a logarithm.
+_SPECTRUM_TOLERANCE = 0.2
 _MAX_ORDER, _SINKHORN_STEPS, _FACTOR_STEPS = 8, 3, 30
 # Below this share of a series' variance, a Gram matrix cannot resolve the noise.
 _LEAST_NOISE = 1e-13
@@ -31,17 +35,21 @@ class SeriesNoise:
 
     variances: Array  # (n_series, 1)
     taps: Array  # The inverse covariance of the noise, as a symmetric filter.
-    memories: Array  # (n_series, n_bins): the noise of each series over the typical one.
-    totals: Array  # (n_series, n_bins): its noise and own trend, over its variance.
-    noises: Array
+    noises: Array  # (n_series, n_bins): the spectrum of each series' noise, over its variance.
+    totals: Array  # The same with its own trend.
     n_timestamps: int
     has_own_trends: bool = False
-    unevenness: float = 1.0
+    unevenness: float = 1.0  # The variance at the noisiest timestamps, over the mean.
 
     @classmethod
     def white(cls, d: int, n: int) -> "SeriesNoise":
         flat = np.ones((d, len(shapes(n).edges) - 1))
-        return cls(np.ones((d, 1)), WHITE, flat, flat, flat, n)
+        return cls(np.ones((d, 1)), WHITE, flat, flat, n)
+
+    @cached_property
+    def memories(self) -> Array:
+        """The spectrum of each series' noise over the typical one."""
+        return self.noises / self.noises.mean(axis=0)
 
     @cached_property
     def noise(self) -> Array:
@@ -72,53 +80,42 @@ def estimate_noise(
 
     The `filters` and the `trends` are whitened by the noise as it was `before`.
     """
-    grid, scales = shapes(before.n_timestamps), np.sqrt(before.variances * before.noise)
-    white = cosines / scales
-    loadings, triangle = np.linalg.qr(white @ filters.T)
-    courses, filters = loadings.T @ white, np.linalg.pinv(triangle).T @ filters
-    residuals = cycles.removed_from((white - loadings @ courses) * scales)
+    grid, scales = shapes(before.n_timestamps), np.sqrt(before.variances) * np.sqrt(before.noise)
+    rest = cosines / scales
+    loadings, triangle = np.linalg.qr(rest @ filters.T)
+    courses, filters = loadings.T @ rest, np.linalg.pinv(triangle).T @ filters
+    rest -= loadings @ courses
 
-    # The fit takes degrees of freedom from each series and from each cosine.
+    # The fit has taken degrees of freedom from each series and from each cosine. A series that is
+    # most of a component is also in part its own prediction, which is a Heywood case.
     by_series = np.maximum(1 - np.sum(loadings**2, axis=1, keepdims=True), 1e-3)
-    # A series that is most of a component is in part its own prediction: a Heywood case.
     by_series *= np.minimum(2 * by_series / by_series.mean(), 1)
-    spectrum = before.balanced(np.ones(white.shape[1], bool))[1] ** 2 / before.noise
+    spectrum = grid.interpolated(before.typical) / before.noise
     added = np.sum((filters * spectrum) @ filters.T @ courses * courses, axis=0) / spectrum
-    dof = np.maximum(cycles.dof * (1 - 2 * np.sum(filters * courses, axis=0) + added), 0.05)
+    dof = np.maximum(cycles.dof * (1 - 2 * np.sum(filters * courses, axis=0) + added), LEAST_DOF)
     # What is left of a cosine that is mostly taken up is too small by selection, so it counts less.
-    trust = np.minimum(dof, 1 / dof)
-    spectra = fit_spectra(residuals**2 / by_series * (trust**2 / dof) + _LEAST_NOISE, trust**2)
+    weights = np.minimum(dof, 1 / dof) ** 2
+    power = np.square(cycles.removed_from(rest * scales))
+    power *= weights / dof
+    spectra = fit_spectra(power / by_series + _LEAST_NOISE, weights)
 
-    emphasis = np.sum(np.linalg.qr(trends.T)[0] ** 2, axis=1) + 1e-9
-    typical, weights = np.exp(np.log(spectra.total).mean(axis=0)), grid.binned(emphasis)
-    variances = (spectra.total / typical @ weights / weights.sum())[:, None]
-    if len(white) <= _FEW_SERIES:
-        ratios = _uniquenesses(
-            cosines
-            / np.sqrt(
-                spectra.total
-                @ (np.diff(grid.edges) / typical)[:, None]
-                / white.shape[1]
-                * grid.interpolated(typical)
-            ),
-            len(courses),
-        )
-        spectra = replace(spectra, total=spectra.total * ratios, noise=spectra.noise * ratios)
-        variances = variances * ratios
+    typical = np.exp(np.log(spectra.total).mean(axis=0))
+    emphasis = grid.binned(np.sum(np.linalg.qr(trends.T)[0] ** 2, axis=1) + 1e-9)
+    variances = (spectra.total / typical @ emphasis / emphasis.sum())[:, None]
     memory = np.mean(spectra.noise / variances, axis=0)
     noise = np.exp(grid.interpolated(np.log(memory)))
-    taps = _inverse_filter(noise / noise.mean())
-    # Uneven variation that is also persistent is the detail of curves, and no noise.
-    is_white = taps is WHITE and not spectra.gains.any()
-    return SeriesNoise(
-        variances=variances * noise.mean(),
-        taps=taps,
-        memories=spectra.noise / variances / memory,
-        totals=spectra.total / variances / noise.mean(),
-        noises=spectra.noise / variances / noise.mean(),
-        n_timestamps=before.n_timestamps,
-        unevenness=_unevenness(white - loadings @ courses, courses) if is_white else 1.0,
-        has_own_trends=bool(spectra.gains.any()),
+    taps, has_own_trends = _inverse_filter(noise / noise.mean()), bool(spectra.gains.any())
+    noises, totals = (part / variances / noise.mean() for part in (spectra.noise, spectra.total))
+    estimate = SeriesNoise(variances * noise.mean(), taps, noises, totals, grid.n, has_own_trends)
+    if len(cosines) <= _FEW_SERIES:
+        rows, columns = estimate.balanced(np.ones(grid.n - 1, bool))
+        ratios = _uniquenesses(cosines / np.sqrt(estimate.variances) / rows / columns, len(courses))
+        estimate = replace(estimate, variances=estimate.variances * ratios)
+    if taps is not WHITE or has_own_trends:
+        # Uneven variation that is also persistent is the detail of curves, and no noise.
+        return estimate
+    return replace(
+        estimate, unevenness=_unevenness(rest[: rows_per_block(grid.n, min_rows=64) // 4], courses)
     )
 
 
@@ -130,6 +127,8 @@ def _uniquenesses(white: Array, rank: int) -> Array:
     """
     d, size = white.shape
     covariance, ratios = white @ white.T / size, np.ones(d)
+    # A factor too many would take up one series whole.
+    rank = min(rank, np.sum(np.linalg.eigvalsh(covariance) > CLEAR * noise_edge(d, size) / size))
     for _ in range(_FACTOR_STEPS if (d - rank) ** 2 > d + rank and size > d else 0):
         values, vectors = np.linalg.eigh(covariance / np.sqrt(np.outer(ratios, ratios)))
         weights = vectors**2 * ((np.arange(d) < d - rank) | (values < 1))
@@ -140,23 +139,22 @@ def _uniquenesses(white: Array, rank: int) -> Array:
 def _unevenness(residuals: Array, courses: Array) -> float:
     """The variance at the noisiest timestamps, as two deviations above the mean, over the mean."""
     left = 1 - np.sum(np.linalg.qr(from_cosines(courses).T)[0] ** 2, axis=1)
-    squares = from_cosines(residuals[:_TIME_SERIES]) ** 2 / np.maximum(left, 0.05)
+    squares = from_cosines(residuals) ** 2 / np.maximum(left, LEAST_DOF)
     squares /= squares.mean(axis=1, keepdims=True) + 1e-300
     spread = squares.mean(axis=0).var() - squares.var(axis=0).mean() / max(len(squares) - 1, 1)
     return 1 + 2 * float(np.sqrt(max(spread, 0)))
 
 
 def _inverse_filter(spectrum: Array) -> Array:
-    """The inverse covariance of the autoregression that AIC would choose for one such series."""
+    """The inverse covariance of the shortest autoregression that follows `spectrum` closely."""
     n = len(spectrum) + 1
-    most = min(_MAX_ORDER, n // 4)
     covariance = fft.dct(np.r_[spectrum[0], spectrum, spectrum[-1]], type=1) / (2 * n)
-    best, lowest = WHITE, 0.0
-    for order in range(1, most + 1):
+    taps, frequencies = WHITE, np.arange(1, n) / (2 * n)
+    for order in range(1, min(_MAX_ORDER, n // 4) + 1):
+        if np.abs(np.log(spectrum * response(taps, frequencies))).max() < _SPECTRUM_TOLERANCE:
+            break
         lagged = covariance[1 : order + 1]
         weights = np.linalg.solve(linalg.toeplitz(covariance[:order]), lagged)
-        variance = covariance[0] - weights @ lagged
-        if (aic := n * np.log(variance / covariance[0]) + 2 * order) < lowest:
-            whitener = np.r_[1.0, -weights]
-            best, lowest = np.convolve(whitener, whitener[::-1]) / variance, aic
-    return best
+        whitener = np.r_[1.0, -weights]
+        taps = np.convolve(whitener, whitener[::-1]) / (covariance[0] - weights @ lagged)
+    return taps

@@ -14,10 +14,12 @@ import numpy as np
 
 from trendmf._core.types import Array
 
-# The 99.9th percentile of the Tracy-Widom law.
-_TRACY_WIDOM = 3.27
+# The level of every test, and the percentile of the Tracy-Widom law that gives it.
+FALSE_ALARMS, _TRACY_WIDOM = 1e-3, 3.27
 # The noise model is an estimate, and with many series the edge is sharper than its error.
 _MARGIN = 1.05
+# While the variances are rough, a component must exceed the edge by this factor.
+CLEAR = 1.5
 
 
 def noise_edge(d: Array | float, size: Array | float) -> Array:
@@ -46,9 +48,7 @@ def count_spikes(squares: Array, d: int, size: int, raised: float = 1.0) -> int:
     squares = np.maximum(squares, 1e-14 * squares[0])
     variances = np.cumsum(squares[::-1])[::-1][ranks] / ((d - ranks) * (size - ranks))
     # The more components there are, the less sure are the variances that whitened the matrix.
-    edges = (
-        (raised + 2 * (ranks - 1) / short) * variances * noise_edge(d - ranks + 1, size - ranks + 1)
-    )
+    edges = (raised + (ranks - 1) / short) * variances * noise_edge(d - ranks + 1, size - ranks + 1)
     clear = (squares[ranks - 1] > edges) & ((3 * ranks <= 2 * short) | (squares[ranks] <= edges))
     return int(max(ranks[clear], default=0))
 

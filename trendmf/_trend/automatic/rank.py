@@ -5,7 +5,8 @@ come back in other series of the same kind. So the trends are ordered by the var
 explain in the standardised series, and the rank is the larger of two counts:
 
 - The trends that explain more than an average series holds (Kaiser's rule), and at least 3%.
-- The trends before the last wide gap between eigenvalues, which shows that there is no continuum.
+- The trends before the last wide gap between eigenvalues, which shows that there is no continuum,
+  if they explain at least 1%.
 
 References
 ----------
@@ -16,8 +17,8 @@ Ahn and Horenstein (2013), Eigenvalue ratio test for the number of factors.
 import numpy as np
 
 from trendmf._core.types import Array
+from trendmf._trend.automatic.components import left_vectors
 from trendmf._trend.automatic.widening import PAPER_RANK
-from trendmf._trend.paper.singular_values import gram_eigenvalues
 
 _LEAST_SHARE = 0.03
 WIDE_GAP = 4.0
@@ -36,8 +37,10 @@ def common_rank(cosines: Array, explained: Array, band: Array) -> tuple[int, flo
     `explained` comes from `principal_trends`.
     """
     large = np.sum(explained > max(1 / len(cosines), _LEAST_SHARE) * explained.sum())
-    squares = np.pad(gram_eigenvalues(cosines[:, band]), (0, len(explained)))
+    squares = np.pad(left_vectors(cosines[:, band], 2 * PAPER_RANK)[0], (0, len(explained)))
     ratios = squares[:-1] / np.maximum(squares[1:], 1e-14 * squares[0])
-    gaps = np.flatnonzero(ratios[: min(len(explained), PAPER_RANK)] > WIDE_GAP) + 1
+    # Totals and near copies of other series leave gaps of their own among the last eigenvalues.
+    most = min(np.sum(explained > _LEAST_SHARE / 3 * explained.sum()), 2 * len(cosines) // 3)
+    gaps = np.flatnonzero(ratios[: min(most, PAPER_RANK)] > WIDE_GAP) + 1
     rank = int(max([1, large, *gaps]))
     return rank, float(ratios[rank - 1])

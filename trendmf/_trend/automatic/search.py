@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import fft
 
 from trendmf._core.progress import report
-from trendmf._statistics.periods import find_periods
+from trendmf._trend.automatic.cycles import leading_periods
 from trendmf._trend.automatic.sizes import (
     MAX_DENSE_PERIOD,
     PooledGrid,
@@ -19,13 +18,10 @@ from trendmf._trend.automatic.sizes import (
 from trendmf._trend.automatic.widening import widen_until_flat, with_mallows_cp
 from trendmf._trend.paper.contrast import Choice, Grid
 from trendmf._trend.paper.projection import Projection
-from trendmf._trend.paper.singular_values import alternate
 from trendmf.bases import Basis, Cosine, Identity, Periodic
 from trendmf.bases._filters import is_white
 from trendmf.bases._kinds import BasisKind
 
-# Periods are looked for in this many principal components.
-PERIOD_COMPONENTS = 10
 # Orthogonalising more functions than this takes seconds; the cosine basis needs none.
 _DENSE_REACH, _RIVAL_REACH = 2048, 256
 
@@ -70,7 +66,7 @@ class Search:
         cyclic = self.taus is None and any(kind.cls is Periodic for kind in self.kinds)
         periods = self.periods or []
         if self.periods is None and (cyclic or self.add_cycles):
-            periods = _leading_periods(projection)
+            periods = leading_periods(projection.statistics.rows)
         longest = np.inf if is_white(projection.taps) else MAX_DENSE_PERIOD
         whole = [int(period) for period in periods if period % 1 == 0 and period <= longest]
         choices = self._choose(projection, self.kinds, whole)
@@ -166,17 +162,6 @@ def _largest_tau(grid: Grid, alone: bool) -> int:
     half = (kind.n - kind.n_seasonal) // 2
     reach = _DENSE_REACH if alone else _RIVAL_REACH * (2 if kind.cls is Cosine else 1)
     return max(min(kind.n, 4), min(reach, half))
-
-
-def _leading_periods(projection: Projection) -> list[float]:
-    """The periods of the first singular vectors of whole series, the strongest first."""
-    rows = projection.statistics.rows
-    if rows.shape[1] < 4:
-        return []
-    cosines = fft.dct(rows, norm="ortho")[:, 1:]
-    values, vectors, _ = alternate(cosines, PERIOD_COMPONENTS, 2)
-    clear = values > 1e-12 * np.sqrt(projection.statistics.total)
-    return find_periods((vectors[clear] @ cosines.T) @ rows) if clear.any() else []
 
 
 def _plain(values: tuple[Any, ...]) -> Any:

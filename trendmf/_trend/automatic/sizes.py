@@ -83,7 +83,8 @@ def choose_size(
                 k = int(allowed[np.abs(allowed - rank).argmin()])
                 found.append(Choice(grid, tau, k, curve.contrasts[k] + 2 * k * curve.size))
         report("RankTauSelector", f"basis {grid.kind}: {len(grid.curves)} sizes tried")
-        return found
+        nearest = min((abs(cell.rank - rank) for cell in found), default=0)
+        return [cell for cell in found if abs(cell.rank - rank) == nearest]
 
     def valid(sizes: Array) -> list[int]:
         return sorted({int(size - (size - 1) % step) for size in np.clip(sizes.round(), 1, limit)})

@@ -29,14 +29,16 @@ from itertools import product
 import numpy as np
 
 from trendmf._core.types import Array
+from trendmf._trend.automatic.random_matrices import FALSE_ALARMS
 
 # What counts as noise: at most the memory of AR(1) with this coefficient.
 LONGEST_MEMORY = 0.905
+# The least share of a cosine that a fit is taken to leave.
+LEAST_DOF = 0.05
 _BINS = 32
 _EM_SERIES, _EM_STEPS = 256, 50
 # The probability that is kept for shapes that the panel lacks, since a new series may have one.
 _UNSEEN = 1e-6
-_DECISIVE = np.log(1000)
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,14 @@ class Shapes:
     totals: Array  # (n_shapes, n_bins): with the own trend.
     penalties: Array  # (n_shapes,)
     is_plain: Array  # (n_shapes,): AR(1), or a walk in white noise.
+
+    @property
+    def n(self) -> int:
+        return int(self.edges[-1])
+
+    def mean(self, values: Array) -> Array:
+        """Over the cosines: (..., n_bins) -> (...)."""
+        return values @ np.diff(self.edges) / (self.n - 1)
 
     def binned(self, values: Array) -> Array:
         """Add up the cosines of each bin: (..., n - 1) -> (..., n_bins)."""
@@ -61,7 +71,7 @@ class Shapes:
     @cached_property
     def _positions(self) -> tuple[Array, Array]:
         centres, bins = np.log(_centres(self.edges)), np.arange(len(self.edges) - 1)
-        positions = np.interp(np.log(np.arange(1, self.edges[-1])), centres, bins)
+        positions = np.interp(np.log(np.arange(1, self.n)), centres, bins)
         return positions.astype(int), positions % 1
 
 
@@ -135,7 +145,7 @@ def _learn_prior(likelihoods: Array, has_own: Array) -> Array:
     # two kinds stays only if the likelihood needs it.
     usual = weights * (has_own[kept] == (weights @ has_own[kept] > 1 / 2))
     loss = np.log(likelihoods @ weights / (likelihoods @ usual / usual.sum())).sum()
-    weights = weights if loss > _DECISIVE + np.log(d) else usual / usual.sum()
+    weights = weights if loss > np.log(d / FALSE_ALARMS) else usual / usual.sum()
     return np.bincount(kept, weights, n_shapes)
 
 

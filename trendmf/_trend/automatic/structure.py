@@ -19,16 +19,14 @@ import numpy as np
 from scipy import special
 
 from trendmf._core.types import Array
-from trendmf._trend.automatic.bands import in_best_band, left_vectors
+from trendmf._trend.automatic.components import weights_in_band
 from trendmf._trend.automatic.noise import SeriesNoise
-from trendmf._trend.automatic.random_matrices import count_spikes, largest_root, noise_edge
+from trendmf._trend.automatic.random_matrices import FALSE_ALARMS, largest_root
 from trendmf._trend.automatic.spectra import shapes
 
-# With long series, any small error in the memory of the noise would be significant.
-_LEAST_CONCENTRATION = 2.0
-_CLEAR = 1.5
-_PARTS, _FALSE_ALARMS = 4, 1e-3
-DECISIVE = -np.log(_FALSE_ALARMS)
+# With long series, any small error in the memory of the noise would be significant. So a trend
+# must be this much denser in its band than outside, and noise this much thinner in a quarter.
+_LEAST_CONCENTRATION, _LEAST_THINNING = 2.0, 0.7
 
 
 @dataclass(frozen=True)
@@ -41,55 +39,42 @@ class Structure:
     filters: Array  # (n_shared, n - 1): these give the loadings of a series on both kinds.
 
 
-def shared_weights(cosines: Array, noise: SeriesNoise, final: bool) -> Array:
-    """Weights on the series, as columns, that give the components above their own trends and noise.
-
-    Until the `final` round the variances are rough, so only clear components count.
-    """
-    (d, size), (rows, columns) = cosines.shape, noise.balanced(np.ones(cosines.shape[1], bool))
-    squares, vectors = left_vectors(cosines / (np.sqrt(noise.variances) * rows) / columns)
-    # Noise that is larger at some times raises the edge, the more so the more series there are.
-    raised = float(noise_edge(d * noise.unevenness, size) / noise_edge(d, size))
-    rank = count_spikes(squares, d, size, raised)
-    if not final and 3 * rank <= 2 * len(squares):
-        rank = int(np.sum(squares[: 2 * len(squares) // 3] > _CLEAR * raised * noise_edge(d, size)))
-    return vectors[:, :rank] / rows
-
-
 def find_structure(
-    cosines: Array, noise: SeriesNoise, shared: Array, bands: list[Array], weak: int
+    cosines: Array, noise: SeriesNoise, strong: Array, bands: list[Array], most_weak: int
 ) -> Structure:
-    """Sort the components that the weights `shared` give, and look for `weak` ones beyond them."""
-    white, (d, size) = cosines / np.sqrt(noise.variances * noise.noise), cosines.shape
-    every = np.linalg.qr(white.T @ shared)[0].T
+    """Sort the components that the weights `strong` give, and look for weak ones beyond them."""
+    white, (d, size) = cosines / np.sqrt(noise.variances), cosines.shape
+    white /= np.sqrt(noise.noise)
+    courses = np.linalg.qr(white.T @ strong)[0].T
     # The test needs many more cosines than components.
-    courses = every[: (size + 1) // 3]
-    count, band, best = 0, np.ones(size, bool), 0.0
-    for candidate in bands if len(courses) else ():
-        found = _concentrated(courses, candidate, _memory_allowance(noise, candidate))
+    tested, untested = np.split(courses, [(size + 1) // 3])
+    count, band, best, mixtures = 0, np.ones(size, bool), 0.0, tested
+    for candidate in bands if len(tested) else ():
+        found = _concentrated(tested, candidate, _memory_allowance(noise, candidate))
         if found[:2] > (count, best):
             (count, best, mixtures), band = found, candidate
-    trends, flat = (mixtures[:count], mixtures[count:]) if count else (courses[:0], courses)
+    trends, flat = mixtures[:count], np.vstack([mixtures[count:], untested])
     # The band holds most of a trend and little of the noise, so it gives better loadings.
-    filters = np.vstack([np.linalg.pinv(trends * band).T, flat, every[len(courses) :]])
-    loadings = np.linalg.qr(white @ filters.T)[0]
+    filters = np.vstack([np.linalg.pinv(trends * band).T, flat])
 
-    # A weak trend shows only within a band.
-    rest = white - loadings @ (loadings.T @ white)
-    candidates = bands if weak else []
-    weights, _, weak_band = in_best_band(
-        rest * np.sqrt(noise.noise), noise, candidates, d - len(every)
-    )
-    more = weights[:, :weak].T @ rest
-    if not count and not len(more):
-        return Structure(every, flat[:0], band, filters)
-    filters = np.vstack([filters, more[: max(2 * d // 3 - len(every), 0)] * weak_band])
-    flat = np.vstack([flat, every[len(courses) :]])
-    evidence = against_walks(flat, noise, np.ones(size, bool)).sum()
-    if evidence < DECISIVE or not _is_flat(flat, trends, noise):
+    weak, weak_band = trends[:0], band
+    if most_weak:
+        loadings = np.linalg.qr(white @ filters.T)[0]
+        white -= loadings @ (loadings.T @ white)
+        # A wide band finds little that all the cosines do not.
+        narrow = [candidate for candidate in bands if candidate.mean() < 1 / 3]
+        rest, directions = white * np.sqrt(noise.noise), d - len(courses)
+        weights, _, weak_band = weights_in_band(rest, noise, narrow, directions)
+        weak = weights[:, :most_weak].T @ white
+    if not count and not len(weak):
+        return Structure(courses, flat[:0], band, filters)
+    # A third of the series must be left to measure the noise.
+    filters = np.vstack([filters, weak[: max(2 * d // 3 - len(courses), 0)] * weak_band])
+    if not _is_noise(flat, trends, noise):
         trends, flat = np.vstack([trends, flat]), flat[:0]
-    trends = np.vstack([trends, more - more @ flat.T @ flat])
-    return Structure(trends, flat, band | weak_band if count else weak_band, filters)
+    trends = np.vstack([trends, weak - weak @ flat.T @ flat])
+    band = (band if count else weak_band) | (weak_band & bool(len(weak)))
+    return Structure(trends, flat, band, filters)
 
 
 def _concentrated(courses: Array, band: Array, allowance: float) -> tuple[int, float, Array]:
@@ -107,36 +92,39 @@ def _concentrated(courses: Array, band: Array, allowance: float) -> tuple[int, f
     return count, likelihood, mixing[:, ::-1].T @ courses
 
 
-def against_walks(courses: Array, noise: SeriesNoise, where: Array) -> Array:
-    """The log-likelihood of each whitened course as noise, over that as a random walk."""
-    size = courses.shape[1]
-    walk = (1 / (noise.noise * np.sin(np.pi / 2 * np.arange(1, size + 1) / (size + 1)) ** 2))[where]
-    power = courses[:, where] ** 2 + 1e-300
-    ratios = np.log(np.mean(power / walk, axis=1) / power.mean(axis=1)) + np.log(walk).mean()
-    return where.sum() / 2 * ratios
+def against_walks(power: Array, noise: SeriesNoise, where: Array) -> Array:
+    """The log-likelihood of each whitened course as noise, over that as a random walk.
 
-
-def _is_flat(courses: Array, others: Array, noise: SeriesNoise) -> bool:
-    """Whether orthonormal `courses`, taken together, fill each part of the spectrum as noise would.
-
-    The details of real curves are a continuum of components, which fails this test although no
-    one of them is concentrated in a band. `others` have used up part of the cosines.
+    It is in units of the evidence that counts as decisive.
     """
-    size, free = courses.shape[1], 1 - np.sum(others**2, axis=0)
-    power = np.sum(courses**2, axis=0)
-    for part in (np.arange(size) * _PARTS // size == index for index in range(_PARTS)):
-        expected = len(courses) * free[part].sum() / free.sum()
-        dof = len(courses) * free[part].sum()
-        if dof < 1:
-            continue
-        least = special.chdtri(dof, 1 - _FALSE_ALARMS) / dof
-        if power[part].sum() * _memory_allowance(noise, ~part) < expected * min(least, 0.7):
+    n = noise.n_timestamps
+    walk = 1 / (noise.noise * np.sin(np.pi * np.arange(1, n) / (2 * n)) ** 2)[where]
+    power = power[:, where] + 1e-300
+    ratios = np.log(np.mean(power / walk, axis=1) / power.mean(axis=1)) + np.log(walk).mean()
+    return where.sum() / 2 * ratios / -np.log(FALSE_ALARMS)
+
+
+def _is_noise(courses: Array, trends: Array, noise: SeriesNoise) -> bool:
+    """Whether orthonormal `courses`, taken together, behave as noise.
+
+    In short series with a long memory they may as well be random walks. And the details of real
+    curves are a continuum of components that leaves some quarter of the spectrum nearly empty,
+    although no one of them is concentrated in a band.
+    """
+    size, power = courses.shape[1], courses**2
+    if against_walks(power, noise, np.ones(size, bool)).sum() < 1:
+        return False
+    free = 1 - np.sum(trends**2, axis=0)
+    for quarter in np.arange(size) * 4 // size == np.arange(4)[:, None]:
+        dof = max(len(courses) * free[quarter].sum(), 1e-3)
+        least = min(special.chdtri(dof, 1 - FALSE_ALARMS) / dof, _LEAST_THINNING)
+        if power[:, quarter].sum() * _memory_allowance(noise, ~quarter) < least * dof / free.sum():
             return False
     return True
 
 
 def _memory_allowance(noise: SeriesNoise, band: Array) -> float:
     """Shared noise may have the memory of any tenth of the series, and not only the typical one."""
-    grid = shapes(len(band) + 1)
-    inside, outside = (noise.memories @ grid.binned(part / part.sum()) for part in (band, ~band))
-    return max(1.0, float(np.quantile(inside / outside, 0.9)))
+    counts = shapes(noise.n_timestamps).binned(np.array([band, ~band], float)) + 1e-9
+    inside, outside = counts / counts.sum(axis=1, keepdims=True) @ noise.memories.T
+    return max(1.0, float(np.sort(inside / outside)[9 * len(inside) // 10]))
