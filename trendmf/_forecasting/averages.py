@@ -1,5 +1,7 @@
 """Running means, each of which has seen only the values up to its own timestamp."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import signal
 
@@ -14,14 +16,19 @@ def running_mean(X: Array, gain: float, at: Array | None = None) -> Array:
     if gain == 1:
         return X if at is None else X[..., at]
     if at is not None:
-        ages = at - np.arange(X.shape[-1])[:, None]
-        # Weights below the rounding error are dropped, since subnormal numbers are slow.
-        weights = np.round((ages >= 0) * (1 - gain) ** np.abs(ages), 15)
-        return X @ (weights / weights.sum(axis=0))
+        return X @ _weights_at(tuple(at), X.shape[-1], gain)
     if gain == 0:
         return X.cumsum(axis=-1) / np.arange(1, X.shape[-1] + 1)
     recursion = [1], [1, gain - 1]
     return signal.lfilter(*recursion, X) / signal.lfilter(*recursion, np.ones(X.shape[-1]))
+
+
+@lru_cache(maxsize=16)
+def _weights_at(times: tuple[int, ...], n: int, gain: float) -> Array:
+    ages = times - np.arange(n)[:, None]
+    # Weights below the rounding error are dropped, since subnormal numbers are slow.
+    weights = np.round((ages >= 0) * (1 - gain) ** np.abs(ages), 15)
+    return weights / weights.sum(axis=0)
 
 
 def running_cycle(X: Array, period: int, gain: float) -> Array:

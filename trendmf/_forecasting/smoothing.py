@@ -8,7 +8,7 @@ therefore costs a few matrix products, and no loop over time.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from itertools import product
 from typing import TypeAlias
 
@@ -96,7 +96,7 @@ def shrunk_drift(X: Array, *, pooled: bool = False) -> Array:
     return unit * error * (kept * t_value + (1 - kept) * np.clip(typical, -1.5, 1.5))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Grid:
     """One row for each model. The weights are those of the last `WINDOW` values."""
 
@@ -153,17 +153,22 @@ class _Grid:
 
     def _posterior(self, X: Array, line: Array, pooled: bool) -> Array:
         n = X.shape[1]
-        # The cosine transform diagonalises a random walk plus noise exactly.
-        cosines = np.cos(np.pi * np.arange(1, n) / n)
-        first, second = self.polynomials[:, 1:2], self.polynomials[:, 2:]
-        phi = self.damping[:, None]
-        moving = (1 - second) ** 2 + (first + 2 * cosines) * (first + 2 * second * cosines)
-        spectra = moving / (1 + phi**2 - 2 * phi * cosines)
-        errors = np.empty((len(X), len(spectra)))
+        filters, log_determinants = _whittle_terms(self, n)
+        errors = np.empty((len(X), len(filters)))
         for models, series in ((self.drifts, X - line), (~self.drifts, X)):
             if models.any():
-                errors[:, models] = (
-                    fft.dct(series)[:, 1:] ** 2 @ ((1 - cosines) / spectra[models]).T
-                )
-        deviance = (n - 1) * np.log(errors + TINY) + np.log(spectra).sum(axis=1)
+                errors[:, models] = fft.dct(series)[:, 1:] ** 2 @ filters[models].T
+        deviance = (n - 1) * np.log(errors + TINY) + log_determinants
         return pooled_posterior(-deviance / 2, self.prior, pooled)
+
+
+@lru_cache(maxsize=8)
+def _whittle_terms(grid: _Grid, n: int) -> tuple[Array, Array]:
+    """Each model's weights of the periodogram in the sum of squares, and log-determinant."""
+    # The cosine transform diagonalises a random walk plus noise exactly.
+    cosines = np.cos(np.pi * np.arange(1, n) / n)
+    first, second = grid.polynomials[:, 1:2], grid.polynomials[:, 2:]
+    phi = grid.damping[:, None]
+    moving = (1 - second) ** 2 + (first + 2 * cosines) * (first + 2 * second * cosines)
+    spectra = moving / (1 + phi**2 - 2 * phi * cosines)
+    return (1 - cosines) / spectra, np.log(spectra).sum(axis=1)

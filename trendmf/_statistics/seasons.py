@@ -29,7 +29,7 @@ def recent_seasons(X: Array, periods: Sequence[float], horizon: int, pooled: boo
         cycles = _last_cycles(rest, period)
         changes = np.diff(cycles, axis=1) if cycles.shape[1] > 1 else _partial_change(rest, period)
         pattern = _shrunk_mean(cycles, changes, _cycle_weights(cycles, pooled))
-        seasons += pattern[:, _phases(np.arange(-n, horizon), period)]
+        seasons += pattern.take(_phases(np.arange(-n, horizon), period), axis=1)
     return seasons
 
 
@@ -62,8 +62,7 @@ def _phases(times: Array, period: float) -> Array:
 
 def _moving_average(X: Array, width: int) -> Array:
     """The centred mean over a cycle, continued at both ends along its slope over a cycle."""
-    total = np.cumsum(np.pad(X, ((0, 0), (1, 0))), axis=1)
-    mean = (total[:, width:] - total[:, :-width]) / width
+    mean = ndimage.uniform_filter1d(X, width)[:, width // 2 : X.shape[1] - (width - 1) // 2]
     if width % 2 == 0:
         mean = (mean[:, 1:] + mean[:, :-1]) / 2
     lag = min(width, mean.shape[1] - 1)
@@ -79,7 +78,7 @@ def _last_cycles(X: Array, period: float) -> Array:
     recent = X[:, -round((count + 1) * period) :]
     starts = -np.rint(np.arange(count, 0, -1) * period).astype(int)
     times = starts[:, None] + np.arange(width)
-    cycles = (recent - _moving_average(recent, width))[:, times]
+    cycles = (recent - _moving_average(recent, width)).take(times, axis=1)
     return cycles - cycles.mean(axis=2, keepdims=True)
 
 
@@ -116,7 +115,9 @@ def _shrunk_mean(cycles: Array, changes: Array, weights: Array) -> Array:
     The noise shows in the `changes` from one cycle to the next.
     """
     mean = fft.rfft(np.einsum("dk,dkt->dt", weights, cycles))[:, 1:]
-    noise = np.mean(np.abs(fft.rfft(changes)[..., 1:]) ** 2, axis=1) / 2
+    parts = fft.rfft(changes).view(float)
+    squares = np.einsum("dkf,dkf->df", parts, parts)  # Real and imaginary parts alternate.
+    noise = (squares[:, 2::2] + squares[:, 3::2]) / (2 * changes.shape[1])
     noise = ndimage.convolve1d(noise, np.ones(3) / 3) * (weights**2).sum(axis=1, keepdims=True)
     ratio = np.abs(mean) ** 2 / (noise + TINY)
     # One harmonic alone is weak evidence, so its neighbours count as much.
