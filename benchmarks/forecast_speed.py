@@ -1,9 +1,10 @@
-"""The time of PanelForecaster on a large panel, with its intervals.
+"""The time of PanelForecaster on two large panels, with its intervals.
 
 python -m benchmarks.forecast_speed [N_SERIES]
 """
 
 import sys
+from functools import partial
 
 import numpy as np
 
@@ -22,6 +23,17 @@ def monthly_panel(d):
     return 100 * np.exp(common + own + season + rng.normal(0, 0.03, (d, len(t))))
 
 
+def hourly_panel():
+    """A daily and a weekly cycle and a random walk, with random loadings."""
+    rng, t = np.random.default_rng(0), np.arange(2000)
+    shapes = np.sin(t * np.pi / 12), np.sin(t * np.pi / 84), rng.normal(0, 0.05, len(t)).cumsum()
+    return rng.normal(size=(1000, 3)) @ shapes + rng.normal(0, 0.5, (1000, len(t)))
+
+
+def intervals(X, n_jobs):
+    return PanelForecaster(n_jobs=n_jobs).fit(X).forecast_interval(24)
+
+
 def main(d):
     report, results = Report(), []
     past, future = np.hsplit(monthly_panel(d), [LENGTH])
@@ -36,6 +48,10 @@ def main(d):
     error = np.abs(forecast - future).mean() / np.abs(past[:, -12:] - future).mean()
     report.add("  error over that of the last year", error, at_most=1)
     report.add("  coverage of the 80% interval", np.mean((lower <= future) & (future <= upper)))
+    X = hourly_panel()
+    alone, paired = (best_time(partial(intervals, X, n_jobs), repeats=2) for n_jobs in (1, 2))
+    report.add("Units, 1,000 series of 2,000 hours", alone / unit(), at_most=25)
+    report.add("  times as fast with n_jobs=2", alone / paired, at_least=1.5)
     report.finish()
 
 
