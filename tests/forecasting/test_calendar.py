@@ -91,6 +91,14 @@ def test_a_year_counts_from_its_second_pass():
     assert np.abs(ratio - 1).mean(axis=0).max() < 0.12
 
 
+def test_a_surge_neither_hides_the_year_nor_returns():
+    days = pd.date_range("2018-01-01", periods=860)
+    X, truth = noisy(WEEK[days.day_of_week] * (1 + 0.2 * np.sin(np.arange(860) / 58.13)))
+    X[:, 420:448] *= 1.6
+    model = PanelForecaster("root_smoothing").fit(X[:, :760], times=days[:760])
+    assert np.abs(model.forecast(100) / truth[:, 760:] - 1)[:, 25:53].mean() < 0.04
+
+
 @pytest.mark.parametrize("told", ["ES", "list"])
 def test_given_holidays_serve_a_short_history(told):
     known = pytest.importorskip("holidays").country_holidays("ES", years=[2023])

@@ -16,7 +16,9 @@ The error of series i at h steps after its last reading is
   few were seen.
 
 The likelihood is Laplace's, in which σ is a mean absolute error, with weights for the overlap of
-the forecasts. A series that is mostly 0 has the distribution of `rates.sporadic_quantiles` instead.
+the forecasts. Correlated series count as fewer. The sizes are raised by √(1 + h / span), up to the
+backtest's horizon, for a mean error that its span could not show. A series that is mostly 0 has the
+distribution of `rates.sporadic_quantiles` instead.
 """
 
 from dataclasses import dataclass

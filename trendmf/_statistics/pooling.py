@@ -9,7 +9,8 @@ from trendmf._core.types import Array
 
 # Keeps a logarithm or a ratio finite when an error is exactly 0.
 TINY = 1e-100
-# Series are forecast in blocks of this many entries, which bounds the memory.
+# Series are forecast in blocks of this many entries, which bounds the memory. The series of
+# a block share their evidence, so this is a part of the model and not a free budget.
 BLOCK = 2**18
 # A normal variable's standard deviation over its median absolute value.
 MAD_TO_DEVIATION = 1.4826

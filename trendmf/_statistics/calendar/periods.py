@@ -17,6 +17,8 @@ from trendmf._statistics.pooling import TINY
 
 # Chance exceeds this many standard errors once in twenty times.
 _SIGNIFICANT = 1.645
+# However sure, a weaker correlation brings more noise than season from one earlier cycle.
+_WEAKEST = 0.25
 
 
 def with_calendar_periods(X: Array, found: Sequence[float], clock: Array) -> tuple[float, ...]:
@@ -44,19 +46,19 @@ def _repeats(X: Array, period: float, shorter: int) -> bool:
     Y, lag = Link.of(X).transform(X), round(period / shorter) * shorter
     for width in {shorter, shorter * max(round(period / shorter / 12), 1)}:
         count = (X.shape[1] - lag) // width
-        if count < 4:
+        if count <= 4:
             continue
         later, earlier = (_changes(part[:, -count * width :], width) for part in (Y, Y[:, :-lag]))
-        size = np.sqrt(np.mean(later**2 + earlier**2, axis=1, keepdims=True) / 2) + 1e-9
-        later, earlier = later / size, earlier / size
+        # A one-off event in either pass must not outweigh all the other changes.
+        size = np.mean(np.abs([later, earlier]), axis=(0, 2))[:, None] + 1e-9
+        later, earlier = np.tanh(later / size), np.tanh(earlier / size)
         correlation = np.sum(later * earlier) / (np.sum(later**2 + earlier**2) / 2 + TINY)
-        # The series may share their shocks, so they count as far as their changes differ.
-        overlap = (
-            np.sum((later @ later.T) * (earlier @ earlier.T))
-            / (np.sum(later**2) * np.sum(earlier**2) + TINY)
-            / (count - 1)
-        )
-        if correlation > max(0.25, np.tanh(_SIGNIFICANT * np.sqrt(1.5 * overlap))):
+        # 1 for a single series or for copies of one, and 1 / n_series for independent ones.
+        shared = np.sum((later @ later.T) * (earlier @ earlier.T))
+        shared /= np.sum(later**2) * np.sum(earlier**2) + TINY
+        # Fisher's z. Neighbouring changes of noise correlate, which adds half to its variance.
+        error = np.sqrt(1.5 * shared / (count - 4))
+        if correlation > max(_WEAKEST, np.tanh(_SIGNIFICANT * error)):
             return True
     return False
 
