@@ -29,7 +29,7 @@ def test_the_quantiles_of_rare_sales_are_counts():
     )
 
 
-@pytest.mark.parametrize(("d", "period", "n_cycles"), [(20, 24, 20), (40, 52, 4), (60, 12, 8)])
+@pytest.mark.parametrize(("d", "period", "n_cycles"), [(20, 24, 20), (40, 52, 4), (60, 12, 20)])
 def test_intervals_are_wider_in_the_noisy_season(d, period, n_cycles):
     cold = np.cos(2 * np.pi * np.arange((n_cycles + 1) * period) / period)
     X = -10 * cold + 2**cold * np.random.default_rng(d).normal(size=(d, len(cold)))

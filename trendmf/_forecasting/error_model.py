@@ -24,7 +24,7 @@ distribution of `rates.sporadic_quantiles` instead.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
@@ -45,7 +45,8 @@ _SHAPE_PRIOR = np.exp(-8 * (_HURST[:, 0] - 0.5) ** 2) * np.where(_NOISE_SHARE[:,
 # Student's t with 5 degrees of freedom has this mean size, and counts for this many errors.
 _T_FREEDOM, _T_MEAN_SIZE, _T_ERRORS = 5, 0.949, 200
 # The normal prior of γ, whose entries are also kept between 0 and 1.
-_USUAL_POWERS, _POWER_PRECISION = np.array([0.5, 0.25, 0.5]), 25
+_USUAL_POWERS, _POWER_PRECISION = np.array([0.5, 0.25, 1]), 25
+_FLOOR = 0.1
 _FARTHEST = 2**30
 
 
@@ -86,7 +87,8 @@ class ErrorModel:
 
         n_independent = _n_independent(np.sign(errors)) if pooled else 1
         steps = np.unique([*tested, *2 ** np.arange(_FARTHEST.bit_length())])
-        powers, factors = np.zeros((1, len(covariates))), np.ones(errors.shape)
+        powers = _USUAL_POWERS[None]
+        factors = _factors(powers, covariates)
         for _ in range(3):
             sizes = _sizes(absolute / factors, weights, steps, pooled)
             ratios = absolute / (factors * sizes[:, :horizon])
@@ -96,11 +98,9 @@ class ErrorModel:
 
         standard = (errors / (factors * sizes[:, :horizon])).swapaxes(0, 1)
         standard = np.where(np.isfinite(standard), standard, np.nan)
-        quantiles = row_quantiles(standard.reshape(1 if pooled else len(sizes), -1), LEVELS)[
-            ..., 0
-        ].T
-        count = weights.sum(axis=(0, 2))[:, None]
-        count = pool(count, pooled) * n_independent
+        standard = standard.reshape(1 if pooled else len(sizes), -1)
+        quantiles = row_quantiles(standard, LEVELS)[..., 0].T
+        count = pool(weights.sum(axis=(0, 2))[:, None], pooled) * n_independent
         # A mean error that the backtest could not see adds to the variance, as a drift's does.
         sizes *= history.scale * (1 + np.minimum(steps, horizon) / span) ** 0.5
         centred = quantiles - quantiles[:, [len(LEVELS) // 2]]
@@ -110,13 +110,8 @@ class ErrorModel:
         """The quantiles of the error at `levels`: (n_levels, n_series, horizon)."""
         end = np.array([history.observed.shape[1]])
         ahead = history.n_since_reading[:, None] + np.arange(1, forecast.shape[1] + 1)
-        sizes = np.exp(
-            _interpolate(
-                np.log(ahead),
-                np.log(self.steps),
-                np.log(np.maximum(self.sizes, np.finfo(float).tiny)),
-            )
-        )
+        logs = np.log(np.maximum(self.sizes, np.finfo(float).tiny))
+        sizes = np.exp(_interpolate(np.log(ahead), np.log(self.steps), logs))
         sizes *= _factors(self.powers, _covariates(history, end, forecast[None], pooled))[0]
         seen = _interpolate(levels[None], LEVELS, self.quantiles)
         assumed = special.stdtrit(_T_FREEDOM, levels) / _T_MEAN_SIZE
@@ -132,17 +127,35 @@ def _covariates(history: History, origins: Array, forecasts: Array, pooled: bool
     X, horizon = history.filled, forecasts.shape[2]
     mean = X.mean(axis=1, keepdims=True)
     positive = (X.min(axis=1, keepdims=True) >= 0) & (mean > 0)
-    level = np.where(positive, np.maximum(forecasts, 0) / np.where(positive, mean, 1), 0.9)
-    # The seasons of the noise are learnt before the first origin, or they would know its errors.
-    first, lag = origins[0], history.cycle
-    ahead = origins[:, None] + np.arange(horizon)
-    seasons = recent_seasons(
-        history.volatility[:, lag:first], history.periods, ahead.max() + 1 - first, pooled
-    )
-    seasonal = np.maximum(1 + seasons[:, ahead - min(lag, first)].swapaxes(0, 1), 0)
-    recent = running_mean(history.volatility, 1 / np.clip(2 * lag, 12, 48), origins - 1)
+    level = np.where(positive, np.maximum(forecasts, 0) / np.where(positive, mean, 1), 1 - _FLOOR)
+    recent, seasonal = _noise_levels(history, origins, horizon, pooled)
     # Neither a forecast of 0 nor one after a quiet spell is exact.
-    return np.log(np.stack(np.broadcast_arrays(level, recent.T[..., None], seasonal)) + 0.1)
+    return np.log(np.stack(np.broadcast_arrays(level + _FLOOR, recent + _FLOOR, seasonal)))
+
+
+def _noise_levels(
+    history: History, origins: Array, horizon: int, pooled: bool
+) -> tuple[Array, Array]:
+    """The volatility of late, and its seasonal mean at each target, as known at each origin."""
+    start, n = min(history.cycle, origins[0]), history.observed.shape[1]
+
+    def seasons_before(stop: int, past: Array) -> Array:
+        # One change tells little, and the phases of a long cycle are like their neighbours.
+        past = ndimage.uniform_filter1d(past[:, start:stop], history.cycle // 24 * 2 + 1)
+        seasons = recent_seasons(past, history.periods, n + horizon - stop, pooled)
+        return np.pad(seasons, ((0, 0), (start, 0)))
+
+    # What the series share shows clearly in their mean. The rest is learnt once, to save time.
+    shared = pool(history.volatility, pooled)
+    own = seasons_before(origins[0], history.volatility - shared)
+    recent, seasonal = [], []
+    for origin in origins:
+        usual = np.maximum(1 + own + seasons_before(origin, shared), _FLOOR)
+        relative = history.volatility[:, :origin] / usual[:, :origin]
+        gain = 1 / np.clip(2 * history.cycle, 12, 48)
+        recent.append(running_mean(relative, gain, np.array([origin - 1])))
+        seasonal.append(usual[:, origin : origin + horizon].copy())
+    return np.array(recent), np.array(seasonal)
 
 
 def _n_independent(signs: Array) -> float:

@@ -34,7 +34,7 @@ class Limits:
         last = np.fmax.reduce(X, axis=1)
         low = np.maximum(fitted.lows(X), np.where(totals, last, -np.inf)[:, None])
         rest, rows = np.clip(0, fitted.low, fitted.high), withdrawn[:, None]
-        low, high = np.where(rows, rest, low), np.where(rows, rest, fitted.high)
+        low, high = np.where(rows, rest, low), np.where(rows, rest, fitted.highs(X))
         return cls(low, high, totals, int(withdrawn.sum()))
 
     def apply(self, forecast: Array) -> Array:

@@ -7,9 +7,9 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.utils.parallel import Parallel, delayed
 
 from trendmf._core.progress import report
+from trendmf._core.threads import map_in_threads
 from trendmf._core.types import Array
 from trendmf._forecasting.benchmarks import across_shifts, box_cox, seasonal_methods
 from trendmf._forecasting.history import History
@@ -62,8 +62,9 @@ def member_forecasts(
         seasonal = name in MEMBERS and MEMBERS[name].method in _SEASONAL
         groups[MEMBERS[name].power if seasonal else name].append(name)
 
-    def forecasts_of(count: int, group: list[str]) -> dict[str, Array]:
-        report("PanelForecaster", f"members, part {count} of {len(groups)}", verbose=False)
+    def forecasts_of(group: list[str]) -> dict[str, Array]:
+        count = names.index(group[0]) + 1
+        report("PanelForecaster", f"member {count} of {len(names)}", verbose=False)
         if group[0] in estimators:
             return {group[0]: estimators[group[0]](origins, horizon)}
         _, power, member = MEMBERS[group[0]]
@@ -75,8 +76,7 @@ def member_forecasts(
         return dict(zip(group, forecasts, strict=True))
 
     young, borrowed = borrowed_forecasts(history, origins, horizon)
-    jobs = (delayed(forecasts_of)(*job) for job in enumerate(groups.values(), 1))
-    found = ChainMap(*Parallel(n_jobs, prefer="threads", require="sharedmem")(jobs))
+    found = ChainMap(*map_in_threads(forecasts_of, groups.values(), n_jobs))
     return np.stack([found[name] for name in names])
 
 
