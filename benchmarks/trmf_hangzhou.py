@@ -68,7 +68,9 @@ def forecast(report, truth, _):
             forecasts.append(model.forecast(horizon))
             model.extend(future[:, start : start + horizon])
         error = rmse(np.hstack(forecasts) - future)
-        report.add(f"Forecast RMSE, TRMF(), horizon {horizon}", error, at_most=min(naive))
+        name = f"Forecast RMSE, TRMF() blended with simple methods, horizon {horizon}"
+        report.add(name, error, at_most=min(naive))
+    print(fitted.summary())
 
 
 def speed(report, _, X):

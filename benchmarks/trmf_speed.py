@@ -1,6 +1,6 @@
 """The speed of `TRMF()` on many series and on long ones.
 
-python -m benchmarks.trmf_speed [many] [long] [growth]
+python -m benchmarks.trmf_speed [many] [long] [hourly] [growth]
 """
 
 import sys
@@ -57,6 +57,16 @@ def long(report):
     measure(report, "15 x 12,000", *related_walks(15, 12_000), limit=15)
 
 
+def hourly(report):
+    rng, t = np.random.default_rng(0), np.arange(20_000)
+    cycles = np.sin(2 * np.pi * t / np.array([[24], [168]]))
+    truth = rng.normal(size=(100, 3)) @ np.vstack([cycles, rng.normal(size=len(t)).cumsum() / 50])
+    X = np.where(rng.random(truth.shape) < 0.1, np.nan, rng.normal(truth, 0.5))
+    seconds = best_time(lambda: fill(X), 2)
+    report.add("Seconds to fit and fill, 100 x 20,000", seconds)
+    report.add("  units", seconds / unit(), at_most=20)
+
+
 def growth(report):
     sizes = {
         "series": (five_factors, (2_000, 512), (20_000, 512)),
@@ -70,7 +80,7 @@ def growth(report):
 
 
 if __name__ == "__main__":
-    parts = {"many": many, "long": long, "growth": growth}
+    parts = {"many": many, "long": long, "hourly": hourly, "growth": growth}
     report = Report()
     for name in sys.argv[1:] or parts:
         parts[name](report)

@@ -1,4 +1,8 @@
-"""The error of the fills over that of the best of three peers, picked in hindsight."""
+"""The error of the fills over that of the best of nine peers, picked in hindsight for each case.
+
+The peers are linear interpolation, scikit-learn's KNNImputer and IterativeImputer, ImputeGAP's
+CDRec, STMVL, SoftImpute and DynaMMo, statsmodels' DynamicFactorMQ and a small SAITS from PyPOTS.
+"""
 
 import warnings
 
@@ -14,28 +18,19 @@ from benchmarks.scoreboard.protocol import COVERAGE, PATTERNS, fill_case, fill_e
 from benchmarks.scoreboard.sets import load_panel, peers
 
 DEFAULT = "TRMF"
-_BOTH = {
-    "negative fills": {"at_most": 0},
+_TARGETS = {
+    "ratio": {"at_most": 0.71},
+    "worst": {"at_most": 1.1},
+    "spikes cost": {"at_most": 1.06},
     "spikes found": {"at_least": 0.9},
+    "negative fills": {"at_most": 0},
     "distance of the coverage from 0.8": {"at_most": 0.05},
     "least coverage": {"at_least": 0.6},
+    "convergence warnings": {"at_most": 0},
 }
 TARGETS = {
-    "TRMF": {
-        **_BOTH,
-        "ratio": {"at_most": 0.65},
-        "worst": {"at_most": 1.05},
-        "spikes cost": {"at_most": 1.15},
-        "median units": {"at_most": 10},
-        "most units": {"at_most": 40},
-        "convergence warnings": {"at_most": 0},
-    },
-    "RankTauSelector": {
-        **_BOTH,
-        "ratio": {"at_most": 0.8},
-        "worst": {"at_most": 1.3},
-        "spikes cost": {"at_most": 1.25},
-    },
+    "TRMF": {**_TARGETS, "median units": {"at_most": 10}, "most units": {"at_most": 40}},
+    "RankTauSelector": {**_TARGETS, "ratio": {"at_most": 0.72}},
 }
 
 
@@ -73,7 +68,7 @@ def _measure(model, name, pattern):
         filled, seconds = timed(lambda: model.fit(damaged).impute(damaged))
     case = {
         "error": fill_error(truth, filled, hidden),
-        "units": seconds / unit(),
+        "seconds": seconds,
         "negative": (filled < 0).sum() if truth.min() >= 0 and pattern != "spikes" else 0,
         "unconverged": sum(issubclass(w.category, ConvergenceWarning) for w in caught),
     }
@@ -89,15 +84,21 @@ def _figures(cases):
     def column(key):
         return [case[key] for case in cases.values() if key in case]
 
+    def ratios(kind):
+        return [case["ratio"] for (_, pattern), case in cases.items() if pattern == kind]
+
     clean = [case["ratio"] for (_, pattern), case in cases.items() if pattern != "spikes"]
     costs = [cases[n, p]["error"] / cases[n, "points"]["error"] for n, p in cases if p == "spikes"]
     figures = {
         "ratio": geometric_mean(clean),
+        **{f"  for {kind}": geometric_mean(ratios(kind)) for kind in PATTERNS if kind != "spikes"},
         "worst": max(clean),
         "spikes cost": geometric_mean(costs),
         "negative fills": sum(column("negative")),
-        "median units": np.median(column("units")),
-        "most units": max(column("units")),
+        "median seconds": np.median(column("seconds")),
+        "most seconds": max(column("seconds")),
+        "median units": np.median(column("seconds")) / unit(),
+        "most units": max(column("seconds")) / unit(),
         "convergence warnings": sum(column("unconverged")),
     }
     if column("found"):

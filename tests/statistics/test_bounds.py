@@ -41,3 +41,14 @@ def test_given_limits_and_none():
 def test_bad_bounds(bounds):
     with pytest.raises(ValueError, match=r"bounds must be 'auto', None, or \(low, high\)"):
         Bounds.fit(np.ones((1, 3)), bounds, automatic=True)
+
+
+def test_limits_are_where_readings_pile_up_and_not_at_a_peak_or_a_plateau():
+    rng, t = np.random.default_rng(0), np.arange(600)
+    noise, steps = rng.normal(size=600), np.repeat([1.0, 2, 3, 4], [50, 50, 50, 450])
+    X = np.array([noise.clip(-1, 0.5), noise.round(), np.round(9.49 * np.sin(t / 30)), steps - 2])
+    X = np.vstack([X, X[0] * (1 + 1e-7 * rng.uniform(-1, 1, 600)), np.full(600, np.nan) * X[0]])
+    X[:, ::7] = np.nan
+    bounds = Bounds.fit(X, "auto", automatic=True)
+    assert bounds.highs(X).ravel() == pytest.approx([0.5, np.inf, np.inf, np.inf, 0.5, np.inf])
+    assert bounds.lows(X[:5]).ravel() == pytest.approx([-1, -np.inf, -np.inf, -np.inf, -1])

@@ -36,7 +36,6 @@ def test_the_gaps_have_the_law_that_the_dense_covariance_gives():
     missing = np.tile(np.isin(np.arange(40), [0, 1, 5, 7, 8, *range(15, 26), 37, 39]), (3, 1))
     X = np.where(missing, np.nan, NOISE[0, :3, :40])
     mean, variance = model.mean(X), model.variance(missing)
-    draws = np.array([model.errors(missing, unit) for unit in np.eye(40)])
     for row, gaps in enumerate(missing):
         response = lfilter(model.deviations[row], filters[row], np.eye(1, 500)[0])
         covariance = toeplitz(np.correlate(response, response, "full")[499:539])
@@ -44,10 +43,6 @@ def test_the_gaps_have_the_law_that_the_dense_covariance_gives():
         left = covariance[gaps][:, gaps] - weights @ covariance[~gaps][:, gaps]
         assert_allclose(mean[row, gaps], weights @ X[row, ~gaps], atol=1e-8)
         assert_allclose(variance[row, gaps], np.diag(left))
-        assert_allclose(draws[:, row, gaps].T @ draws[:, row, gaps], left, atol=1e-7)
-        precision = np.linalg.inv(covariance)
-        expected = precision @ mean[row] / precision[20, 20]
-        assert_allclose(model.leave_one_out(mean)[row], expected, atol=1e-8)
     assert not variance[~missing].any()
 
 
@@ -112,6 +107,7 @@ def test_an_outage_is_held_out_as_an_outage():
 def test_calibration_mends_a_wrong_scale_and_heavy_tails(coverage):
     variances = np.random.default_rng(0).uniform(1, 9, 20_000)
     errors = 2 * np.sqrt(variances) * np.random.default_rng(1).standard_t(3, (2, 20_000))
-    widths = Calibration.fit(errors[0], variances).half_widths(variances, coverage)
+    calibration = Calibration.fit(errors[0], variances, len(variances))
+    widths = calibration.interval(np.zeros(1), np.sqrt(variances), coverage)[1]
     assert np.mean(np.abs(errors[1]) < widths) == pytest.approx(coverage, abs=0.015)
-    assert Calibration.normal().half_widths(np.array(4.0), 0.9999) == pytest.approx(7.78, abs=0.01)
+    assert_allclose(Calibration.normal().interval(0, 2, 0.9999), [-7.78, 7.78], atol=0.01)

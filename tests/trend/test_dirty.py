@@ -117,7 +117,6 @@ def test_bad_arguments(kind, arguments):
         kind(**arguments).fit(X)
 
 
-@pytest.mark.xfail(strict=False, reason="The dynamic factor model does not reach this yet.")
 def test_intervals_cover_are_nested_and_widen_where_less_is_known():
     rng, t = np.random.default_rng(0), np.arange(600)
     walks = np.cumsum(2 * rng.normal(size=600) + rng.normal(size=(20, 600)), axis=1)
@@ -138,7 +137,6 @@ def test_intervals_cover_are_nested_and_widen_where_less_is_known():
 
 
 @pytest.mark.parametrize("seed", [1, 3, 6])
-@pytest.mark.xfail(strict=False, reason="The dynamic factor model does not reach this yet.")
 def test_long_gaps_in_the_smallest_of_five_sensors(seed):
     rng, t = np.random.default_rng(seed), np.arange(600)
     truth = rng.normal(size=(5, 3)) @ [np.sin(t / 40), np.cos(t / 17), np.sin(t / 7)] + 5

@@ -129,7 +129,6 @@ def test_failure_to_converge_warns():
         TrendFactorizer(3, tau=30, max_iter=1).fit(X)
 
 
-@pytest.mark.xfail(strict=False, reason="The dynamic factor model does not reach this yet.")
 def test_air_quality_blocks(data_home):
     X = fetch_air_quality(data_home=data_home).data
     days = np.random.default_rng(0).random((13, 390)) < 0.1
@@ -173,7 +172,6 @@ def test_an_outage_of_all_series_is_filled_from_the_other_weeks():
     assert np.std((selector.impute(X) - trend)[np.isnan(X)]) < 2.5
 
 
-@pytest.mark.xfail(strict=False, reason="The dynamic factor model does not reach this yet.")
 def test_scaled_series_seen_at_different_times_keep_their_common_drift():
     rng, t = np.random.default_rng(0), np.arange(200)
     trend = rng.uniform(50, 100, (40, 1)) + rng.uniform(0.5, 1, (40, 1)) * t

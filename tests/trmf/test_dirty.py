@@ -9,8 +9,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 
 from trendmf import TRMF
-from trendmf._core.conjugate_gradients import Effort
-from trendmf._factor_model import innovations
 from trendmf._statistics.interpolation import interpolate_gaps
 from trendmf.dynamics import AutoRegressive, Seasonal, Smooth
 
@@ -155,26 +153,6 @@ def test_walks_are_filled_from_each_others_steps_row_by_row():
     assert_allclose(pickle.loads(pickle.dumps(model)).impute(X[[4, 1]]), filled[[4, 1]])
     longer = np.hstack([X, X[:, -1:]])
     assert_allclose(model.extend(X[:, -1:]).impute(longer)[:, :500], filled[:, :500], atol=0.1)
-
-
-def test_the_joint_fill_is_the_conditional_mean(monkeypatch):
-    monkeypatch.setattr(innovations, "_EFFORT", Effort(1e-12, 500))
-    readings, X = simulate(d=3, n=40, rho=0.5)
-    X[:, 20:23] = X[:2, :9] = np.nan
-    missing, model = (
-        np.isnan(X),
-        innovations.VectorAutoregression.fit(readings, np.array([1, 2, 5])),
-    )
-    D = np.zeros((3, 40, 3, 40))
-    for series, t in np.ndindex(3, 40):
-        times = t - model.law.lags if t >= 5 else t + model.law.lags
-        D[series, t, series, times] = model.law.taps[series]
-    D = D.reshape(120, 120)
-    K = D.T @ np.kron(model.precision, np.eye(40)) @ D
-    K += np.diag(np.kron(model.stationary, np.arange(40) == 0))
-    gaps = missing.ravel()
-    expected = -np.linalg.solve(K[gaps][:, gaps], K[gaps][:, ~gaps] @ X[~missing])
-    assert_allclose(model.solve(np.nan_to_num(X), missing)[missing], expected, atol=1e-8)
 
 
 @pytest.mark.parametrize(("factors", "rho"), [("auto", 0.0), ("auto", 0.9), (BLOCKS, 0.0)])

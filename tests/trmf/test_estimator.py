@@ -1,6 +1,8 @@
 """The interface of `TRMF`, for given blocks and automatic ones."""
 
 import pickle
+import re
+import warnings
 
 import numpy as np
 import pytest
@@ -46,9 +48,10 @@ def test_verbs_agree(factors, X):
     assert_allclose(model.transform(X[3:5]), loadings[3:5], atol=1e-9)
     assert_allclose(model.loadings_ @ model.components_, signal, atol=1e-9)
     assert_allclose(model.inverse_transform(loadings), signal, atol=1e-9)
-    # The automatic fill weighs the signal against others.
-    tolerance = 0.1 if factors == "auto" else 0.0
-    assert_allclose(model.impute(X), np.where(np.isnan(X), signal, X), rtol=0, atol=tolerance)
+    # The automatic fill weighs the signal against others. The noise is 0.1.
+    differences = model.impute(X) - np.where(np.isnan(X), signal, X)
+    assert not differences[~np.isnan(X)].any()
+    assert np.abs(differences[np.isnan(X)]).mean() <= (0.03 if factors == "auto" else 0.0)
     assert_array_equal(model.residuals(X), X - signal)
     assert_array_equal(
         pickle.loads(pickle.dumps(model)).forecast(3), clone(model).fit(X).forecast(3)
@@ -276,3 +279,37 @@ def test_bad_calls_leave_the_model_as_it_was(X):
         with pytest.raises(ValueError, match=message):
             call()
     assert_array_equal(model.forecast(2), expected)
+
+
+@both_kinds
+def test_set_params_does_not_change_a_fitted_forecast(factors, X):
+    model, changed = TRMF(factors).fit(X), TRMF(factors).fit(X)
+    changed.set_params(factors=Free(1), period=None, ridge=50.0, constraint="simplex", max_iter=1)
+    assert_array_equal(changed.forecast_interval(5), model.forecast_interval(5))
+
+
+def test_a_forecast_leaves_the_filters_of_warnings_alone(X, monkeypatch):
+    model = TRMF().fit(X)
+    with monkeypatch.context() as patch:
+        patch.setattr("warnings.simplefilter", _refuse_blanket(warnings.simplefilter))
+        assert np.isfinite(model.forecast(3)).all()
+
+
+def _refuse_blanket(simplefilter):
+    def checked(action, category=Warning, *others, **keywords):
+        assert (action, category) != ("ignore", Warning)
+        simplefilter(action, category, *others, **keywords)
+
+    return checked
+
+
+def test_the_summary_gives_the_weights_of_the_blend(X):
+    line = re.search(r"forecast weights +factors (.*)", TRMF().fit(X).summary())[1]
+    weights = [float(weight) for weight in re.findall(r"\d\.\d\d", line)]
+    assert (len(weights), sum(weights)) == (3, pytest.approx(1, abs=0.02))
+    assert "forecast weights" not in TRMF(BLOCKS).fit(X).summary()
+
+
+def test_a_horizon_of_a_million_is_refused(X):
+    with pytest.raises(ValueError, match="at most 100,000"):
+        TRMF(BLOCKS).fit(X[:1]).forecast(10**6)

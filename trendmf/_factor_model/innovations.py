@@ -3,55 +3,34 @@
     x[i, t] = Σₗ a[i, l] x[i, t - l] + u[i, t]        u[:, t] ~ N(0, Σ)
 
 The factors relate the levels of the series. This model relates only their innovations, as suits
-exchange rates, and so errs in other ways. It is fitted by stochastic EM, which draws the gaps
-(Celeux and Diebolt, 1985). A fill is the conditional mean, found by conjugate gradients.
+exchange rates, and so errs in other ways. It is fitted by least squares to series that have a
+first fill. The next is the conditional mean of the gaps, found by conjugate gradients.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from scipy import linalg, ndimage
+from scipy import linalg
 
 from trendmf._core.conjugate_gradients import Effort, Operator, conjugate_gradients
 from trendmf._core.types import Array
 from trendmf._statistics.autoregression import lag_moments, regress_on_lags
-from trendmf._statistics.residuals import ResidualModel
 from trendmf.dynamics._filters import Filter, recurrence
 
-# Some series, and the positions among all gaps of the entries that they lack together.
-Shared = list[tuple[Array, Array]]
-
-_EM_STEPS = 2
 _RIDGE = 1e-9
-_LONG_GAP, _MOST_SHARED = 8, 32
 # The 1% point of the test for a unit root.
 _DICKEY_FULLER = 3.43
 _EFFORT = Effort(0.02, 20)
 
 
-def fill_jointly(start: Array, missing: Array, lags: Array) -> tuple[Array, Array]:
-    """The mean and the variance of the `missing` entries, from standardised series with a fill."""
-    rng, drawn = np.random.default_rng(0), start
-    model = VectorAutoregression.fit(drawn, lags)
-    for _ in range(_EM_STEPS):
-        drawn = model.solve(drawn, missing, rng.normal(size=start.shape))
-        model = VectorAutoregression.fit(drawn, lags)
-    mean = model.solve(start, missing)
-    # The other series reveal a part of each innovation, unless they are missing too.
-    hidden = 1 / (np.diag(model.precision) * np.diag(model.covariance))[:, None]
-    alone = ResidualModel.fit(drawn, max_order=8, refine=False).variance(missing)
-    return mean, alone * (hidden + (1 - hidden) * missing.mean(axis=0) ** 2)
-
-
 @dataclass(frozen=True)
 class VectorAutoregression:
-    """`law` turns the series into their innovations, and `whitener` makes those independent."""
+    """`law` turns the series into their innovations, and `precision` is the inverse of Σ."""
 
     law: Filter
     stationary: Array
-    whitener: Array
     precision: Array
-    covariance: Array
 
     @classmethod
     def fit(cls, X: Array, lags: Array) -> "VectorAutoregression":
@@ -64,12 +43,11 @@ class VectorAutoregression:
         values, vectors = np.linalg.eigh(covariance / np.outer(sizes, sizes))
         # A sample spreads the eigenvalues by about d / n, which leaves the least too small.
         values += np.median(values) * d / (2 * n) + 1e-6
-        whitener = (vectors / np.sqrt(values)).T / sizes
-        precision = whitener.T @ whitener
-        return cls(law, stationary, whitener, precision, np.linalg.inv(precision))
+        precision = (vectors / values) @ vectors.T / np.outer(sizes, sizes)
+        return cls(law, stationary, precision)
 
-    def solve(self, X: Array, missing: Array, normal: Array | None = None) -> Array:
-        """X with the conditional mean in its gaps, or with a draw made from `normal` numbers."""
+    def solve(self, X: Array, missing: Array) -> Array:
+        """X, which has a first fill, with the conditional mean in its gaps."""
         gaps, scattered = np.flatnonzero(missing), np.zeros(X.shape)
 
         def gradient(X: Array) -> Array:
@@ -82,9 +60,7 @@ class VectorAutoregression:
             return gradient(scattered)
 
         target = -gradient(np.where(missing, 0.0, X))
-        if normal is not None:
-            target += self._adjoint(self.whitener.T @ normal).take(gaps)
-        inverse, filled = self._preconditioner(X, missing, _shared_gaps(missing)), X.copy()
+        inverse, filled = self._preconditioner(X, missing), X.copy()
         filled.put(gaps, conjugate_gradients(system, inverse, target, X.take(gaps), _EFFORT))
         return filled
 
@@ -103,8 +79,8 @@ class VectorAutoregression:
         result[:, : 2 * reach] += self.law.apply(first)
         return result
 
-    def _preconditioner(self, X: Array, missing: Array, shared: Shared) -> Operator:
-        """Takes each series for an AR(2), and couples the series only in their `shared` gaps."""
+    def _preconditioner(self, X: Array, missing: Array) -> Operator:
+        """Takes each series for an AR(2), and ignores the other series."""
         (d, n), (rows, times) = X.shape, np.nonzero(missing)
         taps = recurrence(np.array([1, 2]), _least_squares(X, np.array([1, 2]))[0]).taps
         sums = np.array([np.sum(taps[:, lag:] * taps[:, : 3 - lag], axis=1) for lag in range(4)])
@@ -114,30 +90,7 @@ class VectorAutoregression:
         bands = sums[np.minimum(distances, 3), rows]
         bands[0] *= 1 + 1e-9
         root = linalg.cholesky_banded(bands, lower=True, check_finite=False)
-        sizes = np.sqrt(np.diag(self.precision))
-        scaled = self.precision / np.outer(sizes, sizes)
-        couplings = [(at, np.linalg.inv(scaled[np.ix_(series, series)])) for series, at in shared]
-
-        def inverse(residual: Array) -> Array:
-            half = linalg.lapack.dtbtrs(root, residual, "L")[0]
-            for at, coupling in couplings:
-                half[at] = coupling @ half[at]
-            return linalg.lapack.dtbtrs(root, half, "L", "T")[0]
-
-        return inverse
-
-
-def _shared_gaps(missing: Array) -> Shared:
-    """The largest stretches over which the same series are in a long gap, or all are missing."""
-    long = ndimage.grey_opening(missing, size=(1, _LONG_GAP)) | missing.all(axis=0)
-    edges = np.flatnonzero(np.diff(long, prepend=False, append=False).any(axis=0))
-    counts = long[:, edges[:-1]].sum(axis=0)
-    positions, shared = np.cumsum(missing).reshape(missing.shape) - 1, []
-    for index in np.argsort(-np.diff(edges) * counts**2, kind="stable")[:_MOST_SHARED]:
-        if counts[index] > 1:
-            series = np.flatnonzero(long[:, edges[index]])
-            shared.append((series, positions[series, edges[index] : edges[index + 1]]))
-    return shared
+        return partial(linalg.cho_solve_banded, (root, True), check_finite=False)
 
 
 def _least_squares(X: Array, lags: Array) -> tuple[Array, Array]:

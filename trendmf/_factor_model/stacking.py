@@ -1,9 +1,9 @@
 """Combines several fills of the same gaps, by how they did on held-out readings.
 
-For each kind of gap, with members m that give a mean μₘ and some of them a variance vₘ:
+For each kind of gap, with members m that give a mean μₘ, and three variances vⱼ from `Filler`:
 
     fill     = Σ wₘ μₘ                          wₘ ≥ 0 and Σ wₘ = 1
-    variance = Σ aₘ vₘ + b var(μ₁, μ₂, ...)     aₘ, b ≥ 0
+    variance = Σ aⱼ vⱼ + b var(μ₁, μ₂, ...)     aⱼ, b ≥ 0
 
 The weights w minimise the squared error (Breiman, "Stacked regressions", 1996). The shares a and b
 maximise the likelihood of the errors under Laplace's law, whose tails suit real data.
@@ -22,14 +22,16 @@ SHORT, LONG, QUIET, END = KINDS = range(4)
 LONG_GAP = 8
 # The first two members.
 FACTORS, ALONE = range(2)
-# The variance of a long extrapolation is measured on one stretch, and carried to another.
-_END_WIDENING = 1.5
+# The variance of a long extrapolation is measured on one stretch, and carried to another. So it is
+# widened, and gets a share of the variance ALONE: the chance that the series parts from the others.
+_END_WIDENING, _PARTING = 1.5, 0.1
 # Errors that are near in time go together, so the gaps of one such stretch count as one.
 _STRETCHES = 24
 # Weights that count on errors to cancel do not last. So the variance of each member's errors is
 # raised by one over the number of gaps, and by this share at most.
 _MOST_SHRINKAGE = 0.1
 _WEIGHT_STEPS, _SHARE_STEPS = 4, 30
+_COMPONENTS = 4
 _TINY = 1e-24
 
 
@@ -70,15 +72,15 @@ class Stack:
     shares: Array
 
     @classmethod
-    def default(cls, n_means: int = 2, n_variances: int = 3) -> "Stack":
+    def default(cls, n_means: int = 2) -> "Stack":
         """Where nothing was held out: the fill by the factors, or alone at a quiet level."""
         members = np.where(np.array(KINDS) == QUIET, ALONE, FACTORS)
-        return cls(np.eye(n_means)[members], np.eye(1 + n_variances)[1 + members])
+        return cls(np.eye(n_means)[members], np.eye(_COMPONENTS)[1 + members])
 
     @classmethod
     def fit(cls, fills: Fills, readings: Array, positions: Array) -> "Stack":
         """From the fills of some `readings`, whose gaps start at `positions` between 0 and 1."""
-        stack = cls.default(len(fills.means), len(fills.variances))
+        stack = cls.default(len(fills.means))
         for kind in KINDS:
             if kind == LONG:  # The variances grow with a gap, so their shares carry over.
                 stack.shares[LONG] = stack.shares[SHORT]
@@ -99,6 +101,7 @@ class Stack:
             left = np.sum((best @ errors) ** 2) / (np.sum(errors[ALONE] ** 2) + _TINY)
             weights[:] = best + min(left, 1.0) ** 2 * (np.eye(len(best))[ALONE] - best)
             shares[:] = _END_WIDENING * _best_shares(weights @ errors, fills.components)
+            shares[1 + ALONE] += _PARTING
         else:
             # The default weights have the say of one more stretch, and the shares that of two.
             count = stretches.max() + 1

@@ -13,7 +13,7 @@ from trendmf._core.blocks import CACHE_ENTRIES, rows_per_block
 from trendmf._core.types import Array
 from trendmf._factor_model.filler import Filler
 from trendmf._factor_model.fitted_fills import FittedFills
-from trendmf._factor_model.innovations import fill_jointly
+from trendmf._factor_model.innovations import VectorAutoregression
 from trendmf._factor_model.lags import choose_lags
 from trendmf._factor_model.log_scale import LogScale
 from trendmf._factor_model.residuals import bridged, has_memory, residuals_of
@@ -38,14 +38,15 @@ _RIDGE = 0.15
 def held_out(missing: Array) -> Array:
     """Readings to hide, in a pattern like that of the gaps.
 
-    A long gap at an end is made as long again. No run takes more than a third of its series.
+    No run is longer than a tenth of the series, or the fit would suffer. But long gaps at the ends
+    are made as long again, by up to a third of what lies between them.
     """
     times, (before, after) = np.arange(missing.shape[1]), long_end_lengths(missing)
-    most = (len(times) - before - after) // 3
+    most = (len(times) - before - after) // np.where(before * after > 0, 6, 3)
     first, last = before + np.minimum(before, most), after + np.minimum(after, most)
     held = hold_out(missing & ~long_end_gaps(missing))
     starts, _ = gap_spans(held)
-    held[held] = np.nonzero(held)[1] - starts < max(len(times) // 3, 1)
+    held[held] = np.nonzero(held)[1] - starts < max(len(times) // 10, 1)
     held = ~missing & (held | (times < first) | (times[::-1] < last))
     return held & (~missing & ~held).any(axis=1, keepdims=True)
 
@@ -85,7 +86,8 @@ def validated(filler: Filler, trial: Filler, panel: Panel, held: Array, joint: b
     # The errors of an extrapolation go together too much to give quantiles.
     inner = is_held & (tested.kinds != END)
     errors = stack.mean(tested[inner]) - panel.values[hidden][inner]
-    calibration = Calibration.fit(errors, stack.variance(tested[inner]))
+    n_gaps = len(np.unique(positions[inner[is_held]]))
+    calibration = Calibration.fit(errors, stack.variance(tested[inner]), n_gaps)
     return replace(filler, calibration=calibration)
 
 
@@ -107,7 +109,7 @@ def _with_joint_members(
     filled[missing] = start
     rest = regress_out(Panel(filled, np.ones(filled.shape), panel.regressors))[1]
     lags = choose_lags(filled.shape[1], periods)
-    mean, variances = fill_jointly(rest, missing, lags[4 * lags < filled.shape[1]])
+    mean = VectorAutoregression.fit(rest, lags[4 * lags < filled.shape[1]]).solve(rest, missing)
     joint, ridge = ((each + filled - rest)[missing] for each in (mean, _from_others(mean, missing)))
 
     on_logs, scale = ridge, LogScale.fit(panel.readings)
@@ -116,11 +118,7 @@ def _with_joint_members(
         logs = scale.apply(filled)
         scaler = fit_scaler(logs, "standard")
         on_logs = scale.undo(scaler.undo(_from_others(scaler.apply(logs), missing)))[missing]
-    return replace(
-        fills,
-        means=np.vstack([fills.means, joint, ridge, on_logs]),
-        variances=np.vstack([fills.variances, variances[missing]]),
-    )
+    return replace(fills, means=np.vstack([fills.means, joint, ridge, on_logs]))
 
 
 def _from_others(X: Array, missing: Array) -> Array:

@@ -24,6 +24,7 @@ from trendmf._factor_model.rank import (
 )
 from trendmf._factor_model.rotation import rotated
 from trendmf._factorization.panel import Panel
+from trendmf._statistics.gaps import long_end_gaps
 from trendmf._statistics.interpolation import interpolate_gaps
 
 _MAX_FACTORS = 50
@@ -32,6 +33,7 @@ _FIRST_BATCH = 4
 # The sweeps that new factors get before they are judged. Half will do if all or none have
 # support by then, except for the first factors, since the noise starts out as a guess.
 _TRIAL_SWEEPS = 6
+_MOST_LONE_SWEEPS, _LEAST_MOVE = 200, 1e-3
 
 
 def infer(
@@ -49,6 +51,9 @@ def infer(
         most = min(most, max(most_useful(panel) + 1, _FIRST_BATCH))
     if not (resumed := len(state.factors) > 0):
         state = _with_first_noise(panel, state)
+    is_lone = len(state.factors) == 1 if resumed else grow
+    if most and is_lone and long_end_gaps(panel.precisions == 0).any():
+        state = _with_one_factor(panel, state)
     while grow and (k := len(state.factors)) < most:
         count = max(_FIRST_BATCH, 2 * k)
         count = count if most - k > 1.5 * count else most - k  # No small group is left for last.
@@ -104,6 +109,22 @@ def _with_first_noise(panel: Panel, state: Posterior) -> Posterior:
     # Too low a guess lets factors soak up noise, but on short series too high a one kills them.
     guess = roughness * np.clip(rest.shape[1] / 20, 1, 6)
     return replace(state, noise=np.clip(guess, 0.01 * state.noise, state.noise))
+
+
+def _with_one_factor(panel: Panel, state: Posterior) -> Posterior:
+    """Fit one factor on its own, until the signal has all but stopped moving, in the gaps too.
+
+    Series that are seen at different times agree on their levels only slowly. Further factors
+    would meanwhile take up the disagreement, one for each stretch of time.
+    """
+    if not len(state.factors):
+        state = with_new_factors(panel, state, 1)
+    state = sweep(panel, state, learn=False)
+    for _ in range(_MOST_LONE_SWEEPS):
+        previous, state = state, sweep(panel, rotated(state))
+        if np.std(state.residuals(panel) - previous.residuals(panel)) < _LEAST_MOVE:
+            break
+    return state
 
 
 def sweep(panel: Panel, state: Posterior, learn: bool = True, effort: Effort = ROUGH) -> Posterior:

@@ -28,8 +28,8 @@ from trendmf._trmf.verbs import BaseTRMF
 
 Extended = TypeVar("Extended", bound="ForecastingTRMF")
 
-# The recursion takes a step at a time, so this already takes minutes.
-_LONGEST_HORIZON = 10**7
+# The recursion takes a step at a time, so this already takes seconds.
+_LONGEST_HORIZON = 10**5
 
 
 class ForecastingTRMF(BaseTRMF):
@@ -195,7 +195,10 @@ class ForecastingTRMF(BaseTRMF):
         check_is_fitted(self)
         d = len(self.loadings_)
         if check_horizon(horizon, d, copies=16 + 4 * self.n_components_ // d) > _LONGEST_HORIZON:
-            raise ValueError(f"horizon must be at most {_LONGEST_HORIZON:,}, got {horizon:,}.")
+            raise ValueError(
+                f"horizon must be at most {_LONGEST_HORIZON:,}, got {horizon:,}. "
+                "To look further ahead, fit series with a longer step."
+            )
         Labels.of(own, "series_regressors").check_rows(self._names, "fit")
         Labels.of(common, "regressors").check_rows(self._common_names, "fit")
         future = Regressors(*check_regressor_values(common, own, (d, horizon), self._counts))

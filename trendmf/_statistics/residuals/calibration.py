@@ -47,33 +47,23 @@ class Calibration:
         return cls(_NORMAL_QUANTILES.copy())
 
     @classmethod
-    def fit(cls, errors: Array, variances: Array, held: Array | None = None) -> "Calibration":
+    def fit(cls, errors: Array, variances: Array, n_gaps: int) -> "Calibration":
         """From the errors of the fills of held-out entries, and the variances given for them.
 
-        The errors within a gap, or an outage, are far from independent. If the mask `held` is
-        given, those that start at one timestamp count as one.
+        The errors within a gap, or an outage, are far from independent, so `n_gaps` counts.
         """
         scores = np.abs(errors[variances > 0]) / np.sqrt(variances[variances > 0])
         if not len(scores):
             return cls.normal()
         measured = np.quantile(scores, erf(_NORMAL_QUANTILES / np.sqrt(2)))
-        count = len(scores) if held is None else _count_starts(held)
         # A handful says little: the normal law counts as five more, and the result is widened
         # by about as much as Student's law widens a prediction interval.
-        weight = count / (count + 5)
-        return cls((weight * measured + (1 - weight) * _NORMAL_QUANTILES) * (1 + 1 / count))
+        weight = n_gaps / (n_gaps + 5)
+        return cls((weight * measured + (1 - weight) * _NORMAL_QUANTILES) * (1 + 1 / n_gaps))
 
     def interval(self, means: Array, deviations: Array, coverage: float) -> Array:
         """The lower and the upper limits, along a first axis."""
-        reach = deviations * self.half_widths(np.ones(1), coverage)
-        return np.array([means - reach, means + reach])
-
-    def half_widths(self, variances: Array, coverage: float) -> Array:
-        """How far the interval reaches on either side of a fill. It grows with `coverage`."""
         normal = np.sqrt(2) * erfinv(coverage)
         beyond = max(normal / _NORMAL_QUANTILES[-1], 1.0)
-        return np.interp(normal, _NORMAL_QUANTILES, self.quantiles) * beyond * np.sqrt(variances)
-
-
-def _count_starts(held: Array) -> int:
-    return int((np.diff(held.astype(np.int8), prepend=0) > 0).any(axis=0).sum())
+        reach = deviations * np.interp(normal, _NORMAL_QUANTILES, self.quantiles) * beyond
+        return np.array([means - reach, means + reach])

@@ -1,4 +1,9 @@
-"""An autoregression with mean zero for each row, estimated around its gaps."""
+"""An autoregression with mean zero for each row, estimated around its gaps.
+
+    x[t] + a₁ x[t - 1] + ... + aₚ x[t - p] = u[t]        u[t] ~ N(0, s²)
+
+Burg's method (1975) gives the coefficients, and the BIC the order p.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,13 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from trendmf._core.blocks import CACHE_ENTRIES, row_slices
 from trendmf._core.types import Array
-from trendmf._statistics.residuals.posterior import GapPosterior, times_precision
+from trendmf._statistics.residuals.posterior import GapPosterior
 
 _MAX_ORDER = 32  # Reaches past a day of hours, two years of months and a month of days.
 _MIN_TERMS = 8  # The fewest products from which a partial autocorrelation is estimated.
 _JUMP = 5.0  # In standard deviations of a step: one Gaussian step in two million.
-_BATCH_ENTRIES = 2**15  # A batch stays in the cache through all the orders.
+_COPIES = 4  # Of a batch of rows, which stay in the cache through all the orders.
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,7 @@ class ResidualModel:
         d, n = residuals.shape
         order = min(max_order, n // 3)
         filters, deviations = np.zeros((d, order + 1)), np.zeros((d, 1))
-        for rows in _batches(np.arange(d), n):
+        for rows in row_slices(d, _COPIES * n, CACHE_ENTRIES):
             peaks = np.abs(np.nan_to_num(residuals[rows])).max(axis=1, keepdims=True)
             model = _estimate(residuals[rows] / np.where(peaks > 0, peaks, 1.0), order, refine)
             filters[rows], deviations[rows] = model.filters, model.deviations * peaks
@@ -53,23 +59,13 @@ class ResidualModel:
             variances[rows[gaps.rows], gaps.times] = gaps.variance()
         return variances * self.deviations**2
 
-    def errors(self, missing: Array, normal: Array) -> Array:
-        """Turn standard normal numbers into a draw of the errors of `mean`."""
-        errors, normal = np.zeros(missing.shape), np.broadcast_to(normal, missing.shape)
-        for rows, gaps in self._gaps(missing):
-            where = rows[gaps.rows], gaps.times
-            errors[where] = gaps.draw(normal[where])
-        return errors * self.deviations
-
-    def leave_one_out(self, filled: Array) -> Array:
-        """Each entry of complete rows, less its conditional mean given all the others."""
-        return times_precision(self.filters, filled) / (self.filters**2).sum(axis=1, keepdims=True)
-
     def _gaps(self, missing: Array) -> Iterator[tuple[Array, GapPosterior]]:
         rows = np.flatnonzero(missing.any(axis=1))
         # Rows of like order share a batch, whose highest order sets the cost.
         orders = np.count_nonzero(self.filters[rows], axis=1)
-        for batch in _batches(rows[np.argsort(orders)], missing.shape[1]):
+        rows = rows[np.argsort(orders)]
+        for part in row_slices(len(rows), _COPIES * missing.shape[1], CACHE_ENTRIES):
+            batch = rows[part]
             yield batch, GapPosterior(_trimmed(self.filters[batch]), missing[batch])
 
 
@@ -183,11 +179,6 @@ def _burg(parts: Array, order: int, valid: Array) -> ResidualModel:
         best[better], best_gain[better] = current[better], gain[better]
         best_unexplained[better] = unexplained[better]
     return ResidualModel(best, np.sqrt(variances * best_unexplained)[:, None])
-
-
-def _batches(rows: Array, n: int) -> Iterator[Array]:
-    step = max(1, _BATCH_ENTRIES // n)
-    return (rows[start : start + step] for start in range(0, len(rows), step))
 
 
 def _trimmed(filters: Array) -> Array:
