@@ -1,6 +1,8 @@
 """From the arguments of `RankTauSelector` to the candidates, and from the choice back."""
 
+import sys
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -12,6 +14,7 @@ from trendmf._core.validation import (
 )
 from trendmf._statistics.periods import check_period
 from trendmf._trend.automatic.search import Search
+from trendmf._trend.curves.fit import CurveRequest
 from trendmf._trend.factorizer import TrendFactorizer
 from trendmf._trend.paper.contrast import Choice
 from trendmf._trend.paper.two_stage import RULES
@@ -51,6 +54,23 @@ def plan_search(selector: Any, template: TrendFactorizer, n: int) -> Search:
         s=check_number(selector.s, "s"),
         n_jobs=selector.n_jobs,
         verbose=check_verbose(selector.verbose),
+    )
+
+
+def plan_curves(selector: Any, template: TrendFactorizer, automatic: bool) -> CurveRequest:
+    """The same for series with uneven times."""
+    check_option(selector.heuristic, "heuristic", ("auto", *RULES))
+    names, everything = _basis_names(selector, template)
+    taus = _candidates(selector.taus, "taus", template.tau, 0)
+    cyclic = template.period is not None or check_period(selector.period, sys.maxsize)
+    if cyclic or selector.heuristic != "auto" or taus == [None]:
+        names, everything = [None], False
+    return replace(
+        template._curve_request(),
+        bases=["spline", "cosine"] if everything else names,
+        taus=taus,
+        ranks=_candidates(selector.ranks, "ranks", template.n_components, 0),
+        automatic=automatic,
     )
 
 

@@ -1,6 +1,7 @@
 """The low-rank trend estimator."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from trendmf._statistics.outliers import is_robust
 from trendmf._statistics.scaling import SCALINGS
 from trendmf._trend.automatic.fit import fit_shrunk
 from trendmf._trend.base import TrendEstimator
+from trendmf._trend.curves.fit import CurveFit, CurveRequest, fit_curves
+from trendmf._trend.curves.times import Times
 from trendmf._trend.fitted import Trend
 from trendmf._trend.low_rank import LowRank, fit_model
 from trendmf._trend.paper.singular_values import SOLVERS
@@ -87,6 +90,9 @@ class TrendFactorizer(TrendEstimator):
         The number of series that the fit has read.
     n_iter_ : int
         The steps of the fit around gaps: 1 for complete data.
+    times_ : ndarray
+        After a fit on uneven times, those of the columns of `components_`: the times that the
+        series share, or else 100 even ones.
     n_features_in_ : int
         The length of a series.
 
@@ -143,7 +149,7 @@ class TrendFactorizer(TrendEstimator):
         self.bounds = bounds
         self.rotation = rotation
 
-    def fit(self, X: Data, y: None = None) -> "TrendFactorizer":
+    def fit(self, X: Data, y: None = None, times: Any = None) -> "TrendFactorizer":
         """Find the trends of X.
 
         Parameters
@@ -152,12 +158,15 @@ class TrendFactorizer(TrendEstimator):
             One series a row. NaN is a gap. A memory map or a Dask array is read by blocks.
         y : None
             Ignored.
+        times : array-like of shape (n_timestamps,) or (n_series, n_timestamps), default=None
+            When each reading was taken, as numbers or dates: once for all the series, or for each
+            entry, with NaN to pad the shorter series. Even times change nothing.
 
         Returns
         -------
         self
         """
-        return self._fit(X, partly=False)
+        return self._fit_at(X, times)
 
     def partial_fit(self, X: Data, y: None = None) -> "TrendFactorizer":
         """Add series to those seen so far.
@@ -188,6 +197,10 @@ class TrendFactorizer(TrendEstimator):
             With no time structure, the identity.
         """
         check_is_fitted(self)
+        if curves := self._curves:
+            return curves.fit.functions.at(
+                (curves.grid.values - curves.units.start) / curves.units.span
+            ).T
         return self._basis.matrix()
 
     def basis_coefficients(self) -> Array:
@@ -198,6 +211,8 @@ class TrendFactorizer(TrendEstimator):
         ndarray of shape (n_components, n_functions)
         """
         check_is_fitted(self)
+        if self._curves:
+            return self._curves.coefficients
         span, components = Span(self._basis), self._trend.rotated(self._trend.model.components)
         if span.basis is self._basis:
             return span.coefficients(span.coordinates(components))
@@ -213,7 +228,10 @@ class TrendFactorizer(TrendEstimator):
         str
         """
         check_is_fitted(self)
-        basis = "none" if isinstance(self._basis, Identity) else repr(self._basis)
+        if self._curves:
+            basis = f"{self._curves.fit.functions.name}, tau={self._curves.fit.functions.tau}"
+        else:
+            basis = "none" if isinstance(self._basis, Identity) else repr(self._basis)
         rows = {"basis": basis, "n_components": self.n_components_, **self._describe_fit()}
         return format_summary(self, self.n_series_seen_, rows)
 
@@ -251,6 +269,28 @@ class TrendFactorizer(TrendEstimator):
             model = fit_shrunk(reading.analysis(), wanted).for_series(reading.sample.n_series)
         self._adopt(Trend(model, reading.cleaner, bool(self.shrinkage)), reading, earlier)
         self._keep(reading, request, partly)
+
+    def _curve_request(self) -> CurveRequest:
+        check_option(self.scaling, "scaling", SCALINGS)
+        check_option(self.rotation, "rotation", ROTATIONS)
+        robust = is_robust(self.robust, automatic=False)
+        bases = [self.basis if self.period is None else None]
+        return CurveRequest(bases, None, None, self.scaling, robust, self.bounds, self.rotation)
+
+    def _fit_curves(self, X: Array, times: Times) -> None:
+        request = self._curve_request()
+        if self.tau is None:
+            raise ValueError("With uneven times the trends need a basis. Give tau, such as 8.")
+        # Checks tau and the rank as if each distinct time were a timestamp.
+        wanted = self._low_rank(len(np.unique(times.values[~np.isnan(times.values)])))
+        wanted.check_rank(wanted.basis.tau)
+        limits = wanted.max_iter, wanted.tol
+        request = replace(request, taus=[self.tau], ranks=[wanted.rank], limits=limits)
+        self._adopt_curves(fit_curves(X, times, request), len(X))
+
+    def _adopt_curves(self, fitted: CurveFit, n_series: int) -> None:
+        self._store_curves(fitted, n_series)
+        self.contrast_ = self.noise_variance_ * fitted.n_readings
 
     def _adopt(self, trend: Trend, reading: Reading, earlier: Earlier | None) -> None:
         self._store(trend, reading, self.rotation, earlier)

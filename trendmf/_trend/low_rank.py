@@ -10,7 +10,6 @@ from trendmf._core.types import Array
 from trendmf._trend.automatic.random_matrices import kept_share
 from trendmf._trend.paper.projection import Projection
 from trendmf._trend.paper.singular_values import leading
-from trendmf._trend.paper.span import Span
 from trendmf._trend.paper.statistics import squared_norm
 from trendmf.bases import Basis
 from trendmf.bases._filters import apply_filter
@@ -26,13 +25,13 @@ class LowRank:
     max_iter: int
     tol: float
 
-    def check_rank(self, span: Span) -> None:
-        if self.rank > span.size:
+    def check_rank(self, size: int) -> None:
+        if self.rank > size:
             n = self.basis.n_timestamps
             limit = f"the length of the series (n_features={n})"
             remedy = "Lower n_components."
-            if span.size < n:
-                limit = f"the size of the basis (tau={span.size})"
+            if size < n:
+                limit = f"the size of the basis (tau={size})"
                 remedy = "Lower n_components or raise tau."
             raise ValueError(f"n_components={self.rank} exceeds {limit}. {remedy}")
 
@@ -91,7 +90,7 @@ def fit_model(projection: Projection, wanted: LowRank, shrinkage: bool = False) 
     if projection.whole or projection.span.basis.tau > wanted.basis.tau:
         projection = projection.on(wanted.basis)
     span, k = projection.span, wanted.rank
-    wanted.check_rank(span)
+    wanted.check_rank(span.size)
     Z, d, n = projection.statistics.rows, projection.statistics.n_series, span.basis.n_timestamps
     values, vectors = leading(Z, k, wanted.solver, wanted.max_iter)
     contrast = projection.statistics.outside + squared_norm(Z - Z @ vectors.T @ vectors)

@@ -9,6 +9,8 @@ from trendmf._trend.automatic.rank import WIDE_GAP
 from trendmf._trend.automatic.search import Search
 from trendmf._trend.automatic.sizes import risks
 from trendmf._trend.automatic.widening import PAPER_RANK
+from trendmf._trend.curves.fit import CurveFit
+from trendmf._trend.curves.selection import risk
 from trendmf._trend.paper.contrast import Choice, Curve
 from trendmf._trend.paper.two_stage import penalty
 from trendmf.bases import Periodic
@@ -59,6 +61,29 @@ def result_columns(search: Search, choices: list[Choice], ranks: Array) -> dict[
         values = [risks(curve, projection.statistics.n_series)[k] for k, curve in curves]
         columns["risk"] = projection.unit * np.concatenate(values)
     return columns
+
+
+def curve_results(fitted: CurveFit) -> tuple[dict[str, Array], Array, Array, Array]:
+    """After a fit on uneven times: the columns, and the ranks, sizes and table of the chosen basis.
+
+    The contrast is then the deviance, in standard units.
+    """
+    cells = {str(fit): fit for fit in fitted.tried[::-1]}.values()
+    columns = {
+        "basis": np.array([fit.functions.name for fit in cells], object),
+        "period": np.full(len(cells), None),
+        "tau": np.array([fit.functions.tau for fit in cells]),
+        "n_components": np.array([fit.rank for fit in cells]),
+        "contrast": np.array([fit.deviance for fit in cells]),
+        "risk": np.array([risk(fit, fitted.n_readings) for fit in cells]),
+    }
+    columns["penalty"] = columns["risk"] - columns["contrast"]
+    chosen = columns["basis"] == fitted.curves.fit.functions.name
+    ranks, rows = np.unique(columns["n_components"][chosen], return_inverse=True)
+    taus, places = np.unique(columns["tau"][chosen], return_inverse=True)
+    table = np.full((len(ranks), len(taus)), np.nan)
+    table[rows, places] = columns["contrast"][chosen]
+    return columns, ranks, taus, table
 
 
 def runner_up(search: Search, choices: list[Choice]) -> str:

@@ -9,14 +9,16 @@ from sklearn.utils.validation import check_is_fitted
 
 from trendmf._core.base import format_summary
 from trendmf._core.storage import stored
-from trendmf._core.types import Data
+from trendmf._core.types import Array, Data
 from trendmf._statistics.outliers import is_robust
 from trendmf._trend.automatic.common import find_common, pooled_projection
 from trendmf._trend.automatic.fit import fit_own, fit_shrunk
 from trendmf._trend.automatic.search import Search
 from trendmf._trend.automatic.widening import PAPER_RANK
 from trendmf._trend.base import TrendEstimator
-from trendmf._trend.candidates import chosen_params, plan_search
+from trendmf._trend.candidates import chosen_params, plan_curves, plan_search
+from trendmf._trend.curves.fit import fit_curves
+from trendmf._trend.curves.times import Times
 from trendmf._trend.factorizer import TrendFactorizer
 from trendmf._trend.fitted import Trend
 from trendmf._trend.low_rank import fit_model
@@ -24,6 +26,7 @@ from trendmf._trend.paper.contrast import Choice
 from trendmf._trend.reading import Earlier, Request, Series, read
 from trendmf._trend.results import (
     contrast_table,
+    curve_results,
     describe_rank,
     result_columns,
     runner_up,
@@ -103,6 +106,9 @@ class RankTauSelector(TrendEstimator):
     results_ : dict of ndarray
         A row for each cell of every basis: "basis", "period", "tau", "n_components",
         "contrast", "penalty" and, with ``heuristic="auto"``, "risk".
+    times_ : ndarray
+        After a fit on uneven times, those of the columns of `components_`: the times that the
+        series share, or else 100 even ones.
     n_features_in_ : int
         The length of a series.
 
@@ -119,6 +125,7 @@ class RankTauSelector(TrendEstimator):
     """
 
     _rank_note = ""
+    tau_: int | None
 
     def __init__(
         self,
@@ -151,7 +158,7 @@ class RankTauSelector(TrendEstimator):
         self.bounds = bounds
         self.rotation = rotation
 
-    def fit(self, X: Data, y: None = None) -> "RankTauSelector":
+    def fit(self, X: Data, y: None = None, times: Any = None) -> "RankTauSelector":
         """Choose a model for X and fit it.
 
         Parameters
@@ -160,12 +167,15 @@ class RankTauSelector(TrendEstimator):
             One series a row. NaN is a gap. A memory map or a Dask array is read by blocks.
         y : None
             Ignored.
+        times : array-like of shape (n_timestamps,) or (n_series, n_timestamps), default=None
+            When each reading was taken, as numbers or dates: once for all the series, or for each
+            entry, with NaN to pad the shorter series. Even times change nothing.
 
         Returns
         -------
         self
         """
-        return self._fit(X, partly=False)
+        return self._fit_at(X, times)
 
     def partial_fit(self, X: Data, y: None = None) -> "RankTauSelector":
         """Add series to those seen so far.
@@ -187,7 +197,9 @@ class RankTauSelector(TrendEstimator):
         """
         return self._fit(X, partly=True)
 
-    def impute_interval(self, X: Data, coverage: float = 0.8) -> tuple[Data, Data]:
+    def impute_interval(
+        self, X: Data, coverage: float = 0.8, times: Any = None, at: Any = None
+    ) -> tuple[Data, Data]:
         """Give, around each fill of `impute`, a range that holds the missing value.
 
         It is wider in long gaps and where no series was observed. If the fit met gaps, its
@@ -199,13 +211,17 @@ class RankTauSelector(TrendEstimator):
             Any series of the fitted length. NaN is a gap.
         coverage : float, default=0.8
             The share of the missing values that should lie inside, between 0 and 1.
+        times : array-like of shape (n_timestamps,) or (n_series, n_timestamps), default=None
+            As in `fit`. After a fit on uneven times, the series may have any times and any length.
+        at : array-like of shape (n_times,) or (n_series, n_times), default=None
+            Give the result at these times instead, as an array.
 
         Returns
         -------
         lower, upper : array or frame of shape (n_series, n_timestamps)
             Both equal X where it is observed.
         """
-        return self._map_interval(Trend.impute_interval, X, coverage)
+        return self._interval(X, coverage, times, at, fills=True)
 
     def summary(self) -> str:
         """Describe the choice, the noise, how well the series are fitted, and the outliers.
@@ -280,6 +296,21 @@ class RankTauSelector(TrendEstimator):
         self._keep(reading, request, partly)
         warn_at_edge(search, choices[0])
 
+    def _fit_curves(self, X: Array, times: Times) -> None:
+        template = self._template()
+        request = plan_curves(self, template, self._automatic)
+        fitted = fit_curves(X, times, request)
+        fit, others = fitted.curves.fit, fitted.tried[1:]
+        self.basis_, self.tau_, self.period_ = fit.functions.name, fit.functions.tau, None
+        self.best_params_ = {"n_components": fit.rank, "tau": self.tau_, "basis": self.basis_}
+        best = clone(template).set_params(**self.best_params_)
+        best._adopt_curves(fitted, len(X))
+        best.n_features_in_, best._stream, self.best_estimator_ = X.shape[1], None, best
+        self._store_curves(fitted, len(X))
+        self.results_, self.ranks_, self.taus_, self.contrast_ = curve_results(fitted)
+        self._chosen, self._rank_note = str(fit), ""
+        self._runner_up = next((str(other) for other in others if str(other) != str(fit)), "none")
+
     def _set_dtype(self, dtype: Any) -> None:
         super()._set_dtype(dtype)
         self.best_estimator_._set_dtype(dtype)
@@ -310,7 +341,7 @@ class RankTauSelector(TrendEstimator):
 
     def _report(self, search: Search, choices: list[Choice], best: TrendFactorizer) -> None:
         choice = choices[0]
-        for name in ("n_features_in_", "feature_names_in_", "_dates"):
+        for name in ("n_features_in_", "feature_names_in_", "_dates", "_times"):
             if hasattr(self, name):
                 setattr(best, name, getattr(self, name))
         for name in _SHARED:

@@ -47,6 +47,8 @@ def fit_shrunk(analysis: Analysis, wanted: LowRank, common: Common | None = None
     dof = d * n - k * (d + span.size - k)
     return replace(
         model,
+        # Weighting by the noise would let minor trends leak into the scores.
+        filters=model.components if common and common.n_minor else model.filters,
         contrast=contrast * projection.unit,
         total=model.total + contrast * projection.unit - model.contrast,
         noise_variance=projection.unit * (contrast / dof if dof > 0 else 1.0),

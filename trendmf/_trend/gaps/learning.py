@@ -20,7 +20,7 @@ def fit_around_gaps(
 ) -> tuple[ComponentFiller, int]:
     """Fit all the series, from the principal components of their `sample`. Also gives the steps."""
     span = Span(wanted.basis)
-    wanted.check_rank(span)
+    wanted.check_rank(span.size)
     unit = np.abs(np.nan_to_num(sample)).max() or 1.0
     filled = interpolate_gaps(sample / unit)
     filled -= own_levels * filled.mean(axis=1, keepdims=True)
