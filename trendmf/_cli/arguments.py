@@ -100,8 +100,9 @@ def _add_model_flags(command: str, add: Any) -> None:
         add(
             "--method",
             choices=_METHODS[command],
-            default=_METHODS[command][0],
-            help="default: %(default)s",
+            default=None,
+            help=f"default: {_METHODS[command][0]}"
+            + ", or trend at uneven times" * (command != "forecast"),
         )
     if command == "forecast":
         add(

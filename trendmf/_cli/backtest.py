@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from trendmf._core.base import format_table
-from trendmf._tables.jobs import Answer
+from trendmf._tables.answer import Answer
 from trendmf.metrics import backtest
 
 _ORIGINS = 3

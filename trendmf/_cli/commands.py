@@ -16,6 +16,7 @@ from trendmf._cli.backtest import describe_backtest
 from trendmf._cli.console import Console
 from trendmf._cli.models import explaining_errors, make_estimator
 from trendmf._tables import jobs
+from trendmf._tables.answer import Answer
 from trendmf._tables.files import TableFile, open_file
 from trendmf._tables.options import MAX_VALUES, ReadOptions
 from trendmf._tables.pictures import find_series
@@ -33,7 +34,7 @@ _PREVIEW = (12, 7)
 _DETAIL = re.compile(r"(?m)\n  ((objective|sweeps|iterations|lags|backtest)  .*|.*  weight \d.*)$")
 
 # The answer, its layout in a file, and what to tell the user of it.
-_Outcome = tuple[jobs.Answer, Output, str]
+_Outcome = tuple[Answer, Output, str]
 
 
 def run(arguments: Namespace, console: Console) -> None:
@@ -54,7 +55,7 @@ def run(arguments: Namespace, console: Console) -> None:
         )
 
     shown = find_series(table, arguments.show)
-    estimator = make_estimator(arguments, *table.values.shape)
+    estimator = make_estimator(arguments, len(table.values), table.axis.length, table.axis.uneven)
     with console.working("Fitting"), explaining_errors():
         answer, output, note = _COMMANDS[arguments.command](file, estimator, arguments)
     summary = answer.model.summary()
@@ -76,7 +77,9 @@ def run(arguments: Namespace, console: Console) -> None:
 def _trend(file: TableFile, estimator: Any, arguments: Namespace) -> _Outcome:
     answer, length = jobs.denoise(file.table, estimator, arguments.coverage), file.table.axis.length
     note = "The result is the trend of each series, in its own units."
-    if not arguments.tau and (answer.model.tau_ is None or 2 * answer.model.tau_ > length):
+    if not (arguments.tau or file.table.axis.uneven) and (
+        answer.model.tau_ is None or 2 * answer.model.tau_ > length
+    ):
         tau = min(50, length // 10 + 2)
         note += f" It follows fast changes too; for slow ones alone, add --tau {tau}."
     if not any(getattr(arguments, name) for name in FINDINGS):
@@ -84,7 +87,7 @@ def _trend(file: TableFile, estimator: Any, arguments: Namespace) -> _Outcome:
     return answer, series_output(file, answer.table.at_all_rows(answer.parts)), note
 
 
-def _findings(file: TableFile, answer: jobs.Answer, arguments: Namespace) -> dict[str, Output]:
+def _findings(file: TableFile, answer: Answer, arguments: Namespace) -> dict[str, Output]:
     """The common trends, their loadings and their shares, as far as the flags ask for them."""
     wanted = [name for name in FINDINGS if getattr(arguments, name, None)]
     if not wanted or answer.common is None:
@@ -117,9 +120,11 @@ def _impute(file: TableFile, estimator: Any, arguments: Namespace) -> _Outcome:
     gaps = int(table.gaps_to_fill().sum())
     count = int((np.isnan(table.values) & ~np.isnan(answer.parts[""])).sum())
     note = f"Filled {count:,} gaps." if gaps else "There was no gap to fill."
+    if table is not file.table and arguments.step:
+        note = "The result is on the grid of --step."
     if gaps > count:
         note += f" {gaps - count:,} more stay empty, as asked."
-    if outside := int(np.isnan(table.values).sum()) - gaps:
+    if not file.table.axis.uneven and (outside := int(np.isnan(table.values).sum()) - gaps):
         note += f" {outside:,} timestamps before a series starts or after it ends get no row."
     return answer, series_output(file, table.with_readings(table.at_all_rows(answer.parts))), note
 
@@ -129,13 +134,10 @@ def _outliers(file: TableFile, estimator: Any, arguments: Namespace) -> _Outcome
     table, flagged = answer.table, answer.parts[""]
     assert answer.expected
     rows, slots = np.nonzero(flagged)
-    times = [cells.reset_index(drop=True) for cells in table.time_cells(slots).values()]
-    if len(times) > 1:
-        times = [pd.Series(table.axis.index_at(np.arange(table.axis.length))[slots])]
     listing = pd.DataFrame(
         {
             "series": np.array(table.text_names, dtype=object)[rows],
-            "time": times[0] if times else slots + 1,
+            "time": table.times_of(rows, slots),
             "value": table.values[flagged],
             "expected": answer.expected()[flagged],
         }

@@ -5,23 +5,29 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
 import trendmf
 from trendmf._tables.jobs import default_estimator
+from trendmf._tables.time_axis import Uneven
 from trendmf._trend import NoCandidateError
 
 
-def make_estimator(arguments: Namespace, n_series: int, length: int) -> Any:
+def make_estimator(
+    arguments: Namespace, n_series: int, length: int, uneven: Uneven | None = None
+) -> Any:
     """The default of the job, changed by the flags that were given.
 
     The flags are checked against the data here, as the estimators' errors speak of Python.
     """
+    length = len(np.unique(uneven.times)) if uneven else length
     timestamps = (length, f"the series have {length:,} timestamps")
     for period in arguments.period:
         _check_at_most("--period", period, (length // 2, f"{timestamps[1]}, and need two cycles"))
     if arguments.command == "cluster":
         return _clustering(arguments, n_series, length)
     if arguments.method == "trend":
-        return _configured(_selector(arguments, n_series, length), arguments)
+        return _configured(_selector(arguments, n_series, length, uneven), arguments)
     if arguments.method == "ssa":
         if arguments.command == "impute" and arguments.coverage:
             raise ValueError("SSA gives no intervals for its fills. Use --method trmf or trend.")
@@ -31,7 +37,7 @@ def make_estimator(arguments: Namespace, n_series: int, length: int) -> Any:
         return _configured(trendmf.SSA(window or "auto", rank or "auto"), arguments)
     if arguments.method == "trmf":
         return _configured(trendmf.TRMF(), arguments)
-    return _configured(default_estimator(arguments.command), arguments)
+    return _configured(default_estimator(arguments.command, uneven), arguments)
 
 
 @contextmanager
@@ -73,7 +79,9 @@ def _clustering(arguments: Namespace, n_series: int, length: int) -> Any:
     return model
 
 
-def _selector(arguments: Namespace, n_series: int, length: int) -> Any:
+def _selector(
+    arguments: Namespace, n_series: int, length: int, uneven: Uneven | None = None
+) -> Any:
     rank, basis, tau = arguments.rank, arguments.basis, arguments.tau
     _check_at_most("--tau", tau, (length, f"the series have {length:,} timestamps"))
     if tau == 1:
@@ -86,7 +94,7 @@ def _selector(arguments: Namespace, n_series: int, length: int) -> Any:
         ((tau or length) - 1, f"it must be below {below}"),
     )
     _check_at_most("--rank", rank, min(limits))
-    return default_estimator("denoise").set_params(
+    return default_estimator("denoise", uneven).set_params(
         ranks=[rank] if rank else "auto",
         taus=[tau] if tau else "auto",
         bases=[basis] if basis else ["cosine"] if tau else "auto",

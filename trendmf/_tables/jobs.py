@@ -1,7 +1,5 @@
 """Each job on a table: its default estimator, what that finds, and the picture of it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any
 
@@ -17,40 +15,29 @@ from trendmf._core.memory import check_horizon
 from trendmf._core.types import Array
 from trendmf._core.validation import check_coverage, check_integer
 from trendmf._forecasting.backtest import check_quantiles
-from trendmf._tables import pictures
+from trendmf._tables import pictures, uneven_jobs
+from trendmf._tables.answer import Answer
 from trendmf._tables.cases import Cases
 from trendmf._tables.common import CommonTrends
+from trendmf._tables.curves import Curves
 from trendmf._tables.gaps import choose_gaps, warn_of_guesses
 from trendmf._tables.options import as_list
 from trendmf._tables.regressors import read_regressors
 from trendmf._tables.special_days import WithoutSpecialDays
-from trendmf._tables.table import Parts, Table
+from trendmf._tables.table import Table
+from trendmf._tables.time_axis import Uneven
 
 _PARTS = ["trend", "oscillations", "rest"]
 # A forecast, its bounds, and each of them as rows of a table.
 _FORECAST_COPIES = 12
 
 
-@dataclass(frozen=True)
-class Answer:
-    # The table that the parts belong to: the given one, or its cells on a grid.
-    table: Table
-    model: Any
-    parts: Parts
-    # Draws the series at these positions, or a choice of its own, and returns the figure.
-    draw: Callable[[list[int]], Any]
-    # Of outliers: the series with each of them filled as if it were a gap.
-    expected: Callable[[], Array] | None = None
-    # Of a trend: the common trends, if the model has any.
-    common: Callable[[], CommonTrends] | None = None
-    # Of groups: that of each series or case, under its name.
-    groups: Any = None
-    # Of a forecast: what the model was told of the past and the future.
-    known: dict[str, Array] = field(default_factory=dict)
-
-
-def default_estimator(job: str) -> Any:
+def default_estimator(job: str, uneven: Uneven | None = None) -> Any:
     """The one default of each job, for Python and the command line alike."""
+    if uneven and job in ("denoise", "impute", "outliers"):
+        # A few readings at times of its own cannot tell the level and the size of a series.
+        scaling = "standard" if uneven.are_shared else None
+        return trendmf.RankTauSelector(scaling=scaling, rotation="varimax")
     return {
         "denoise": lambda: trendmf.RankTauSelector(scaling="standard", rotation="varimax"),
         "impute": lambda: trendmf.TRMF(),
@@ -66,6 +53,8 @@ def default_estimator(job: str) -> Any:
 def denoise(table: Table, estimator: Any = None, coverage: float | None = None) -> Answer:
     table, model = _prepare(table, estimator, "denoise")
     _check_interval(model, "denoise_interval", coverage)
+    if table.axis.uneven:
+        return uneven_jobs.denoise(Curves(table, model), coverage)
     parts = {"": _fit(model, table).denoise(table.values)}
     if coverage:
         parts["lower"], parts["upper"] = model.denoise_interval(table.values, coverage=coverage)
@@ -84,7 +73,10 @@ def trends(table: Table, n_trends: int | None = None, coverage: float | None = N
     table, model = _prepare(table, None, "denoise")
     _check_interval(model, "denoise_interval", coverage)
     _configure(model, {"ranks": n_trends and [n_trends]})
-    found = CommonTrends.of(table, _fit(model, table), coverage)
+    if table.axis.uneven:
+        found = uneven_jobs.common_trends(Curves(table, model).fit(), coverage)
+    else:
+        found = CommonTrends.of(table, _fit(model, table), coverage)
     if not np.any(model.singular_values_):
         warn("No common trend stands out from the noise. The one that is given may be chance.")
     return Answer(
@@ -101,8 +93,10 @@ def impute(
     by_calendar: bool = False,
 ) -> Answer:
     table, model = _prepare(table, estimator, "impute")
-    gaps = choose_gaps(table, limit, limit_area)
     _check_interval(model, "impute_interval", coverage)
+    if table.axis.uneven:
+        return uneven_jobs.impute(Curves(table, model), coverage, limit, limit_area)
+    gaps = choose_gaps(table, limit, limit_area)
     ordinary = WithoutSpecialDays(table, (by_calendar or estimator is None) and bool(gaps.any()))
     # The estimator knows neither the names of the series nor which of its fills are kept.
     with muted(ExtrapolationWarning):
@@ -118,6 +112,8 @@ def impute(
 
 def outliers(table: Table, estimator: Any = None, by_calendar: bool = False) -> Answer:
     table, model = _prepare(table, estimator, "outliers")
+    if table.axis.uneven:
+        return uneven_jobs.outliers(Curves(table, model))
     ordinary = WithoutSpecialDays(table, by_calendar or estimator is None)
     with muted(ExtrapolationWarning):
         flagged = ordinary.outliers(_fit(model, table, ordinary.values))
@@ -198,7 +194,11 @@ def cluster(
     table: Table, n_clusters: int | str = "auto", estimator: Any = None, channels: Any = ()
 ) -> Answer:
     table, model = _prepare(table, estimator, "cluster", "fit_predict")
-    cases, times = Cases.of(table, table.values, list(channels)), table.times
+    values, times = table.values, table.times
+    if uneven := table.axis.uneven:
+        smoother = default_estimator("denoise", uneven)
+        values, times = uneven_jobs.on_even_times(Curves(table, smoother))
+    cases = Cases.of(table, values, list(channels))
     if n_clusters != "auto":
         model.set_params(n_clusters=n_clusters)
     d, wanted = len(cases.X), n_clusters if isinstance(n_clusters, int) else None
@@ -228,13 +228,16 @@ def _prepare(
             "A series needs more than one timestamp. Check the layout, with `series_in`."
         )
     if estimator is None:
-        return table.on_grid(), default_estimator(job)
-    if isinstance(estimator, type) or not hasattr(estimator, method or job):
+        model = default_estimator(job, table.axis.uneven)
+    elif isinstance(estimator, type) or not hasattr(estimator, method or job):
         raise TypeError(
             f"estimator must be an instance with the method {method or job}, such as "
             f"{default_estimator(job)!r}. Got {estimator!r}."
         )
-    return table.on_grid(), clone(estimator, safe=False)
+    else:
+        model = clone(estimator, safe=False)
+    takes_any_times = job == "cluster" or has_fit_parameter(model, "times")
+    return table if takes_any_times else table.on_grid(), model
 
 
 def _fit(model: Any, table: Table, values: Array | None = None, **known: Array) -> Any:

@@ -65,7 +65,7 @@ def draw_trends(
     shown: list[int],
 ) -> Any:
     """The common trends with their loadings, over some series with their own trends."""
-    rows = shown or _choose(np.ones(len(table.values)))
+    rows = shown or choose_rows(np.ones(len(table.values)))
     display = TrendDisplay(table.values, parts[""], **_annotations(table, model))
     place = below_common(table, common, len(rows))
     display.plot(place, series=rows)
@@ -159,7 +159,7 @@ def draw_fills(table: Table, parts: Parts, shown: list[int]) -> Any:
 
     counts = gaps.sum(axis=1)
     telling = np.where(2 * counts <= gaps.shape[1], counts, 0)
-    shown = shown or _choose(telling if telling.any() else counts)
+    shown = shown or choose_rows(telling if telling.any() else counts)
     return _draw_marked(table, gaps, shown, mark, {"filled": {"color": VERMILION}})
 
 
@@ -182,7 +182,7 @@ def _draw_marked(
     table: Table, marked: Array, shown: list[int], mark: Any, styles: dict[str, Any]
 ) -> Any:
     """A panel for each series and, if they are long, a close-up of some marks."""
-    rows, n = shown or _choose(marked.sum(axis=1)), table.axis.length
+    rows, n = shown or choose_rows(marked.sum(axis=1)), table.axis.length
     x, width = positions(table.times), 1 + (n > MAX_POINTS)
     size = (8 + 2 * width, 1.2 + 1.5 * len(rows))
     axes = panels(None, len(rows), width, size=size, width_ratios=[5, 2][:width])
@@ -233,7 +233,7 @@ def draw_forecast(
     display = ForecastDisplay(
         past, future, intervals=intervals, names=table.text_names, times=times
     )
-    return display.plot(series=shown or _choose(np.ones(len(future)))).figure_
+    return display.plot(series=shown or choose_rows(np.ones(len(future)))).figure_
 
 
 def draw_parts(
@@ -260,7 +260,7 @@ def _annotations(table: Table, model: Any) -> dict[str, Any]:
     return {"names": table.text_names, "times": table.times, "outliers": flagged}
 
 
-def _choose(counts: Array) -> list[int]:
+def choose_rows(counts: Array) -> list[int]:
     """A few series, spread over those that have anything to show."""
     rows = np.flatnonzero(counts) if counts.any() else np.arange(len(counts))
     spread = np.linspace(0, len(rows) - 1, min(len(rows), _MOST_SERIES)).round().astype(int)

@@ -111,7 +111,7 @@ def answer(job: str, data: Data, options: dict[str, Any], **arguments: Any) -> D
         return source.wrap_groups(found.groups)
     if job == "forecast":
         return source.wrap(table.at_next_rows(found.parts))
-    adds_rows = job == "impute" and not table.has_all_rows()
+    adds_rows = (job == "impute" or options.get("step") is not None) and not table.has_all_rows()
     result = (table.at_all_rows if adds_rows else table.at_own_rows)(found.parts)
     return source.wrap(table.with_readings(result) if job == "impute" else result)
 

@@ -172,9 +172,12 @@ class Table:
             cells[at] = _typed_like(pd.Series(exact, dtype=object), given.dtype)
         return replace(result, cells=cells)
 
+    def covered(self) -> Array:
+        """The entries of `values` for which `at_all_rows` has a row."""
+        return self._by_series(self._covered())
+
     def gaps_to_fill(self) -> Array:
-        """The gaps of `values` for which `at_all_rows` has a row."""
-        return self._by_series(self._covered()) & np.isnan(self.values)
+        return self.covered() & np.isnan(self.values)
 
     def missing_rows(self) -> Array:
         """The entries of `values` that have no row, though earlier and later ones do."""
@@ -219,7 +222,7 @@ class Table:
             text += f", {first} to {last} in steps of {self.axis.step}"
         n_gaps, size = np.isnan(self.values).sum(), self.values.size
         if uneven := self.axis.uneven:
-            n_gaps, size = self.gaps_to_fill().sum(), self._by_series(self._covered()).sum()
+            n_gaps, size = self.gaps_to_fill().sum(), self.covered().sum()
             first, last = map(spell_time, (uneven.shown.min(), uneven.shown.max()))
             text = f"{n_series:,} series with {size:,} values at uneven times, {first} to {last}"
         return f"{text}; " + (f"{n_gaps:,} missing ({n_gaps / size:.1%})" if n_gaps else "no gaps")
@@ -228,8 +231,17 @@ class Table:
         """The typed time of each group at its slot."""
         if self.axis.uneven:
             return self.axis.uneven.index()[self._row_at[groups, slots]]
-        distinct, positions = np.unique(slots, return_inverse=True)
-        return self.axis.index_at(distinct)[positions]
+        distinct, positions = np.unique(np.append(slots, 0), return_inverse=True)
+        return self.axis.index_at(distinct)[positions[:-1]]
+
+    def times_of(self, series: Array, slots: Array) -> Any:
+        """One column of times for some entries of `values`, as the table writes them if it can."""
+        groups = np.flatnonzero(self.is_observed)[series] // len(self.value_columns)
+        if len(self.axis.columns) != 1:
+            return self.index_at(groups, slots) if self.axis.columns else slots + 1
+        if self.axis.uneven:
+            return self.cells[self.axis.columns[0]].array[self._row_at[groups, slots]]
+        return self.time_cells(slots)[self.axis.columns[0]].array
 
     def time_index(self) -> pd.Index:
         """The labels of all the slots, in the types that the table has."""

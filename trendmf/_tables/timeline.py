@@ -275,7 +275,10 @@ def _timetable(times: Array, plain: Timeline) -> Timeline | None:
     days = distinct.astype("datetime64[D]")
     monday = np.busday_offset(days[0], 0, roll="backward", weekmask="Mon")
     elapsed = distinct - monday
-    week, clocks = np.unique(elapsed % _WEEK), np.unique(elapsed % _DAY)
+    week = np.unique(elapsed % _WEEK)
+    clocks, counts = np.unique(elapsed % _DAY, return_counts=True)
+    if plain.off_grid is not None and counts.min() < _WEEKS_TO_TELL:
+        return None  # A rare time of day is a stray one.
     if np.ptp(days) < _WEEKS_TO_TELL * _WEEK:
         # Too short to tell a day off from a holiday: Monday to Friday are open, all at one time.
         seen = np.unique(week // _DAY)
