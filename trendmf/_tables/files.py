@@ -158,7 +158,10 @@ def _from_grid(
     clean: CleanText | None = None,
 ) -> TableFile:
     """With `clean`, the grid is a sample that tells the layout, and the rows come from there."""
-    layout = find_layout(with_durations_as_hours(grid, options, report), options, report)
+    if clean:
+        layout = clean.layout
+    else:
+        layout = find_layout(with_durations_as_hours(grid, options, report), options, report)
     layout = without_totals(without_dropped(layout, list(map(str, options.drop))))
     if seasonal := _from_seasons(layout, dialect, options, report):
         return seasonal

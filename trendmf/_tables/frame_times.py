@@ -20,6 +20,7 @@ from trendmf._tables.parsing.time_columns import find_times, is_time_name, may_t
 from trendmf._tables.time_axis import TimeAxis, Times, in_zone
 from trendmf._tables.timeline import ORIGIN, Stamps, in_ticks
 
+_MANY_TIMES = 10_000
 _TYPED = ("datetime64", "datetime", "date", "period", "timedelta64", "timedelta")
 
 
@@ -105,6 +106,9 @@ def typed_times(cells: pd.Series, column: int) -> Times:
         stamps = Stamps(starts, starts)
     elif is_numeric_dtype(distinct):
         numbers = distinct.to_numpy(int if distinct.dtype.kind in "iu" else float)
+        if np.isinf(numbers).any():
+            row = int(np.isinf(numbers)[codes].argmax())
+            raise ValueError(f"The time is infinite: {quote(row)}. Correct it, or drop the row.")
         stamps = Stamps(numbers, numbers)
     elif infer_dtype(distinct).startswith("timedelta"):
         elapsed = ORIGIN + in_ticks(pd.TimedeltaIndex(distinct).to_numpy())
@@ -140,6 +144,13 @@ def _parse(columns: Columns, candidates: list[int], options: ReadOptions) -> Tim
     """Read text and numbers as the cells of a file are read, each different time once."""
     codes = combine([codes_of(columns.cells[column]) for column in candidates])
     rows = first_rows(codes, codes.max() + 1)
+    if len(rows) > _MANY_TIMES and len(candidates) == 1 and candidates[0] in columns.numeric:
+        # Plain numbers need not go through text, and their first rows show that they are such.
+        head = _parse(
+            replace(columns, cells=columns.cells[: rows[_MANY_TIMES]]), candidates, options
+        )
+        if head and head.stamps.local.dtype.kind != "M":
+            return typed_times(columns.cells[candidates[0]], candidates[0])
     named = [c for c in columns.cells if columns.is_titled(c, SERIES_NAME)]
     width = max(*candidates, *columns.numeric[:2], *named[:1], 0) + 1
     text = np.full((len(rows), width), "", dtype=object)

@@ -10,7 +10,14 @@ import pandas as pd
 
 from trendmf._core.memory import check_fits
 from trendmf._core.types import Array
-from trendmf._tables.timeline import Timeline, count_steps, even_timeline, resolution, ticks_of
+from trendmf._tables.timeline import (
+    Timeline,
+    count_steps,
+    distinct_sorted,
+    even_timeline,
+    resolution,
+    ticks_of,
+)
 
 _DAY = pd.Timedelta(days=1)
 # As in pandas, these steps are named by their last day.
@@ -22,7 +29,7 @@ def snap(times: Array, timeline: Timeline, count_merged: Callable[[Array], int])
     if timeline.size is None or not count_merged(timeline.slots):
         return timeline
     ticks, first = ticks_of(times), times.min()
-    distinct = np.unique(ticks)
+    distinct = distinct_sorted(ticks)
     slots, stretched = count_steps(distinct, timeline.size)
     is_near = np.ptp(distinct - slots * stretched) < stretched / 2
     tick, unit = np.ones((), np.asarray(first - first).dtype), resolution(distinct) or 1

@@ -17,6 +17,7 @@ from trendmf._tables.rounding import is_within_day, read_step, round_to_step, sn
 from trendmf._tables.timeline import (
     Stamps,
     Timeline,
+    distinct_sorted,
     even_timeline,
     fit_timeline,
     resolution,
@@ -110,7 +111,7 @@ def place_rows(times: Times, groups: Array | None, hint: str, options: ReadOptio
     grid = partial(_on_grid, times, timeline, groups, hint, options)
     if options.uneven or options.absent is not None:
         return grid()
-    jumps = np.diff(np.unique(timeline.slots))
+    jumps = np.diff(distinct_sorted(timeline.slots))
     if timeline.length > _MAX_SLOTS_PER_TIME * (len(jumps) + 1):
         # One long jump is a wrong date rather than a way of sampling.
         is_sparse = is_sparse or 2 * jumps.max() < timeline.length
@@ -133,7 +134,7 @@ def _fit_series(times: Times, groups: Array, snaps: bool) -> tuple[Timeline, boo
         finest = np.lexsort((np.ptp(slots, axis=1), np.diff(slots).min(axis=1)))[0]
         longest = np.flatnonzero(counts == counts.max())[finest]
     reference = times.codes[groups == longest]
-    jumps = np.diff(np.unique(timeline.slots[reference]))
+    jumps = np.diff(distinct_sorted(timeline.slots[reference]))
     is_coarser = len(jumps) > 1 and np.median(jumps) > 1
     if is_coarser and (timeline.off_grid is not None or jumps.min() > 1):
         # Series that are read at different moments share a step, but not its multiples.
@@ -262,7 +263,9 @@ def _fit(stamps: Stamps, reference: Array | None) -> Timeline:
     if not stamps.zoned:
         return timeline
     by_clock = timeline.off_grid is None
-    if by_clock and (timeline.size is None or (np.diff(np.unique(stamps.local)) >= _DAY).all()):
+    if by_clock and (
+        timeline.size is None or (np.diff(distinct_sorted(stamps.local)) >= _DAY).all()
+    ):
         return timeline
     in_utc = fit_timeline(stamps.utc + _last_offset(stamps), reference)
     if in_utc.off_grid is not None:

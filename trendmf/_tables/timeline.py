@@ -62,6 +62,12 @@ class Timeline:
         return int(self.slots.max()) + 1
 
 
+def distinct_sorted(values: Array) -> Array:
+    """`np.unique`, which newer NumPy does by hashing, many times slower for different times."""
+    ordered = np.sort(values.view(np.int64) if values.dtype.kind in "Mm" else values)
+    return ordered[np.append(True, ordered[1:] != ordered[:-1])].view(values.dtype)
+
+
 def in_ticks(times: Array) -> Array:
     """Dates or durations in microseconds, which reach furthest, unless they need nanoseconds."""
     coarse = times.astype(f"{times.dtype.kind}8[us]")
@@ -77,7 +83,7 @@ def fit_timeline(times: Array, reference: Array | None = None) -> Timeline:
     if times.dtype.kind != "M":
         return _fixed(times, reference)
     timeline = _monthly(times) or _working_days(times) or _fixed(times, reference)
-    has_holes = timeline.off_grid is not None or timeline.length > len(np.unique(times))
+    has_holes = timeline.off_grid is not None or timeline.length > len(distinct_sorted(times))
     if has_holes and reference is None:
         timeline = _by_calendar(times) or _timetable(times, timeline) or timeline
     if timeline.off_grid is not None and (months := _about_monthly(times, reference)):
@@ -126,7 +132,7 @@ def _fit_steps(ticks: Array, reference: Array | None = None) -> tuple[Array, flo
     if not len(jumps):
         return np.zeros(len(ticks), dtype=int), 1.0, None
     # The step is the shortest jump that is common: one odd timestamp must not halve it.
-    usual = jumps if reference is None else np.diff(np.unique(ticks[reference])).astype(float)
+    usual = jumps if reference is None else np.diff(distinct_sorted(ticks[reference])).astype(float)
     step = float(np.quantile(usual, 0.2, method="lower"))
     step = float(np.median(usual[np.abs(usual / step - 1) < 0.4]))
     multiples = np.rint(jumps / step)
@@ -149,7 +155,7 @@ def _fixed(times: Array, reference: Array | None) -> Timeline:
 
 def _rounded(times: Array, step: float) -> Timeline | None:
     """Even steps that their last digit cannot hold, such as 1/48,000 s in microseconds."""
-    distinct, inverse = np.unique(times, return_inverse=True)
+    distinct = distinct_sorted(times)
     ticks = ticks_of(distinct)
     unit = resolution(ticks)
     if len(ticks) < _FEWEST_ROUNDED or not 0 < 3 * unit <= step:
@@ -161,7 +167,7 @@ def _rounded(times: Array, step: float) -> Timeline | None:
     # Rounding errors spread over one unit. The rest allows for the error of the slope.
     if not is_fraction or np.ptp(ticks - slots * size) > 1.25 * unit:
         return None
-    timeline = even_timeline(distinct[0], slots[inverse], size, unit=unit)
+    timeline = even_timeline(distinct[0], slots[np.searchsorted(distinct, times)], size, unit=unit)
 
     def times_at(at: Array) -> Array:
         known = np.minimum(np.searchsorted(slots, at), len(slots) - 1)
@@ -181,7 +187,7 @@ def count_steps(ticks: Array, step: float) -> tuple[Array, float]:
 
 
 def _monthly(times: Array) -> Timeline | None:
-    distinct = np.unique(times)
+    distinct = distinct_sorted(times)
     if len(distinct) < 2 or np.diff(distinct).min() < 26 * _DAY:
         return None
     index = pd.DatetimeIndex(distinct)
@@ -214,7 +220,7 @@ def _monthly(times: Array) -> Timeline | None:
 
 def _about_monthly(times: Array, reference: Array | None) -> Timeline | None:
     """Readings on any day of their month, from which a fixed number of days would drift away."""
-    own = np.unique(times if reference is None else times[reference])
+    own = distinct_sorted(times if reference is None else times[reference])
     jumps = np.diff(own) / _DAY / _MONTH_DAYS
     if not len(jumps):
         return None
@@ -233,10 +239,12 @@ def _working_days(times: Array) -> Timeline | None:
     """Days of a week of four to six working days."""
     days = times.astype("datetime64[D]")
     clocks = times - days
+    if np.ptp(clocks):
+        return None
     week = np.isin(np.arange(7), pd.DatetimeIndex(days).day_of_week)
     # Two weekends show the usual week. Any other must hold for longer, not to be chance.
     usual = not week[5:].any()
-    if np.ptp(clocks) or np.ptp(days) < (11 * _DAY if usual else _ODD_WEEK_SPAN) or week.all():
+    if np.ptp(days) < (11 * _DAY if usual else _ODD_WEEK_SPAN) or week.all():
         return None
     week = np.arange(7) < 5 if usual else week
     slots, step, off_grid = _fit_steps(np.busday_count(days.min(), days, week))
@@ -251,7 +259,7 @@ def _working_days(times: Array) -> Timeline | None:
 
 def _by_calendar(times: Array) -> Timeline | None:
     """Complete runs of the other steps that pandas knows, such as half months or office hours."""
-    distinct, slots = np.unique(times, return_inverse=True)
+    distinct = distinct_sorted(times)
     if len(distinct) < 12:
         return None
     index = pd.DatetimeIndex(distinct, freq="infer")
@@ -266,22 +274,23 @@ def _by_calendar(times: Array) -> Timeline | None:
     if not names:
         return None
     step = "half a month" if names[0].startswith("SM") else f"the frequency {names[0]!r}"
+    slots = np.searchsorted(distinct, times)
     return Timeline(slots, lambda at: run(names[0], at.max() + 1)[at], step)
 
 
 def _timetable(times: Array, plain: Timeline) -> Timeline | None:
     """The same times in every week, such as office hours, of which some may have been skipped."""
-    distinct = np.unique(times)
+    distinct = distinct_sorted(times)
     days = distinct.astype("datetime64[D]")
     monday = np.busday_offset(days[0], 0, roll="backward", weekmask="Mon")
     elapsed = distinct - monday
-    week = np.unique(elapsed % _WEEK)
+    week = distinct_sorted(elapsed % _WEEK)
     clocks, counts = np.unique(elapsed % _DAY, return_counts=True)
     if plain.off_grid is not None and counts.min() < _WEEKS_TO_TELL:
         return None  # A rare time of day is a stray one.
     if np.ptp(days) < _WEEKS_TO_TELL * _WEEK:
         # Too short to tell a day off from a holiday: Monday to Friday are open, all at one time.
-        seen = np.unique(week // _DAY)
+        seen = distinct_sorted(week // _DAY)
         weekend = len(clocks) > 1 and (seen < 5).all() and np.ptp(days) >= len(seen) * _DAY
         opened = np.arange(5) if weekend else np.arange(7)
         week, repeats = (opened[:, None] * _DAY + clocks).ravel(), len(distinct) / len(clocks)

@@ -39,6 +39,7 @@ class _DoubtError(ValueError):
 @dataclass(frozen=True)
 class CleanText:
     sample: Grid
+    layout: Layout
     dialect: Dialect
     times: Times
     cells: pd.DataFrame  # the text of every row
@@ -82,7 +83,7 @@ def _read(content: bytes, options: ReadOptions) -> CleanText:
             codes[column], names = pd.factorize(cells[column])
             cells[column] = pd.Categorical.from_codes(codes[column], _checked(names))
     times = _find_times(layout, table, timed, [codes[column] for column in timed], options)
-    return CleanText(sample, dialect, times, pd.DataFrame(cells), numbers)
+    return CleanText(sample, layout, dialect, times, pd.DataFrame(cells), numbers)
 
 
 def _split(content: bytes, separator: str, width: int) -> Any:
