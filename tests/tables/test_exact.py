@@ -191,3 +191,22 @@ def test_decimals_that_a_float_holds_become_floats(simple):
 def test_far_dates_as_text(simple, year):
     table = pd.DataFrame({"date": [f"{year}-01-0{day}" for day in (1, 2, 3)], "y": 1.0})
     assert forecast(table, 1, estimator=simple)["date"].item() == f"{year}-01-04"
+
+
+def test_labels_that_pandas_would_change_are_copied(simple):
+    clocks = pa.array([1, 2, 3, 4], pa.time64("ns"))
+    table = pa.table(
+        {"when": [1, 2, 4, 5], "flag": [1, np.nan, None, 2], "at": clocks, "y": [1] * 4}
+    )
+    frame = pl.from_arrow(table)
+    if hasattr(pl, "Int128"):
+        frame = frame.with_columns(
+            serial=pl.Series([2**100 + n for n in range(4)], dtype=pl.Int128)
+        )
+    for given in (table, frame):
+        filled = impute(given, time="when", value="y", estimator=simple)
+        filled, given = (
+            t if isinstance(t, pl.DataFrame) else pl.from_arrow(t) for t in (filled, given)
+        )
+        assert filled[[0, 1, 3, 4]].drop("y").equals(given.drop("y"))
+        assert filled["flag"].is_null().to_list() == [False, False, True, True, False]

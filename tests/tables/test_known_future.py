@@ -123,9 +123,10 @@ def test_a_ledger_is_pointed_out_and_absent_settles_it(simple, width, rate, pric
     wide = pd.DataFrame(price * RNG.poisson(rate, (130, width)), DAYS).add_prefix("item ")
     wide.iloc[[0, -1], 0] = price
     ledger = wide.reset_index().melt("day", var_name="item", value_name="units").query("units > 0")
-    if width > 1:
-        with pytest.warns(UserWarning, match="add `absent=0`"):
-            trendmf.forecast(ledger, 3, estimator=Spy())
+    # One item's ledger skips so many days that it lies on no grid.
+    expect = pytest.warns if width > 1 else pytest.raises
+    with expect(UserWarning if width > 1 else ValueError, match="`absent=0`"):
+        trendmf.forecast(ledger, 3, estimator=Spy())
     trendmf.forecast(ledger, 3, absent=0, estimator=Spy())
     assert_array_equal(Spy.seen["X"], wide.T)
     assert_array_equal(trendmf.impute(ledger, absent=0, estimator=simple).units, wide.T.stack())

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from trendmf._core.extras import require
+from trendmf._core.types import Array
 from trendmf._tables.frames import RowsSource, open_pandas
 from trendmf._tables.options import ReadOptions, Report
 from trendmf._tables.table import Result
@@ -20,7 +21,7 @@ class ArrowSource:
         self.is_polars = type(data).__module__.startswith("polars")
         self.is_series = self.is_polars and not hasattr(data, "columns")
         self.data = data.to_frame() if self.is_series else data
-        arrow_table = self.data.to_arrow() if self.is_polars else data
+        arrow_table = _polars_as_arrow(self.data) if self.is_polars else data
         self.schema = arrow_table.schema
         self.source = open_pandas(from_arrow(arrow_table), options, report)
         self.table = self.source.table
@@ -31,6 +32,12 @@ class ArrowSource:
             return self._convert(frame.rename(columns=str), [])
         labels = [self.table.titles[column] for column in result.columns[~result.is_value]]
         converted = self._convert(frame, labels)
+        # Through pandas a label could change, as NaN does to null, so it is copied where it can be.
+        if len(self.table.cells) == len(self.data) and set(self.table.titles) <= set(
+            self.schema.names
+        ):
+            for column, rows in result.copied.items():
+                converted = self._with_copy(converted, self.table.titles[column], rows)
         return converted.to_series() if self.is_series and frame.shape[1] == 1 else converted
 
     def wrap_groups(self, groups: pd.Series) -> Any:
@@ -43,6 +50,16 @@ class ArrowSource:
 
     def wrap_by_time(self, frame: pd.DataFrame) -> Any:
         return self.wrap_by_series(frame, "time")
+
+    def _with_copy(self, table: Any, name: str, rows: Array) -> Any:
+        taken = require("pyarrow", extra="cli").array(rows, mask=rows < 0)
+        if self.is_polars:
+            return table.with_columns(self.data[name].gather(sys.modules["polars"].Series(taken)))
+        with suppress(NotImplementedError):  # Arrow cannot take from every type.
+            at, column = table.column_names.index(name), self.data[name].take(taken)
+            field = self.schema.field(name)
+            return table.set_column(at, field.with_nullable(table.field(at).nullable), column)
+        return table
 
     def _convert(self, frame: pd.DataFrame, labels: list[Any]) -> Any:
         """Give the columns of labels the types that they had, such as dates without a time."""
@@ -58,6 +75,12 @@ class ArrowSource:
         return sys.modules["polars"].from_arrow(table).cast(types)
 
 
+def _polars_as_arrow(frame: Any) -> Any:
+    """Arrow has no integers of 128 bits, but decimals that hold them."""
+    wide = [name for name, kind in frame.schema.items() if str(kind).endswith("Int128")]
+    return frame.cast(dict.fromkeys(wide, sys.modules["polars"].Decimal(38, 0))).to_arrow()
+
+
 def from_arrow(table: Any) -> pd.DataFrame:
     """The table in pandas, with no whole number turned into a float."""
     arrow = require("pyarrow", extra="cli")
@@ -69,7 +92,11 @@ def from_arrow(table: Any) -> pd.DataFrame:
         for field in table.schema
     ]
     table = table.cast(arrow.schema(fields, table.schema.metadata))
-    return table.to_pandas(integer_object_nulls=True)
+    # Python's times of day have no nanoseconds.
+    clocks = arrow.time64("ns")
+    return table.to_pandas(
+        integer_object_nulls=True, types_mapper={clocks: pd.ArrowDtype(clocks)}.get
+    )
 
 
 def to_arrow(frame: pd.DataFrame, schema: Any, labels: list[Any], has_index: bool) -> Any:

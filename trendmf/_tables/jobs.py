@@ -146,6 +146,8 @@ def forecast(
     _check_interval(model, "forecast_interval", coverage)
     if levels and not hasattr(model, "forecast_quantiles"):
         raise ValueError(f"{type(model).__name__} gives no `quantiles`. Ask for a `coverage`.")
+    if settings.get("holidays") is not None and table.dates is None:
+        raise ValueError("`holidays` needs dates, and none were found. Name them with `time`.")
     _configure(model, settings)
     _check_dates(table, horizon)
     known = known_ahead(table, model, horizon)

@@ -35,6 +35,8 @@ class Result:
     is_value: Array
     # The typed time of each row.
     times: Callable[[], pd.Index]
+    # For each column of labels that is copied, the row of the table behind each cell, or -1.
+    copied: dict[int, Array]
     # Whether the rows are those of the table, in its order.
     same_rows: bool = False
 
@@ -143,18 +145,18 @@ class Table:
 
     def at_own_rows(self, parts: Parts) -> Result:
         """The rows of the table, with other values."""
-        labels = {column: self.cells[column] for column in self._label_columns}
-        return self._result(labels, parts, self.groups, self.axis.slots, same_rows=True)
+        copied = dict.fromkeys(self._label_columns, np.arange(len(self.cells)))
+        return self._result(copied, parts, self.groups, self.axis.slots, same_rows=True)
 
     def at_all_rows(self, parts: Parts) -> Result:
         """A row for every timestamp of a grid from the first row of each group to its last."""
         if self.axis.uneven:
             rows = np.sort(self._row_at[self._row_at >= 0])
-            labels = {column: self.cells[column].take(rows) for column in self._label_columns}
-            return self._result(labels, parts, self.groups[rows], self.axis.slots[rows])
+            copied = dict.fromkeys(self._label_columns, rows)
+            return self._result(copied, parts, self.groups[rows], self.axis.slots[rows])
         groups, slots = self._in_order(self._covered())
-        labels = self._labels(groups, slots, self._row_at[groups, slots], blanks=True)
-        return self._result(labels, parts, groups, slots)
+        copied = self._copied(groups, self._row_at[groups, slots], blanks=True)
+        return self._result(copied, parts, groups, slots)
 
     def with_readings(self, result: Result) -> Result:
         """Put the observed cells back in the columns whose numbers a float cannot hold."""
@@ -201,8 +203,8 @@ class Table:
         slots, rows = self.origin + steps, np.full(len(steps), -1)
         if self.regressors is not None:
             rows, blanks = self._row_at[groups, slots], True
-        labels = self._labels(groups, slots, rows, blanks=blanks)
-        return self._result(labels, parts, groups, slots, first_slot=self.origin)
+        copied = self._copied(groups, rows, blanks=blanks)
+        return self._result(copied, parts, groups, slots, first_slot=self.origin)
 
     def has_all_rows(self) -> bool:
         """Whether `at_all_rows` would only put the rows in order."""
@@ -290,22 +292,19 @@ class Table:
         groups, slots = np.nonzero(wanted.T)[::-1] if by_time else np.nonzero(wanted)
         return order[groups], wanted.shape[1] - 1 - slots if backwards else slots
 
-    def _labels(
-        self, groups: Array, slots: Array, rows: Array, *, blanks: bool
-    ) -> dict[int, pd.Series]:
-        labels = self.time_cells(slots)
-        firsts = first_rows(self.groups, len(self._row_at))
-        for column in set(self._label_columns) - set(labels):
-            cells = self.cells[column]
-            if column in self.key_columns or is_constant(cells, self.groups):
-                labels[column] = cells.take(firsts[groups])
+    def _copied(self, groups: Array, rows: Array, *, blanks: bool) -> dict[int, Array]:
+        """The rows that give new rows their labels, apart from the time."""
+        firsts, copied = first_rows(self.groups, len(self._row_at))[groups], {}
+        for column in set(self._label_columns) - set(self.axis.columns):
+            if column in self.key_columns or is_constant(self.cells[column], self.groups):
+                copied[column] = np.where(rows < 0, firsts, rows)
             elif blanks:
-                labels[column] = (_nullable(cells) if rows.min() < 0 else cells).reindex(rows)
-        return labels
+                copied[column] = rows
+        return copied
 
     def _result(
         self,
-        labels: dict[int, pd.Series],
+        copied: dict[int, Array],
         parts: Parts,
         groups: Array,
         slots: Array,
@@ -314,6 +313,10 @@ class Table:
         same_rows: bool = False,
     ) -> Result:
         width = len(self.value_columns)
+        labels = {} if set(self.axis.columns) <= set(copied) else self.time_cells(slots)
+        for column, rows in copied.items():
+            cells = self.cells[column]
+            labels[column] = _nullable(cells).reindex(rows) if rows.min() < 0 else cells.take(rows)
         numbers = np.stack(
             [
                 self.with_empty(part).reshape(-1, width, part.shape[1])[
@@ -331,7 +334,9 @@ class Table:
         cells = cells.iloc[:, order].set_axis(range(len(order)), axis=1)
         names = [names[i] for i in order]
         is_value, times = order >= len(labels), partial(self.index_at, groups, slots)
-        return Result(cells, groups, slots, columns[order], names, is_value, times, same_rows)
+        return Result(
+            cells, groups, slots, columns[order], names, is_value, times, copied, same_rows
+        )
 
 
 def _typed_like(cells: pd.Series, dtype: Any) -> pd.Series:

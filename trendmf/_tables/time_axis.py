@@ -166,10 +166,13 @@ def _on_grid(
         if groups is not None and times.instants.max() >= 1.5 * timeline.length:
             # Kept apart, the times of each series would be gaps in all the others.
             other = "The series were read at different moments: "
+        local = times.stamps.local
+        is_daily = local.dtype.kind == "M" and (local == local.astype("datetime64[D]")).all()
+        ledger = " If a day without a row means zero, give `absent=0`." if is_daily else ""
         raise ValueError(
             f"The timestamps are uneven: {_quote(times, timeline.off_grid)} is off the usual step "
             f"of {timeline.step}. This needs a grid, so give its `step`. {other}`uneven='snap'` "
-            "rounds them to the usual step."
+            f"rounds them to the usual step.{ledger}"
         )
     used, first = np.unique(timeline.slots, return_index=True)
     skipped = 1 - len(used) / timeline.length
