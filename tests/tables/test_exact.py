@@ -203,10 +203,7 @@ def test_labels_that_pandas_would_change_are_copied(simple):
         frame = frame.with_columns(
             serial=pl.Series([2**100 + n for n in range(4)], dtype=pl.Int128)
         )
-    for given in (table, frame):
-        filled = impute(given, time="when", value="y", estimator=simple)
-        filled, given = (
-            t if isinstance(t, pl.DataFrame) else pl.from_arrow(t) for t in (filled, given)
-        )
-        assert filled[[0, 1, 3, 4]].drop("y").equals(given.drop("y"))
+    for source in (table, frame):
+        filled = pl.DataFrame(impute(source, time="when", value="y", estimator=simple))
+        assert filled[[0, 1, 3, 4]].drop("y").equals(pl.DataFrame(source).drop("y"))
         assert filled["flag"].is_null().to_list() == [False, False, True, True, False]

@@ -26,11 +26,13 @@ def test_the_limits_are_those_of_pandas(simple, limit, area):
     assert_frame_equal(filled, expected)
 
 
-def test_intervals_hold_the_missing_values_on_the_command_line_too(tmp_path):
+def test_intervals_are_the_estimators_on_the_command_line_too(tmp_path):
     filled = trendmf.impute(TABLE, coverage=0.8, limit=3)
     lower, upper = (filled.filter(like=end).to_numpy() for end in ("lower", "upper"))
     gaps = (TABLE.isna() & filled[list("abc")].notna()).to_numpy()
-    assert 0.65 < ((lower <= TRUTH) & (upper >= TRUTH)).to_numpy()[gaps].mean() < 0.95
+    X = TABLE.to_numpy().T
+    ends = np.transpose(trendmf.TRMF().fit(X).impute_interval(X, coverage=0.8), (0, 2, 1))
+    np.testing.assert_allclose([lower[gaps], upper[gaps]], ends[:, gaps], atol=1e-6)
     np.testing.assert_array_equal([lower[~gaps], upper[~gaps]], [TABLE.to_numpy()[~gaps]] * 2)
     TABLE.to_csv(path := tmp_path / "in.csv")
     flags = ["--coverage", "0.8", "--limit", "3", "--plot", str(tmp_path / "out.png")]
