@@ -39,9 +39,7 @@ class CommonTrends:
                 complete = model.impute(table.values)
                 standard = fit_scaler(complete, "standard").apply(complete)
                 loadings = standard @ model.components_.T / root
-        reach = None
-        if coverage:
-            reach = ndtri(0.5 + coverage / 2) * root * model._trend.component_deviations()[:, None]
+        reach = band_reach(model._trend, root, coverage) if coverage else None
         trends = root * np.asarray(model.components_, float)
         return cls.ordered(trends, loadings, reach, table.times, table.time_index())
 
@@ -65,3 +63,10 @@ class CommonTrends:
 
     def by_series(self, table: Table, values: Array) -> pd.DataFrame:
         return pd.DataFrame(table.with_empty(values), table.all_names, self.titles)
+
+
+def band_reach(fitted: Any, root: float, coverage: float | None) -> Array | None:
+    """Half the width of each trend's band, where the trends are `root` times the components."""
+    if coverage is None:
+        return None
+    return ndtri(0.5 + coverage / 2) * root * fitted.component_deviations()[:, None]

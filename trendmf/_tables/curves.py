@@ -56,11 +56,13 @@ class Curves:
         """The table on the grid of `step`, which lays out the answer."""
         return self.table.moved_to(self.uneven.wanted[0]) if self.uneven.wanted else None
 
-    def grid(self) -> Grid:
-        """That of `step`, or else even times from the first reading to the last."""
+    def grid(self, *, prefers_own: bool = False) -> Grid:
+        """That of `step`, or the shared times on request, or else even times over all readings."""
         if self.uneven.wanted and self.wanted:
             at = self._as_numbers(self.uneven.wanted[1])
             return Grid(at, self.wanted.times, self.wanted.time_index())
+        if prefers_own and self.uneven.are_shared:
+            return Grid(self.times, self.table.times, self.table.time_index())
         ends = [self.uneven.times.argmin(), self.uneven.times.argmax()]
         shares = np.linspace(0, 1, max(self.table.axis.length, _FEWEST_POINTS))
         at, shown, index = (

@@ -27,6 +27,7 @@ from trendmf._tables.special_days import WithoutSpecialDays
 from trendmf._tables.table import Table
 from trendmf._tables.time_axis import Uneven
 
+_ENOUGH_TO_SCALE = 30
 _PARTS = ["trend", "oscillations", "rest"]
 # A forecast, its bounds, and each of them as rows of a table.
 _FORECAST_COPIES = 12
@@ -35,8 +36,9 @@ _FORECAST_COPIES = 12
 def default_estimator(job: str, uneven: Uneven | None = None) -> Any:
     """The one default of each job, for Python and the command line alike."""
     if uneven and job in ("denoise", "impute", "outliers"):
-        # A few readings at times of its own cannot tell the level and the size of a series.
-        scaling = "standard" if uneven.are_shared else None
+        # A few readings cannot tell the level and the size of a series.
+        is_dense = uneven.are_shared and len(pd.unique(uneven.times)) >= _ENOUGH_TO_SCALE
+        scaling = "standard" if is_dense else None
         return trendmf.RankTauSelector(scaling=scaling, rotation="varimax")
     return {
         "denoise": lambda: trendmf.RankTauSelector(scaling="standard", rotation="varimax"),
@@ -74,7 +76,7 @@ def trends(table: Table, n_trends: int | None = None, coverage: float | None = N
     _check_interval(model, "denoise_interval", coverage)
     _configure(model, {"ranks": n_trends and [n_trends]})
     if table.axis.uneven:
-        found = uneven_jobs.common_trends(Curves(table, model).fit(), coverage)
+        model, found = uneven_jobs.common_trends(Curves(table, model), coverage)
     else:
         found = CommonTrends.of(table, _fit(model, table), coverage)
     if not np.any(model.singular_values_):
