@@ -1,6 +1,7 @@
 """The verbs that `TrendFactorizer` and `RankTauSelector` share."""
 
 from collections.abc import Callable
+from contextlib import ExitStack, nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
@@ -12,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from trendmf._core.base import SeriesEstimator, unchanged_on_error
 from trendmf._core.blocks import Blocks, map_series
 from trendmf._core.inputs import Labels, check_series, read_series
+from trendmf._core.threads import limit_blas_threads
 from trendmf._core.types import Array, Data
 from trendmf._core.validation import (
     check_coverage,
@@ -19,8 +21,10 @@ from trendmf._core.validation import (
     check_scores,
     float_dtype,
     is_dask,
+    is_out_of_core,
     report_empty_series,
 )
+from trendmf._statistics.gaps import warn_of_extrapolation
 from trendmf._statistics.outliers import OutlierScreen
 from trendmf._statistics.scaling import mean_and_deviation
 from trendmf._trend import uneven
@@ -177,6 +181,8 @@ class TrendEstimator(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         if self._curves:
             return uneven.uneven_curves(self._curves, X, times, None, None, fills=True)[0]
         filled, labels = self._map(Trend.impute, X, times)
+        if self._trend.own and not is_out_of_core(values := read_series(X)[0]):
+            warn_of_extrapolation(values, labels.rows)
         return labels.attach(filled)
 
     def outliers(self, X: Data, times: Any = None) -> Data:
@@ -257,7 +263,8 @@ class TrendEstimator(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
             suspects = np.flatnonzero(np.isnan(X[:, 0]))
             empty = [row for row in suspects if np.isnan(X[row]).all()]
             report_empty_series(empty, None, labels)
-        return map_series(partial(function, self._trend), X, shape or X.shape[1:]), labels
+        with limit_blas_threads(1) if self._trend.shrinkage else nullcontext():
+            return map_series(partial(function, self._trend), X, shape or X.shape[1:]), labels
 
     def _interval(
         self, X: Data, coverage: float, times: Any, at: Any, fills: bool
@@ -313,7 +320,7 @@ class TrendEstimator(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         self.n_iter_ = curves.fit.n_iter
 
     def _fit(self: Self, data: Data, *, partly: bool) -> Self:
-        with unchanged_on_error(self):
+        with unchanged_on_error(self), ExitStack() as stack:
             if self._curves:
                 raise ValueError("partial_fit cannot add to a fit on uneven times. Call fit again.")
             resumed = partly and self.__sklearn_is_fitted__()
@@ -324,6 +331,7 @@ class TrendEstimator(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
             request = self._request(X.shape[1])
             earlier = self._earlier(request) if resumed else None
             held, size = earlier and earlier.sample, request.sample_size(X.shape[1])
+            stack.enter_context(limit_blas_threads(1) if request.for_noise else nullcontext())
             if request.basis and held and held.is_whole and held.n_series < size:
                 # Statistics cannot be cleaned anew, so start again until the sample is full.
                 start, series = series.after(held, size - held.n_series)

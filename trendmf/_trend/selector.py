@@ -45,16 +45,19 @@ _SHARED = (
 class RankTauSelector(TrendEstimator):
     """Choose the basis, its size τ and the rank k of a `TrendFactorizer`, and fit it.
 
-    With no arguments, it compares every kind of basis, finds periods, allows for
-    autocorrelated and unequal noise, and shrinks the result. With explicit arguments, it is
-    the two-stage procedure of the paper. Complete data are read once, whatever the grid.
+    With no arguments, the model is ``X = common trends + each series' own trend + noise``. The
+    noise may differ in size and memory between the series, and may be correlated between them.
+    `components_` and `transform` are the few common trends, and `denoise` adds the own trends.
+    The result depends on neither the order nor the units of the series. With explicit
+    arguments, it is the two-stage procedure of the paper.
 
     Parameters
     ----------
     estimator : TrendFactorizer, default=None
         Gives the arguments that are not selected. None is ``TrendFactorizer(shrinkage=True)``.
     ranks : "auto", sequence of int or None, default="auto"
-        The candidates for k. "auto" reaches as far as needed; None keeps the estimator's.
+        The candidates for k. "auto" reaches as far as needed; None keeps the estimator's. If
+        `ranks`, `taus` or `estimator` is given, `denoise` leaves out the own trends.
     taus : "auto", sequence of int or None, default="auto"
         The same for τ. The Fourier basis skips even values.
     bases : "auto", "all" or sequence, default="auto"
@@ -62,7 +65,8 @@ class RankTauSelector(TrendEstimator):
         smooth one, and no structure. A sequence holds names, or None for no structure.
         "auto" is the basis of `estimator` if one is given, and otherwise "all".
     heuristic : {"auto", "slope", "jump", "lavielle"}, default="auto"
-        "auto" minimises an estimate of the error of the trend. The others are the paper's.
+        "auto" counts the trends that stand above the noise, and chooses their basis by Mallows'
+        Cp. The others are the paper's.
     s : float, default=4.0
         The constant in the paper's penalty, ``k (n_series + τ + s)``.
     period : "auto", float, sequence of float or None, default="auto"
@@ -81,11 +85,14 @@ class RankTauSelector(TrendEstimator):
     bounds : "auto", None or (low, high), default="auto"
         The range of the fills. Either end may be None. "auto" follows the same rule as for
         `robust`: where it is on, a series that cannot be negative is filled with 0 or more.
+    rotation : {"varimax"}, default=None
+        Rotate the trends so that each series follows as few of them as it can, which makes them
+        easier to name. None keeps the estimator's.
 
     Attributes
     ----------
     n_components_ : int
-        The chosen rank.
+        The chosen rank: the number of common trends.
     tau_ : int or None
         The chosen size. None with no time structure, or with a basis given as a matrix.
     basis_ : str, array or None
@@ -102,7 +109,8 @@ class RankTauSelector(TrendEstimator):
         The candidates that were tried on the chosen basis.
     contrast_ : ndarray of shape (n_ranks, n_taus)
         Their residual sums of squares: NaN where τ <= k, or k exceeds the number of series.
-        With ``heuristic="auto"`` the residuals are weighted by the noise.
+        With ``heuristic="auto"`` the residuals are weighted by the noise, and the loadings are
+        the same for every τ.
     results_ : dict of ndarray
         A row for each cell of every basis: "basis", "period", "tau", "n_components",
         "contrast", "penalty" and, with ``heuristic="auto"``, "risk".
@@ -111,6 +119,18 @@ class RankTauSelector(TrendEstimator):
         series share, or else 100 even ones.
     n_features_in_ : int
         The length of a series.
+
+    References
+    ----------
+    E. Lebarbier, N. Marie and A. Rosier, "Trend of high dimensional time series estimation using
+    low-rank matrix factorization: heuristics and numerical experiments via the TrendTM package",
+    hal-03719519.
+
+    I. Johnstone, "Multivariate analysis and Jacobi ensembles: largest eigenvalue, Tracy-Widom
+    limits and rates of convergence", Annals of Statistics 36, 2008.
+
+    G. James, T. Hastie and C. Sugar, "Principal component models for sparse functional data",
+    Biometrika 87, 2000.
 
     Examples
     --------
@@ -180,9 +200,10 @@ class RankTauSelector(TrendEstimator):
     def partial_fit(self, X: Data, y: None = None) -> "RankTauSelector":
         """Add series to those seen so far.
 
-        Without gaps or outliers the result is that of `fit` on all of them. With them it is
-        too, up to a sample of a few hundred series or more; later ones are filled by the model
-        of that sample.
+        The default keeps a sample of up to 8,192 series, the same one that `fit` would draw, so
+        the result is that of `fit` on all of them in any order. The paper's rules add up every
+        series. With gaps or outliers they can promise less: past the first few hundred series,
+        the later ones are screened and filled by the model so far.
 
         Parameters
         ----------
@@ -224,7 +245,7 @@ class RankTauSelector(TrendEstimator):
         return self._interval(X, coverage, times, at, fills=True)
 
     def summary(self) -> str:
-        """Describe the choice, the noise, how well the series are fitted, and the outliers.
+        """Describe the choice, how clear the rank was, the shares of variance, and the outliers.
 
         Returns
         -------

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from trendmf._core.threads import threads_for
 from trendmf._core.types import Array
 from trendmf._trend.automatic.noise import SeriesNoise
 from trendmf._trend.automatic.random_matrices import CLEAR, count_spikes, kept_share, noise_edge
@@ -83,7 +84,8 @@ def left_vectors(Y: Array, most: int) -> tuple[Array, Array]:
         squares, rotation = left_vectors(basis.T @ Y, most)
         rest = max(squared_norm(Y) - squares.sum(), 0) / (short - most)
         return np.r_[squares, np.full(short - most, rest)], basis @ rotation
-    squares, vectors = np.linalg.eigh(Y @ Y.T if len(Y) == short else Y.T @ Y)
+    with threads_for(Y.size * short):
+        squares, vectors = np.linalg.eigh(Y @ Y.T if len(Y) == short else Y.T @ Y)
     squares, vectors = np.maximum(squares[::-1], 0), vectors[:, ::-1]
     if len(Y) > short:
         vectors = Y @ (vectors / np.sqrt(squares + 1e-14 * squares[0] + 1e-300))

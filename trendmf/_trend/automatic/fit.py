@@ -1,4 +1,8 @@
-"""Steps 5 and 6: the common trends on the chosen basis, and then the own trends."""
+"""Steps 5 and 6: the common trends on the chosen basis, and then the own trends.
+
+The common trends are the truncated SVD of the whitened series on the basis, with shrunk singular
+values. The minor trends are the same for the residuals, within the best band.
+"""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""Step 6: each series' own trend, from what the common trends leave of it.
+"""Each series' own trend, from what the common trends leave of it.
 
 It has three parts: the level of the series, the minor trends that a few series share, and the
 smooth part of the rest, by the Wiener filter of `spectra`.

@@ -1,4 +1,4 @@
-"""Which kinds of basis to try, and which of them wins."""
+"""Step 4: which kinds of basis to try, and which of them wins."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

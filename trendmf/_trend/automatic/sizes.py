@@ -1,4 +1,4 @@
-"""Step 4: the size of the basis, by Mallows' Cp on the pooled trends.
+"""The size of the basis, by Mallows' Cp on the pooled trends.
 
 With the loadings fixed, each trend is one time course with noise of variance 1, so its fit on a
 basis is a plain regression. The risk of k trends on `size` functions is then::

@@ -6,7 +6,8 @@ the shared components that are most concentrated, and Roy's test counts those th
 The other mixtures are shared noise, and are regressed out of the series. That is generalised least
 squares with a covariance of low rank plus diagonal, so no matrix of all pairs is needed.
 
-If no component has any structure in time, they are all trends: the plain low-rank fit.
+If no component has any structure in time, they are all trends: the plain low-rank fit. So are the
+other mixtures if, as a group, they do not behave as noise.
 
 References
 ----------

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from trendmf._core.linalg import peak_signs
+from trendmf._core.threads import limit_blas_threads
 from trendmf._core.types import Array
 from trendmf._statistics.bounds import Bounds
 from trendmf._statistics.scaling import fit_scaler, mean_and_deviation
@@ -52,6 +53,7 @@ class CurveFit:
     shares: Array
 
 
+@limit_blas_threads(1)
 def fit_curves(X: Array, times: Times, request: CurveRequest) -> CurveFit:
     _check_request(request)
     entries = np.broadcast_to(times.values, X.shape)

@@ -8,9 +8,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from joblib import Parallel, cpu_count, delayed, effective_n_jobs
+from joblib import cpu_count, effective_n_jobs
 
-from trendmf._core.threads import limit_blas_threads
+from trendmf._core.threads import limit_blas_threads, map_in_threads
 from trendmf._core.types import Array
 from trendmf._trend.paper.projection import Projection
 from trendmf._trend.paper.singular_values import squared_singular_values
@@ -53,9 +53,8 @@ class Grid:
             curves = self._curves(missing)
         else:
             with limit_blas_threads(cpu_count() // workers):
-                shares = Parallel(self.n_jobs, prefer="threads")(
-                    delayed(self._curves)(missing[start::workers]) for start in range(workers)
-                )
+                parts = [missing[start::workers] for start in range(workers)]
+                shares = list(map_in_threads(self._curves, parts, self.n_jobs))
             curves = [shares[i % workers][i // workers] for i in range(len(missing))]
         self.curves.update(zip(missing, curves, strict=True))
 
