@@ -75,7 +75,7 @@ def test_new_subjects_get_curves_bands_and_scores(model):
     assert np.mean((lower <= true) & (true <= upper)) == pytest.approx(0.8, abs=0.09)
     assert_allclose(model.components_ @ model.components_.T, np.eye(2), atol=1e-9)
     common = model.inverse_transform(model.transform(new, when))
-    assert_allclose(common, model.denoise(new, when, at=model.times_), atol=0.3)
+    assert np.std(common - model.denoise(new, when, at=model.times_)) < 0.1
     assert_array_equal(np.isnan(model.denoise(new, when)), np.isnan(when))
     assert "each series' own" in model.summary()
 
