@@ -83,7 +83,8 @@ def _pooled(analysis: Analysis, trends: Array, loadings: Array) -> Array:
     trend, pooling does not remove it, and it shows as a floor in the spectrum of that trend.
     """
     noise, structure, cycles = analysis.noise, analysis.structure, analysis.cycles
-    variances = np.diag(np.linalg.pinv(loadings.T @ loadings, 1e-30, hermitian=True))
+    # Of the noise of each pool, take the frequency at which it most exceeds the typical noise.
+    variances = np.max(np.linalg.pinv(loadings, 1e-15) ** 2 @ noise.memories, axis=1)
     variances = np.maximum(variances / analysis.observed**2, 1e-300)
     if not structure.band.all():
         power = cycles.removed_from(trends * np.sqrt(noise.noise)) ** 2 / noise.noise

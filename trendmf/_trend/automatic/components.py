@@ -39,15 +39,17 @@ def strong_weights(cosines: Array, noise: SeriesNoise, final: bool) -> Array:
 
 
 def weights_in_band(
-    Y: Array, noise: SeriesNoise, bands: Sequence[Array], d: int
+    Y: Array, noise: SeriesNoise, bands: Sequence[Array], known: Array
 ) -> tuple[Array, Array, Array]:
     """In the band where they lower the squared error most: weights, shrinkage, and that band.
 
-    Y holds cosine coefficients over the roots of `noise.variances`, with noise in `d` directions.
+    Y holds cosine coefficients over the roots of `noise.variances`. The components whose
+    loadings are the columns of `known` are left out.
     """
+    d = len(Y) - known.shape[1]
     best_gain, best = 0.0, (Y[:, :0], np.empty(0), np.zeros(Y.shape[1], bool))
     for band in bands if d > 0 else ():
-        white, size = _whitened(Y, noise, band), int(band.sum())
+        white, size = _whitened(Y, noise, band, known), int(band.sum())
         squares = gram_eigenvalues(white)[:d]
         if not (count := int(np.sum(squares > noise_edge(d, size)))):
             continue
@@ -58,7 +60,9 @@ def weights_in_band(
             variance = max(1, squares[count:].sum() / ((d - count) * (size - count)))
         if (control := ~band & (np.cumsum(~band[::-1])[::-1] <= size)).any():
             expected = (np.sqrt(d) + np.sqrt(control.sum())) ** 2
-            variance = max(variance, gram_eigenvalues(_whitened(Y, noise, control))[0] / expected)
+            variance = max(
+                variance, gram_eigenvalues(_whitened(Y, noise, control, known))[0] / expected
+            )
         shares = kept_share(squares / variance, d, size)
         if (gain := shares**2 @ squares / variance) > best_gain:
             best_gain, best = gain, (white, shares[shares > 0], band)
@@ -92,9 +96,11 @@ def left_vectors(Y: Array, most: int) -> tuple[Array, Array]:
     return squares, vectors
 
 
-def _whitened(Y: Array, noise: SeriesNoise, band: Array) -> Array:
+def _whitened(Y: Array, noise: SeriesNoise, band: Array, known: Array) -> Array:
     rows, columns = noise.balanced(band)
     white = np.take(Y, np.flatnonzero(band), axis=1)
     white *= 1 / rows
     white *= 1 / columns
-    return white
+    # Projecting before the scaling would spread one series' noise over the quieter ones.
+    loadings = np.linalg.qr(known / rows)[0]
+    return white - loadings @ (loadings.T @ white) if known.size else white

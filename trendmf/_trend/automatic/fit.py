@@ -96,7 +96,7 @@ def _minor_trends(analysis: Analysis, rest: Array, is_continuum: bool) -> tuple[
         rest = rest - rest / root @ flat.T @ flat * root
     everywhere = np.ones(rest.shape[1], bool)
     bands = [*analysis.cycles.bands(), everywhere]
-    weights, shares, band = weights_in_band(rest, noise, bands, len(rest))
+    weights, shares, band = weights_in_band(rest, noise, bands, rest[:, :0])
     most = None if is_continuum else _CONTINUUM - 1
     patterns = weights[:, :most].T @ rest * band / np.sqrt(len(rest))
     filters = patterns / noise.balanced(everywhere)[1] ** 2

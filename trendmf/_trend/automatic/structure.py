@@ -60,12 +60,10 @@ def find_structure(
 
     weak, weak_band = trends[:0], band
     if most_weak:
-        loadings = np.linalg.qr(white @ filters.T)[0]
-        white -= loadings @ (loadings.T @ white)
         # A wide band finds little that all the cosines do not.
         narrow = [candidate for candidate in bands if candidate.mean() < 1 / 3]
-        rest, directions = white * np.sqrt(noise.noise), d - len(courses)
-        weights, _, weak_band = weights_in_band(rest, noise, narrow, directions)
+        scaled = white * np.sqrt(noise.noise)
+        weights, _, weak_band = weights_in_band(scaled, noise, narrow, white @ filters.T)
         weak = weights[:, :most_weak].T @ white
     if not count and not len(weak):
         return Structure(courses, flat[:0], band, filters)
