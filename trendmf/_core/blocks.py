@@ -33,6 +33,17 @@ def row_slices(
     return _slices(n_rows, rows_per_block(row_entries, budget, min_rows))
 
 
+def fingerprints(X: Array) -> Array:
+    """A number for each series that tells it from the others, whatever its place and its units."""
+    direction, keys = np.random.default_rng(0).normal(size=X.shape[1]), np.empty(len(X))
+    for rows in row_slices(len(X), X.shape[1], CACHE_ENTRIES):
+        values = np.where(np.isfinite(X[rows]), X[rows], 0.0).astype(np.float64, copy=False)
+        peaks = np.maximum(np.abs(values).max(axis=1, keepdims=True), np.finfo(float).tiny)
+        keys[rows] = np.abs(values / peaks @ direction)
+    # The later digits of a random projection are as good as random.
+    return 10 * keys % 1
+
+
 def sum_blocks(measure: Callable[..., T], X: Data, *companions: Data, step: int) -> T:
     """Add up `measure(first_row, block, *its companions)` over blocks of `step` rows, in order.
 

@@ -10,7 +10,7 @@ from sklearn.base import OneToOneFeatureMixin
 from sklearn.utils.validation import check_is_fitted
 
 from trendmf._core.base import SeriesEstimator
-from trendmf._core.blocks import BLOCK_ENTRIES, map_series
+from trendmf._core.blocks import map_series
 from trendmf._core.caller import warn
 from trendmf._core.inputs import Labels, check_series
 from trendmf._core.memory import check_fits
@@ -19,10 +19,10 @@ from trendmf._core.validation import (
     check_no_infinity,
     float_dtype,
     is_dask,
-    is_out_of_core,
     report_empty_series,
 )
 from trendmf._ssa.arguments import check_group, check_groups
+from trendmf._ssa.automatic.sample import is_streamed
 from trendmf._ssa.pipeline import decompose
 from trendmf._ssa.result import Decomposition
 from trendmf._ssa.settings import Settings
@@ -193,11 +193,6 @@ class BaseSSA(OneToOneFeatureMixin, SeriesEstimator):
         return map_series(
             partial(_read_block, self._settings, reading, shape, n_jobs), source, shape
         )
-
-
-def is_streamed(X: Data) -> bool:
-    # A memory map of one block, such as joblib hands to its workers, is read like an array.
-    return is_dask(X) or (is_out_of_core(X) and X.size > BLOCK_ENTRIES)
 
 
 def _read_block(

@@ -20,8 +20,8 @@ from trendmf._core.validation import (
 )
 from trendmf._ssa.arguments import check_size
 from trendmf._ssa.automatic.fit import fit_settings
-from trendmf._ssa.automatic.sample import draw_sample
-from trendmf._ssa.base import BaseSSA, is_streamed
+from trendmf._ssa.automatic.sample import draw_sample, is_streamed
+from trendmf._ssa.base import BaseSSA
 from trendmf._ssa.forecast import interval_forecast, point_forecast
 from trendmf._ssa.paper.decompose import SOLVERS
 from trendmf._ssa.paper.recurrence import FORECASTS

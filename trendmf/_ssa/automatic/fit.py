@@ -28,7 +28,7 @@ def fit_settings(
     automatic = settings.automatic
     robust, given = is_robust(robust, automatic=automatic), check_period(period, X.shape[1])
     needed = automatic or choose or robust
-    sample = draw_sample(X, in_any_order=settings.pooled) if needed else np.empty((0, 0))
+    sample = draw_sample(X) if needed else np.empty((0, 0))
     screen = OutlierScreen.fit(sample, given) if robust else None
     sample = screen.as_gaps(sample) if screen else sample
     periods = _seasons(sample, settings) if given is None and (automatic or choose) else given or ()

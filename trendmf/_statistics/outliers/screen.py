@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse, special
 
-from trendmf._core.blocks import CACHE_ENTRIES, row_slices, rows_per_block
+from trendmf._core.blocks import CACHE_ENTRIES, fingerprints, row_slices, rows_per_block
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
 from trendmf._core.validation import check_option
@@ -64,7 +64,8 @@ class OutlierScreen:
         n = X.shape[1]
         if n < MIN_OBSERVED:
             return cls(np.empty(0), np.empty((0, n)), np.zeros(n))
-        sample = _sample(X, min(_SAMPLE, rows_per_block(n, min_rows=_FEW)))
+        count = min(_SAMPLE, rows_per_block(n, min_rows=_FEW))
+        sample = np.array(X[np.argsort(fingerprints(X), kind="stable")[:count]], np.float64)
         sentinels = find_sentinels(sample)
         sample[np.isin(sample, sentinels)] = np.nan
         periods = find_periods(sample[:_FEW, -_RECENT:]) if periods is None else periods
@@ -126,17 +127,6 @@ def _may_have_spike(X: Array, periods: tuple[float, ...], patterns: Array) -> Ar
         means = (members @ np.where(observed, X, 0).T) / np.maximum(members @ observed.T, 1)
         found |= stands_out(X - means.T[:, phases])
     return found
-
-
-def _sample(X: Array, count: int) -> Array:
-    """Some rows, in an order that depends neither on their order in X nor on their units."""
-    direction, keys = np.random.default_rng(0).normal(size=X.shape[1]), np.empty(len(X))
-    for rows in row_slices(len(X), X.shape[1], CACHE_ENTRIES):
-        values = np.where(np.isfinite(X[rows]), X[rows], np.float64(0))
-        peaks = np.maximum(np.abs(values).max(axis=1, keepdims=True), np.finfo(float).tiny)
-        keys[rows] = np.abs(values / peaks @ direction)
-    # The later digits of a random projection are as good as random.
-    return np.array(X[np.argsort(10 * keys % 1, kind="stable")[:count]], np.float64)
 
 
 def _events(strengths: Array) -> Array:
