@@ -13,7 +13,7 @@ from trendmf._clustering.filters import FilterBank
 from trendmf._clustering.graph import _graph_coordinates
 from trendmf._clustering.groups import Tree, ranked
 from trendmf._clustering.neighbours import nearest
-from trendmf._clustering.preparation import Preparation
+from trendmf._clustering.preparation import CurvePreparation
 from trendmf._clustering.warping import shifted_distances, warped_distances
 from trendmf._statistics.interpolation import interpolate_gaps
 
@@ -107,7 +107,7 @@ def test_a_hidden_peak_is_filled_from_similar_curves(shapes):
     X, _ = shapes(shift=0.01)
     gaps = X.copy()
     gaps[::5, 38:50] = np.nan
-    preparation = Preparation.fit(gaps[:, None], None, may_stretch=True)
+    preparation = CurvePreparation.fit(gaps[:, None], None, may_stretch=True)
     filled = preparation.restore_units(preparation.apply(gaps[:, None]))[:, 0]
     np.testing.assert_allclose(filled[~np.isnan(gaps)], X[~np.isnan(gaps)], atol=1e-12)
     assert np.linalg.norm(filled - X) < 0.4 * np.linalg.norm(interpolate_gaps(gaps) - X)

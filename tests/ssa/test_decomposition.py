@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from trendmf import SSA
 from trendmf._ssa.filling.solve import _by_matrix
 from trendmf._ssa.paper.embed import Trajectory
-from trendmf._ssa.paper.fourier import FoldedFourier
+from trendmf._ssa.paper.fourier import FoldedFFT
 
 METHODS = ["basic", "correlation", "toeplitz"]
 SOLVERS = ["dense", "lanczos"]
@@ -103,7 +103,7 @@ def test_lanczos_stops_among_rounding_errors(unit):
 @pytest.mark.parametrize("length", [50, 1001])
 def test_folded_transform_convolves(length):
     first, second = np.random.default_rng(0).normal(size=(2, length // 2))
-    fourier = FoldedFourier(length)
+    fourier = FoldedFFT(length)
     result = fourier.inverse(fourier.forward(first) * fourier.forward(second), 2 * len(first) - 1)
     assert_allclose(result, np.convolve(first, second), atol=1e-11)
 

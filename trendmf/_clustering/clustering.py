@@ -14,7 +14,7 @@ from trendmf._clustering.embedding import CurveEmbedding, check_count
 from trendmf._clustering.groups import GroupTest, Tree, choose_groups, ranked
 from trendmf._clustering.inputs import check_curves, load_rows
 from trendmf._clustering.neighbours import sample_rows
-from trendmf._clustering.preparation import Preparation
+from trendmf._clustering.preparation import CurvePreparation
 from trendmf._core.base import SeriesEstimator, format_summary, unchanged_on_error
 from trendmf._core.caller import warn
 from trendmf._core.memory import check_fits
@@ -210,14 +210,14 @@ class CurveClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, SeriesEstim
             )
         return asked
 
-    def _find_preparation(self, values: Data) -> Preparation:
+    def _find_preparation(self, values: Data) -> CurvePreparation:
         """How the embedding sees the curves. Of a foreign one, only its scaling can be known."""
         if isinstance(self.embedding_, CurveEmbedding):
             return self.embedding_._preparation
         scalings = (v for k, v in self.embedding_.get_params().items() if k.endswith("scaling"))
         scaling = next((name for name in scalings if name in SCALINGS[1:]), None)
         sample = load_rows(values, sample_rows(len(values), _TREE_SIZE))
-        return Preparation.fit(sample, scaling, may_stretch=False)
+        return CurvePreparation.fit(sample, scaling, may_stretch=False)
 
     def _cap(self, asked: int, tree: Tree) -> int:
         if asked > tree.n_distinct:

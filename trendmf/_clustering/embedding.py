@@ -10,7 +10,7 @@ from trendmf._clustering.graph import N_COORDINATES
 from trendmf._clustering.inputs import check_curves, load_rows, observed_rows, report_sentinels
 from trendmf._clustering.model import fit_embedding
 from trendmf._clustering.neighbours import sample_rows
-from trendmf._clustering.preparation import Preparation
+from trendmf._clustering.preparation import CurvePreparation
 from trendmf._core.base import SeriesEstimator, unchanged_on_error
 from trendmf._core.blocks import rows_per_block
 from trendmf._core.inputs import Labels
@@ -199,7 +199,7 @@ class CurveEmbedding(ClassNamePrefixFeaturesOutMixin, SeriesEstimator):
         report_sentinels(sample)
         # The products are small, and one thread makes their rounding independent of the cores.
         with limit_blas_threads(1):
-            self._preparation = Preparation.fit(sample, self.scaling, self._max_shift != 0)
+            self._preparation = CurvePreparation.fit(sample, self.scaling, self._max_shift != 0)
             landmarks, positions = _distinct(self._preparation.apply(sample))
             self.n_neighbors_ = _count_neighbours(n_neighbors, len(landmarks))
             self.n_components_ = n_components or min(N_COORDINATES, max(len(landmarks) - 1, 1))

@@ -21,7 +21,7 @@ _LARGEST = 1e12
 
 @stored("clustering.Preparation")
 @dataclass(frozen=True)
-class Preparation:
+class CurvePreparation:
     """Scales each curve, stretches the short ones if `stretch`, and fills the gaps.
 
     Curves have shape (n_cases, n_channels, n_timestamps). Each channel has a `center` and a
@@ -36,7 +36,7 @@ class Preparation:
     donors: Array
 
     @classmethod
-    def fit(cls, X: Array, scaling: str | None, may_stretch: bool) -> "Preparation":
+    def fit(cls, X: Array, scaling: str | None, may_stretch: bool) -> "CurvePreparation":
         X = _scaled(X[sample_rows(len(X), _MOST_DONORS)], scaling)
         center, scale = np.array([_units(channel) for channel in X.swapaxes(0, 1)]).T[..., None]
         donors = ((X - center) / scale).clip(-_LARGEST, _LARGEST)

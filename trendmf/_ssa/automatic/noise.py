@@ -32,13 +32,12 @@ _AR, _MA, _WALK = np.transpose(
         *product(_AR_GRID[:-1:4], [0], 2.0 ** np.arange(-5, 9)),
     ]
 )
-# A walk has two: the variance of its steps, and its start.
-_N_PARAMETERS = np.count_nonzero([_AR, _MA, _WALK, _WALK], axis=0)
+_N_PARAMETERS = np.count_nonzero([_AR, _MA, _WALK], axis=0)
 # The bands double in width from this many frequencies, up to this share of them all.
 _NARROWEST, _WIDEST = 6, 1 / 32
 # The taper and the dropped peaks leave this share of a band's degrees of freedom. No band counts
 # for more than `_MOST_DEGREES`, which allows for real noise being 10% off any model.
-_EFFICIENCY, _MOST_DEGREES = 0.6, 100
+_EFFICIENCY, _MOST_DEGREES = 0.65, 100
 # In a short series log(n) would admit a needless parameter too often. This does once in 100 times.
 _LEAST_PRICE = float(special.chdtri(1, 0.01))
 # The share of the series of pure noise in which a component is found.
@@ -94,8 +93,10 @@ def fit_noise(series: Array, pooled: bool) -> ArmaNoise:
     scores[:, max(1, n / 25) < (1 + _AR) / (1 - _AR)] = np.inf
     # A few jumps have the spectrum of red noise, but are signal.
     scores[has_jumps(series, pooled)[:, None] & ((_AR > 0) | (_MA > 0))] = np.inf
+    # A smooth trend also raises the slowest bands, so a walk must win by a further parameter.
+    has_walk = scores.min(axis=1) + price < scores[:, _WALK == 0].min(axis=1)
     best = scores.argmin(axis=1)
-    return ArmaNoise(variances[np.arange(len(best)), best], _AR[best], _MA[best], _WALK[best] > 0)
+    return ArmaNoise(variances[np.arange(len(best)), best], _AR[best], _MA[best], has_walk)
 
 
 def _fit_scale(ratios: Array, degrees: Array, price: float) -> tuple[Array, Array]:

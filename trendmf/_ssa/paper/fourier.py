@@ -10,7 +10,7 @@ from trendmf._core.blocks import CACHE_ENTRIES
 from trendmf._core.types import Array
 
 
-class Fourier:
+class RealFFT:
     """A real transform along the last axis, for circular convolutions of at least `length`."""
 
     def __init__(self, length: int) -> None:
@@ -24,7 +24,7 @@ class Fourier:
         return fft.irfft(spectrum, self.size, overwrite_x=True)[..., :length]
 
 
-class FoldedFourier(Fourier):
+class FoldedFFT(RealFFT):
     """The same by short transforms of the series folded into a square (the four-step FFT).
 
     The frequencies come out shuffled, which a convolution does not mind.
@@ -54,6 +54,6 @@ class FoldedFourier(Fourier):
 
 
 @lru_cache(maxsize=2)
-def fourier_for(length: int) -> Fourier:
+def fourier_for(length: int) -> RealFFT:
     """The faster transform for this length."""
-    return FoldedFourier(length) if length >= CACHE_ENTRIES else Fourier(length)
+    return FoldedFFT(length) if length >= CACHE_ENTRIES else RealFFT(length)

@@ -9,7 +9,7 @@ import numpy as np
 
 from trendmf._core.types import Array
 from trendmf._ssa.paper.embed import Trajectory
-from trendmf._ssa.paper.fourier import Fourier
+from trendmf._ssa.paper.fourier import RealFFT
 
 # Rounding in a block is relative to its largest value. Growth that is fast enough for that to
 # matter has overflowed within the single steps.
@@ -82,7 +82,7 @@ def _block_by_block(known: Array, weights: Array, length: int) -> Array:
     size, impulse = int(np.clip(order, _LEAST_BLOCK, _SINGLE_STEPS)), np.zeros_like(weights)
     impulse[:, -1] = 1
     response = np.hstack([impulse[:, -1:], _step_by_step(impulse, weights, size - 1)])
-    short, long = Fourier(2 * size), Fourier(2 * order + size)
+    short, long = RealFFT(2 * size), RealFFT(2 * order + size)
     gains, taps = short.forward(response), long.forward(weights).conj()
     values = np.pad(known, ((0, 0), (0, length - known.shape[1] + size)))
     for start in range(known.shape[1], length, size):
