@@ -13,6 +13,8 @@ def check(name, model, sequence, found, expected):
         return False
     # New series choose their components under today's noise model, and a forecast runs a backtest.
     # Format 1 gave the bare recurrence, which is now one of the forecasts that are weighed.
+    if method == "decompose":  # The number of components is chosen too.
+        found, expected = found.sum(axis=1), expected.sum(axis=1)
     spread = np.nanstd(model._fitted.X, axis=1).mean()
     assert np.sqrt(np.mean((found - expected) ** 2)) < (0.45 if is_forecast else 0.12) * spread
     return True
