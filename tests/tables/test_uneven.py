@@ -167,3 +167,34 @@ def test_the_commands_take_visits(command, tmp_path, monkeypatch):
     else:
         assert_allclose(answer.time, AGE)
         assert_allclose(answer.level[HIDDEN], TRUTH[HIDDEN], atol=1.5)
+
+
+@pytest.mark.parametrize("step", ["2h", "1D"])
+def test_fills_between_even_times_follow_the_cycle_within_their_intervals(step):
+    def cycle(times):
+        return 10 + np.sin(times.hour.to_numpy() * np.pi / 12)
+
+    times = pd.date_range("2024-05-01", periods=240, freq="3h")
+    series = pd.Series(cycle(times) + RNG.normal(0, 0.1, 240), times, name="y")
+    filled = trendmf.impute(series, step=step, coverage=0.8)
+    assert np.std(filled.y - cycle(filled.index)) < 0.12
+    is_reading = filled.index.isin(times)
+    assert_array_equal(filled.y[is_reading], series[filled.index[is_reading]])
+    widths = filled["y upper"] - filled["y lower"]
+    assert_allclose(widths, np.where(is_reading, 0, 2 * 1.28 * 0.1), rtol=0.35)
+
+
+def test_columns_of_visits_may_have_different_units():
+    table = VISITS.assign(dose=1e4 * (AGE + RNG.normal(0, 0.2, len(AGE))))
+    smooth = trendmf.denoise(table, value=["level", "dose"])
+    assert np.std(smooth.level - TRUTH) < 0.25
+    assert np.std(smooth.dose / 1e4 - AGE) < 0.2
+
+
+@pytest.mark.parametrize("kind", ["text", "dates", "polars"])
+def test_a_step_finer_than_the_labels_gives_full_times(kind):
+    days = pd.date_range("2024-01-01", periods=3)
+    table = pd.DataFrame({"day": days.astype(str) if kind == "text" else days.date, "y": [0, 2, 4]})
+    table = pytest.importorskip("polars").from_pandas(table) if kind == "polars" else table
+    finer = trendmf.denoise(table, step="12h", estimator=Lines())
+    assert list(pd.to_datetime(list(finer["day"]))) == list(pd.date_range(*days[::2], freq="12h"))

@@ -114,6 +114,9 @@ def to_arrow(frame: pd.DataFrame, schema: Any, labels: list[Any], has_index: boo
         if field.name in labels and field.name in table.column_names:
             with suppress(arrow.ArrowInvalid):  # The years of a forecast may outgrow their type.
                 column = known.get(field.name, table[field.name]).cast(field.type)
+                is_timed = arrow.types.is_timestamp(table[field.name].type)
+                if is_timed and not column.cast(table[field.name].type).equals(table[field.name]):
+                    continue  # Dates cannot hold the hours of a finer grid.
                 holder = field.with_nullable(field.nullable or column.null_count > 0)
                 table = table.set_column(table.column_names.index(field.name), holder, column)
     return table

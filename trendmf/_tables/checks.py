@@ -22,7 +22,9 @@ _FEW_ROWS, _FEW_SHARE = 10, 0.05
 
 def warn_of_missing_codes(values: Array) -> None:
     """Point out a value such as -200 or 9999 that lies far from the rest of its series."""
-    for code in sorted(find_sentinels(values))[:3]:
+    # People choose round codes. Any other value that stands apart is left to the outlier test.
+    found = [c for c in find_sentinels(values) if c == round(c) or set(f"{c:g}") <= set("-9.")]
+    for code in sorted(found)[:3]:
         warn(
             f"{code:.12g} looks like a code for missing values: it fills "
             f"{(values == code).sum():,} cells and lies far from the other values. "

@@ -41,18 +41,24 @@ class CommonTrends:
                 loadings = standard @ model.components_.T / root
         reach = band_reach(model._trend, root, coverage) if coverage else None
         trends = root * np.asarray(model.components_, float)
-        return cls.ordered(trends, loadings, reach, table.times, table.time_index())
+        return cls.ordered(trends, loadings, loadings**2, reach, table.times, table.time_index())
 
     @classmethod
     def ordered(
-        cls, trends: Array, loadings: Array, reach: Array | None, times: Array, index: pd.Index
+        cls,
+        trends: Array,
+        loadings: Array,
+        explained: Array,
+        reach: Array | None,
+        times: Array,
+        index: pd.Index,
     ) -> "CommonTrends":
         """Put the strongest trend first, and turn each so that its loadings have a positive sum."""
-        order = np.argsort(-np.sum(loadings**2, axis=0), kind="stable")
+        order = np.argsort(-explained.sum(axis=0), kind="stable")
         signs = np.where(loadings.sum(axis=0) < 0, -1, 1)
         trends, loadings = (signs[:, None] * trends)[order], (signs * loadings)[:, order]
         ends = None if reach is None else (trends - reach[order], trends + reach[order])
-        return cls(trends, loadings, loadings**2, ends, times, index)
+        return cls(trends, loadings, explained[:, order], ends, times, index)
 
     @property
     def titles(self) -> list[str]:

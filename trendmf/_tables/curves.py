@@ -32,13 +32,35 @@ class Curves:
     model: Any
 
     def fit(self) -> "Curves":
-        self.model.fit(self.table.values, times=self.times)
+        self.model.fit(self.values, times=self.times)
         return self
 
     def __call__(self, method: str, rows: Any = slice(None), **arguments: Any) -> Any:
-        """Call a method of the model on some of the series."""
+        """Call a method that gives curves, or the ends of bands, on some of the series."""
         times = self.times if self.times.ndim == 1 else self.times[rows]
-        return getattr(self.model, method)(self.table.values[rows], times=times, **arguments)
+        found = getattr(self.model, method)(self.values[rows], times=times, **arguments)
+        return self.restore(found, rows)
+
+    def restore(self, found: Any, rows: Any = slice(None)) -> Array:
+        centres, scales = self._units
+        return centres[rows] + scales[rows] * np.asarray(found)
+
+    @cached_property
+    def values(self) -> Array:
+        """What the model sees."""
+        return (self.table.values - self._units[0]) / self._units[1]
+
+    @cached_property
+    def _units(self) -> tuple[Array, Array]:
+        """Each of several columns of a long table may have its own unit, which its series share."""
+        table, width = self.table, len(self.table.value_columns)
+        centres, scales = np.zeros((len(table.values), 1)), np.ones((len(table.values), 1))
+        columns = np.flatnonzero(table.is_observed) % width
+        for column in np.unique(columns) if table.key_columns and width > 1 else []:
+            own = table.values[columns == column]
+            centres[columns == column] = np.nanmean(own)
+            scales[columns == column] = np.nanstd(own) or 1.0
+        return centres, scales
 
     @property
     def uneven(self) -> Uneven:
@@ -90,25 +112,13 @@ class Curves:
         shown = self.uneven.shown
         return self.table.spread(shown if shown.dtype.kind in "Mm" else shown.astype(float))
 
-    def with_gaps_at(self, at: Array) -> tuple[Array, Array, tuple[Array, Array]]:
-        """The values and times with a gap added at each of `at`, and where those times are now."""
-        own = np.atleast_2d(self.times)
-        known = np.union1d(own[~np.isnan(own)], at)
-        # One number for each series and time sorts and merges the times of all series at once.
-        starts = len(known) * np.arange(len(own))[:, None]
-        old, new = (starts + np.searchsorted(known, times) for times in (own, at))
-        keys = np.union1d(old[~np.isnan(own)], new)
-        firsts = np.searchsorted(keys, starts)
-        series, ranks = np.divmod(keys, len(known))
-        columns = np.arange(len(keys)) - firsts[series, 0]
-        times = np.full((len(own), columns.max() + 1), np.nan)
-        times[series, columns] = known[ranks]
-        values = np.full((len(self.table.values), times.shape[1]), np.nan)
-        rows, observed = np.arange(len(values))[:, None], ~np.isnan(self.table.values)
-        moved = np.broadcast_to(np.searchsorted(keys, old) - firsts, observed.shape)
-        values[np.nonzero(observed)[0], moved[observed]] = self.table.values[observed]
-        places = rows, np.searchsorted(keys, new) - firsts
-        return values, times[0] if self.times.ndim == 1 else times, places
+    def taken_at(self, at: Array, by_entry: Array) -> Array:
+        """The entries whose times are exactly among `at`, in their columns; NaN elsewhere."""
+        times = np.broadcast_to(self.times, by_entry.shape)
+        columns = np.minimum(np.searchsorted(at, times), len(at) - 1)
+        exact, found = at[columns] == times, np.full((len(times), len(at)), np.nan)
+        found[np.nonzero(exact)[0], columns[exact]] = by_entry[exact]
+        return found
 
     def _as_numbers(self, times: Array) -> Array:
         """Dates as days, and whole numbers without the digits that a float would have to drop."""

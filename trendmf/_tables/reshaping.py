@@ -124,9 +124,11 @@ def warn_of_faults(table: Table) -> None:
     if empty := [name_as_text(name) for name in table.all_names[~table.is_observed]]:
         more = f" and {len(empty) - 5:,} more" if len(empty) > 5 else ""
         warn(f"No numbers in {', '.join(map(repr, empty[:5]))}{more}: not fitted.")
-    warn_of_missing_codes(table.values)
     if table.axis.uneven and not table.axis.uneven.are_shared:
+        # Among a few readings, any one may stand apart.
+        warn_of_missing_codes(table.values.reshape(1, -1))
         return
+    warn_of_missing_codes(table.values)
     warn_of_totals(table.values, table.text_names)
     if table.absent is None and table.axis.step:
         warn_of_ledger(table.values, table.missing_rows())

@@ -72,7 +72,7 @@ def is_within_day(step: Any) -> bool:
 
 def round_to_step(times: Array, step: Any) -> Timeline:
     """Each time goes to the nearest multiple of the step or, for days and more, to its own one."""
-    if isinstance(step, pd.DateOffset):
+    if isinstance(step, pd.offsets.BaseOffset):
         return _by_offset(times, step)
     if isinstance(step, pd.Timedelta):
         times = times.astype("datetime64[ns]") if step.nanoseconds else times
@@ -87,9 +87,9 @@ def round_to_step(times: Array, step: Any) -> Timeline:
     return even_timeline(first, slots - slots.min(), float(np.asarray(length).astype(float)), 0)
 
 
-def _by_offset(times: Array, offset: pd.DateOffset) -> Timeline:
+def _by_offset(times: Array, offset: pd.offsets.BaseOffset) -> Timeline:
     days = pd.DatetimeIndex(times).normalize()
-    is_ending = bool(_ENDING.fullmatch(offset.name.split("-")[0]))
+    is_ending = bool(_ENDING.fullmatch(offset.rule_code.split("-")[0]))
     first = (offset.rollforward if is_ending else offset.rollback)(days.min())
     grid = pd.date_range(first, days.max() + offset, freq=offset)
     slots = grid.searchsorted(days) if is_ending else grid.searchsorted(days, "right") - 1

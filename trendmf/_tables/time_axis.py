@@ -224,6 +224,7 @@ def _with_step(times: Times, groups: Array | None, options: ReadOptions) -> Time
     timeline = replace(round_to_step(_clock(times, own), step), in_last_zone=own.in_last_zone)
     if own.off_grid is None and np.array_equal(own.slots, timeline.slots):
         return _on_grid(times, times.timeline, groups, "", options)
+    times = _able_to_write(times, timeline)
     grid = partial(_on_grid, times, timeline, groups, "", options)
     if options.absent is not None:
         return grid()
@@ -232,6 +233,16 @@ def _with_step(times: Times, groups: Array | None, options: ReadOptions) -> Time
     layout = _axis(times, timeline, timeline.slots[times.codes])
     wanted = timeline.times_at(np.arange(timeline.length))
     return _as_they_are(times, own, groups, grid, (layout, wanted))
+
+
+def _able_to_write(times: Times, timeline: Timeline) -> Times:
+    """Labels such as 2024-03 cannot tell the days of a finer grid apart, so dates replace them."""
+    first = timeline.times_at(np.arange(_MAX_SLOTS_PER_TIME))
+    if len(set(zip(*times.cells_at(first, np.zeros(len(first), int)), strict=True))) == len(first):
+        return times
+    if len(times.columns) > 1:
+        raise ValueError("`step` is finer than the columns of time. Join them into one of dates.")
+    return replace(times, cells_at=lambda at, nearest: [at])
 
 
 def _as_they_are(

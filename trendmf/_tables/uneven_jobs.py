@@ -29,7 +29,7 @@ def denoise(curves: Curves, coverage: float | None) -> Answer:
 
 def common_trends(curves: Curves, coverage: float | None) -> tuple[Any, CommonTrends]:
     """Fit a copy of the model to the series, standardised as one if it does not scale each."""
-    values = curves.table.values
+    values = curves.values
     values = (values - np.nanmean(values)) / (np.nanstd(values) or 1.0)
     model = clone(curves.model).fit(values, times=curves.times)
     grid = curves.grid(prefers_own=True)
@@ -41,46 +41,57 @@ def common_trends(curves: Curves, coverage: float | None) -> tuple[Any, CommonTr
     root = np.sqrt(model.components_.shape[1])
     loadings = model.transform(values, times=curves.times) / root
     reach = band_reach(fitted, root, coverage)
-    found = CommonTrends.ordered(root * components, loadings, reach, grid.shown, grid.index)
+    explained = loadings**2
     if model.scaling != "standard":
-        totals = found.explained.sum(axis=1, keepdims=True) + model.noise_variance_
-        found = replace(found, explained=found.explained / totals)
-    return model, found
+        explained /= explained.sum(axis=1, keepdims=True) + model.noise_variance_
+    trends = root * components
+    return model, CommonTrends.ordered(trends, loadings, explained, reach, grid.shown, grid.index)
 
 
 def impute(
     curves: Curves, coverage: float | None, limit: int | None, limit_area: str | None
 ) -> Answer:
-    table, model = curves.wanted or curves.table, curves.model
+    table, given = curves.wanted or curves.table, curves.table.values
     gaps = choose_gaps(table, limit, limit_area)
-    places: Any = np.s_[:, :]
-    values, times = table.values, curves.times
-    if curves.wanted:
-        # A time of the grid keeps a reading that was taken exactly then, and else is filled.
-        values, times, places = curves.with_gaps_at(curves.grid().at)
     with muted(ExtrapolationWarning):
-        model.fit(values, times=times)
-        parts = {"": model.impute(values, times=times)}
-        if coverage:
-            ends = model.impute_interval(values, coverage=coverage, times=times)
-            parts["lower"], parts["upper"] = ends
+        found = [curves.fit()("impute")]
+        found += list(curves("impute_interval", coverage=coverage)) if coverage else []
+    found = [np.where(np.isnan(given), part, given) for part in found]
+    if curves.wanted:
+        at = curves.grid().at
+        pairs = zip(found, _between_readings(curves, at, coverage), strict=True)
+        exact = [(curves.taken_at(at, own), other) for own, other in pairs]
+        found = [np.where(np.isnan(own), other, own) for own, other in exact]
     kept = gaps | ~np.isnan(table.values)
-    parts = {name: np.where(kept, part[places], np.nan) for name, part in parts.items()}
+    names = ("", "lower", "upper")
+    parts = {name: np.where(kept, part, np.nan) for name, part in zip(names, found, strict=False)}
     warn_of_guesses(table, gaps, n_trends=0)
+    return Answer(table, curves.model, parts, partial(uneven_pictures.draw_fills, curves, parts))
 
-    def draw(shown: list[int]) -> Any:
-        drawn = replace(curves, model=clone(model, safe=False)).fit() if curves.wanted else curves
-        return uneven_pictures.draw_fills(drawn, parts, shown)
 
-    return Answer(table, model, parts, draw)
+def _between_readings(curves: Curves, at: Array, coverage: float | None) -> list[Array]:
+    """The curves at other times, and the interval of a reading there."""
+    found = [curves("denoise", at=at)]
+    if coverage and getattr(curves.model, "_curves", True):
+        found += list(curves("impute_interval", coverage=coverage, at=at))
+    elif coverage:
+        # A model of even times has no reading between them, so the noise is added to its band.
+        lower, upper = curves("denoise_interval", coverage=coverage, at=at)
+        errors = np.abs(curves.table.values - curves("denoise"))
+        reach = np.hypot((upper - lower) / 2, np.nanquantile(errors, coverage, 1, keepdims=True))
+        found += [found[0] - reach, found[0] + reach]
+    is_amount = np.nanmin(curves.table.values) >= 0 and getattr(curves.model, "bounds", None)
+    return [np.maximum(part, 0) if is_amount == "auto" else part for part in found]
 
 
 def outliers(curves: Curves) -> Answer:
-    table, flagged = curves.table, curves.fit()("outliers")
+    table, model = curves.table, curves.fit().model
+    flagged = model.outliers(curves.values, times=curves.times)
 
     def expected() -> Array:
         with muted(ExtrapolationWarning):
-            return curves.model.impute(np.where(flagged, np.nan, table.values), times=curves.times)
+            trusted = np.where(flagged, np.nan, curves.values)
+            return curves.restore(model.impute(trusted, times=curves.times))
 
     draw = partial(uneven_pictures.draw_outliers, curves, flagged)
     answer = Answer(table, curves.model, {"": flagged}, draw, expected)
