@@ -104,7 +104,10 @@ def to_arrow(frame: pd.DataFrame, schema: Any, labels: list[Any], has_index: boo
     arrow = require("pyarrow", extra="cli")
     known, frame = {}, frame.copy(deep=False)
     for field in schema:
-        if field.name in labels and field.name in frame and frame[field.name].dtype == object:
+        is_object = (
+            field.name in labels and field.name in frame and frame[field.name].dtype == object
+        )
+        if is_object and not arrow.types.is_date(field.type):
             # Arrow cannot guess the type of every object, nor of a column of gaps.
             with suppress(arrow.ArrowException, OverflowError):
                 known[field.name] = arrow.array(frame[field.name], field.type, from_pandas=True)
