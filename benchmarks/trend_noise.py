@@ -2,9 +2,12 @@
 
 Each figure is the squared error of the default selector over that of the better of two trivial
 answers: the data themselves, and the mean of each series. Errors are summed over five draws.
+With `TRENDMF_DATA`, real curves with added noise follow, as the share of that noise that is left.
 """
 
+import os
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -12,6 +15,7 @@ from benchmarks.measure import Report
 from benchmarks.simulations import NOISES, simulate
 from trendmf import RankTauSelector
 
+CURVES = sorted(Path(os.environ.get("TRENDMF_DATA", ".")).glob("curves/*.npz"))
 SEEDS = range(1000, 1005)
 
 
@@ -70,6 +74,11 @@ def errors(X, trend):
     return [np.mean((guess - trend) ** 2) for guess in guesses]
 
 
+def noise_left(curves, sigma):
+    X = curves + sigma * np.random.default_rng(0).normal(size=curves.shape)
+    return errors(X, curves)[0] / sigma**2
+
+
 if __name__ == "__main__":
     report = Report()
     for name, make, shapes in CASES:
@@ -77,4 +86,7 @@ if __name__ == "__main__":
             draws = [errors(*make(np.random.default_rng(seed), d, n)) for seed in SEEDS]
             ours, *trivial = np.sum(draws, axis=0)
             report.add(f"{name}, {d:,} x {n:,}", ours / min(trivial))
+    for sigma in (0.1, 0.4):
+        if left := [noise_left(np.load(path)["X"][:1000].astype(float), sigma) for path in CURVES]:
+            report.add(f"{len(left)} sets of curves, σ={sigma}: noise left", np.mean(left))
     report.finish()

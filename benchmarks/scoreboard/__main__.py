@@ -3,9 +3,9 @@ import warnings
 
 from benchmarks import scoreboard
 from benchmarks.measure import Report
-from benchmarks.scoreboard import cluster, fill, forecast
+from benchmarks.scoreboard import cluster, fill, forecast, trends, visits
 
-JOBS = {"cluster": cluster, "fill": fill, "forecast": forecast}
+JOBS = {"trends": trends, "visits": visits, "cluster": cluster, "fill": fill, "forecast": forecast}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=scoreboard.__doc__)

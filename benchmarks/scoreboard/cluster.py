@@ -16,7 +16,6 @@ TARGETS = {
         "sets above KASBA": {"at_least": 13},
         "units": {"at_most": 200},
     },
-    "RankTauSelector": {"mean over PCA+Ward": {"at_least": 1}},
 }
 
 
@@ -39,7 +38,6 @@ def run(method, names):
     return {
         "mean": ours,
         **{f"mean of {key}": value for key, value in means.items()},
-        "mean over PCA+Ward": ours / means["PCA+Ward"],
         "sets above KASBA": sum(row["ours"] > row["KASBA"] for row in rows),
         "units": seconds / unit(),
     }

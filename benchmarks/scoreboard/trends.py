@@ -10,8 +10,22 @@ from scipy.linalg import subspace_angles
 from scipy.signal import lfilter
 
 import trendmf
+from benchmarks import simulations
 from benchmarks.scoreboard.protocol import geometric_mean
+from benchmarks.scoreboard.sets import data_file
 
+DEFAULT = "RankTauSelector"
+TARGETS = {
+    DEFAULT: {
+        "ratio": {"at_most": 1.25},
+        "worst": {"at_most": 4},
+        "right rank": {"at_least": 0.8},
+        "moved by the order of rows": {"at_most": 1e-6},
+        "median rank": {"at_most": 6},
+        "largest rank": {"at_most": 15},
+        "explained": {"at_least": 0.75},
+    }
+}
 PANELS = (
     "air",
     "chlorine",
@@ -189,3 +203,34 @@ def real(data, panels=PANELS):
         "agreement": agreements.mean(),
         "explained": explained.mean(),
     }
+
+
+def other_designs(data, panels):
+    """Each design over the best basis, τ and rank in hindsight, with its bands and with gaps."""
+    figures = {}
+    for design, trends in DESIGNS.items():
+        rows = []
+        for _, X, truth, k in known_cases(data, panels, 0, trends):
+            gappy = np.where(np.random.default_rng(0).random(X.shape) < 0.2, np.nan, X)
+            model = trendmf.RankTauSelector().fit(X)
+            error = np.mean((model.denoise(X) - truth) ** 2)
+            with_gaps = np.mean((trendmf.RankTauSelector().fit(gappy).denoise(gappy) - truth) ** 2)
+            lower, upper = model.denoise_interval(X)
+            inside = np.mean((lower <= truth) & (truth <= upper))
+            ratio = error / simulations.oracle_error(X, truth)
+            rows.append((ratio, model.n_components_ == k, inside, with_gaps / error))
+        ratios, right, inside, gaps = np.transpose(rows)
+        figures |= {
+            f"{design}: over the best of all bases": geometric_mean(ratios),
+            f"{design}: worst": ratios.max(),
+            f"{design}: right rank": right.mean(),
+            f"{design}: coverage of 80%": inside.mean(),
+            f"{design}: 20% gaps over none": geometric_mean(gaps),
+            f"{design}: the worst of those": gaps.max(),
+        }
+    return figures
+
+
+def run(method, names):
+    data, panels = data_file("panels", "").parent, names or PANELS
+    return known(data, panels) | real(data, panels) | other_designs(data, panels)

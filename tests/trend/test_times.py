@@ -75,7 +75,7 @@ def test_new_subjects_get_curves_bands_and_scores(model):
     assert np.mean((lower <= true) & (true <= upper)) == pytest.approx(0.8, abs=0.09)
     assert_allclose(model.components_ @ model.components_.T, np.eye(2), atol=1e-9)
     common = model.inverse_transform(model.transform(new, when))
-    assert np.std(common - model.denoise(new, when, at=model.times_)) < 0.1
+    assert np.std(common - model.denoise(new, when, at=model.times_)) < 0.1 * np.std(true)
     assert_array_equal(np.isnan(model.denoise(new, when)), np.isnan(when))
     assert "each series' own" in model.summary()
 
@@ -137,6 +137,14 @@ def test_a_long_irregular_log_of_sensors(units):
     model = RankTauSelector().fit(X, times=times)
     assert np.std(model.denoise(X) / units - truth) < 0.5 * 0.3
     assert model.components_.shape[1] == 3000
+
+
+def test_a_log_keeps_a_cycle_of_a_few_readings():
+    rng = np.random.default_rng(0)
+    times = 3 * np.arange(240) + rng.uniform(0, 1, 240)
+    truth = np.sin(times[None] * np.pi / 12)
+    X = np.where(rng.random(240) < 0.1, np.nan, truth + 0.1 * rng.normal(size=240))
+    assert np.std((RankTauSelector().fit(X, times=times).impute(X) - truth)[np.isnan(X)]) < 0.3
 
 
 def test_a_pipeline_routes_the_times():

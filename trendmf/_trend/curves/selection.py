@@ -35,8 +35,7 @@ def fit_given(
 
 def risk(fit: CurveParameters, n_readings: int) -> float:
     """Hannan and Quinn's criterion. AIC would let a few short series be fitted exactly."""
-    # The mean of each trend's loadings is free, and a rotation of the trends changes nothing.
-    dof = fit.dof + fit.rank - fit.rank * (fit.rank - 1) / 2
+    dof = fit.dof + fit.rank  # Each trend also has a mean loading.
     return fit.deviance + 2 * max(np.log(np.log(n_readings + 2)), 1) * dof
 
 
@@ -70,8 +69,11 @@ def select(
         return with_size(fit, replace(fit.functions, name=name, tau=tau))
 
     size = min(2, len(sizes) - 1) if taus is None else 0
-    empty = _without_trends(readings, names[0], sizes[size], (1.0, 0.3, 0.0))
-    best = improved(fit_own_trend(readings, improved(with_another_trend(readings, empty))))
+    # The own trend may be slow, or follow a cycle of a few readings: two separate optima.
+    reaches = sorted({0.3, min(0.3, 3 * readings.n_series / len(readings.times))})
+    starts = [_without_trends(readings, names[0], sizes[size], (1.0, r, 0.0)) for r in reaches]
+    starts = [fit_own_trend(readings, improved(with_another_trend(readings, s))) for s in starts]
+    best = improved(min(starts, key=score))
     while True:
         before = best
         if size + 1 < len(sizes):
