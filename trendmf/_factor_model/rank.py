@@ -93,9 +93,10 @@ def parameter_costs(state: Posterior) -> Array:
 def loss_without(savings: Array, loadings: Array, precisions: Array) -> Array:
     """The rise in deviance if each factor went, given the squared errors that it saves.
 
-    The noise of a series could take up a factor that hardly any other series shares.
+    The noise variance of each series would grow to take up its share of those errors. So a factor
+    that hardly any other series shares is worth little.
     """
-    shares = loadings**2 * precisions.sum(axis=1, keepdims=True)
-    private = shares.max(axis=0) > 0.9 * shares.sum(axis=0)
-    counts = np.count_nonzero(precisions, axis=1)[shares.argmax(axis=0)]
-    return np.where(private, counts * np.log1p(np.maximum(savings, 0.0) / counts), savings)
+    shares = loadings**2 * precisions.sum(axis=1, keepdims=True) + 1e-300
+    counts = np.maximum(np.count_nonzero(precisions, axis=1), 1)[:, None]
+    errors = np.maximum(savings, 0.0) * shares / shares.sum(axis=0)
+    return np.sum(counts * np.log1p(errors / counts), axis=0)

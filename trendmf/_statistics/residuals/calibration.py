@@ -56,10 +56,11 @@ class Calibration:
         if not len(scores):
             return cls.normal()
         measured = np.quantile(scores, erf(_NORMAL_QUANTILES / np.sqrt(2)))
-        # A handful says little: the normal law counts as five more, and the result is widened
-        # by about as much as Student's law widens a prediction interval.
+        # A handful says little: the normal law counts as five more gaps, and the result is
+        # widened by about as much as Student's law widens a prediction interval.
         weight = n_gaps / (n_gaps + 5)
-        return cls((weight * measured + (1 - weight) * _NORMAL_QUANTILES) * (1 + 1 / n_gaps))
+        widening = 1 + 1 / len(scores)
+        return cls(widening * (weight * measured + (1 - weight) * _NORMAL_QUANTILES))
 
     def interval(self, means: Array, deviations: Array, coverage: float) -> Array:
         """The lower and the upper limits, along a first axis."""
