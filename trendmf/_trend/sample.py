@@ -28,7 +28,7 @@ def series_for_fit(n_timestamps: int) -> int:
     More would hardly help: the error of the trends falls as τ over this number, beside the error
     of each series' own loadings, which counts as 1.
     """
-    return min(int(np.clip(4 * n_timestamps, 2048, 8192)), max(64, _MOST_ENTRIES // n_timestamps))
+    return min(int(np.clip(4 * n_timestamps, 1024, 8192)), max(64, _MOST_ENTRIES // n_timestamps))
 
 
 def series_for_summary(n_timestamps: int) -> int:

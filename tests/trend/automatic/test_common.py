@@ -66,9 +66,9 @@ def test_the_order_and_the_units_of_the_series_do_not_matter(design, case, seed)
 
 
 def test_the_order_does_not_matter_beyond_the_sample():
-    X = simulate("drift", 2500, 20, 1.0)[0]
+    X = simulate("drift", 1300, 20, 1.0)[0]
     first, second = (RankTauSelector().fit(Y) for Y in (X, 3 * X[::-1]))
-    assert "in a sample of 2,048 series" in first.summary()
+    assert "in a sample of 1,024 series" in first.summary()
     assert_allclose(second.components_, first.components_, atol=1e-6)
 
 

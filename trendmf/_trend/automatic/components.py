@@ -46,7 +46,7 @@ def weights_in_band(
     Y holds cosine coefficients over the roots of `noise.variances`. The components whose
     loadings are the columns of `known` are left out.
     """
-    d = len(Y) - known.shape[1]
+    d, known = len(Y) - known.shape[1], np.linalg.qr(known)[0]
     best_gain, best = 0.0, (Y[:, :0], np.empty(0), np.zeros(Y.shape[1], bool))
     for band in bands if d > 0 else ():
         white, size = _whitened(Y, noise, band, known), int(band.sum())
@@ -102,5 +102,7 @@ def _whitened(Y: Array, noise: SeriesNoise, band: Array, known: Array) -> Array:
     white *= 1 / rows
     white *= 1 / columns
     # Projecting before the scaling would spread one series' noise over the quieter ones.
-    loadings = np.linalg.qr(known / rows)[0]
-    return white - loadings @ (loadings.T @ white) if known.size else white
+    if known.size:
+        known = known / rows
+        white -= known @ (np.linalg.pinv(known.T @ known, hermitian=True) @ (known.T @ white))
+    return white

@@ -20,8 +20,8 @@ from trendmf._trend.paper.span import Span
 from trendmf._trend.paper.statistics import squared_norm
 from trendmf.bases._filters import apply_filter
 
-# With this many minor trends there is a continuum of them, whose weak end has a memory as noise
-# has. Only the white floor beneath it is then taken for noise.
+# With this many minor trends, or one fewer beside own trends, there is a continuum of them, whose
+# weak end has a memory as noise has. Only the white floor beneath it is then taken for noise.
 _CONTINUUM = 2
 
 
@@ -72,7 +72,7 @@ def fit_own(
         scores += analysis.levels * model.filters.sum(axis=1) / np.sqrt(grid.n)
     rest = (analysis.cosines - scores @ waves) / np.sqrt(noise.variances)
 
-    is_continuum = common.n_minor >= _CONTINUUM
+    is_continuum = common.n_minor >= _CONTINUUM - noise.has_own_trends
     patterns = filters = rest[:0]
     if details and common.n_minor:
         patterns, filters = _minor_trends(analysis, rest, is_continuum)

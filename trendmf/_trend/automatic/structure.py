@@ -28,6 +28,8 @@ from trendmf._trend.automatic.spectra import shapes
 # With long series, any small error in the memory of the noise would be significant. So a trend
 # must be this much denser in its band than outside, and noise this much thinner in a quarter.
 _LEAST_CONCENTRATION, _LEAST_THINNING = 2.0, 0.7
+# Beside this many trends, a weak one cannot be common.
+_MANY_TRENDS = 8
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ def find_structure(
     filters = np.vstack([np.linalg.pinv(trends * band).T, flat])
 
     weak, weak_band = trends[:0], band
-    if most_weak:
+    if most_weak and count < _MANY_TRENDS:
         # A wide band finds little that all the cosines do not.
         narrow = [candidate for candidate in bands if candidate.mean() < 1 / 3]
         scaled = white * np.sqrt(noise.noise)
