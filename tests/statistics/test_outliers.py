@@ -114,6 +114,10 @@ def test_clean_simulations_are_left_alone(shape, rho):
     assert flags(make_trends(*shape, tau=9, rho=rho, random_state=0)[0]).mean() < 1e-4
 
 
+def test_very_short_series_of_noise_are_seldom_flagged():
+    assert flags(np.random.default_rng(0).normal(size=(1000, 12))).mean() < 5e-4
+
+
 def test_the_peaks_of_ecg200_are_left_alone(data_home):
     X = fetch_ecg200(data_home=data_home).data
     flagged, rows = flags(X), np.arange(len(X))

@@ -68,8 +68,16 @@ class Spikes:
         units = _units(sizes[best], X - errors[best], resolution) ** one_sign
         lower, upper = upper_quantiles(sizes[best] / units)
         usual = np.maximum(upper * units, resolution)
-        usual[(np.sum(~np.isnan(X), axis=1) < MIN_OBSERVED) | (upper[:, 0] == 0)] = np.inf
-        limit = np.maximum(_tail(lower, upper) * units, LEAST_FACTOR * usual)
+        counts = np.sum(~np.isnan(X), axis=1, keepdims=True)
+        usual = np.where((counts < MIN_OBSERVED) | (upper == 0), np.inf, usual)
+        # Quiet and busy spells give the errors a heavy tail that the values do not have.
+        ordered = np.sort(X, axis=1)
+        median = sum(pick(ordered, (counts[:, 0] - lower_one) // 2) / 2 for lower_one in (0, 1))
+        spread = np.nan_to_num(np.abs(X - median))
+        tail = np.minimum(_tail(lower, upper) * units, _tail(*upper_quantiles(spread)))
+        # The percentile of a dozen readings may be far too low, so more is asked of those.
+        factor = LEAST_FACTOR * (1 + (MIN_OBSERVED / np.maximum(counts, 1)) ** 3)
+        limit = np.maximum(tail, factor * usual)
         distances, farthest = np.abs(np.clip(0, low, high)), np.where(high > -low, high, low)
         # Where the models disagree, as at a yearly peak, its height is that uncertain too.
         sizes = distances / np.maximum(limit, high - low)
