@@ -173,7 +173,7 @@ def test_files_keep_zones_digits_and_odd_names(tmp_path):
     frame = pd.DataFrame({"a\uffff": np.random.default_rng(0).random(30)}, days)
     frame = frame.assign(id=pd.array(BIG + np.arange(30), "Int64")).drop(days[9])
     frame.to_parquet(path := tmp_path / "in.parquet")
-    assert_index_equal(read_table(path, drop="id").index, days, exact=False)
+    assert_index_equal(read_table(path, drop="id").index, pd.DatetimeIndex(days, freq=None))
     for suffix in ("parquet", "xlsx"):
         assert main(["impute", str(path), "-o", str(tmp_path / f"out.{suffix}")]) == 0
     assert_frame_equal(pd.read_parquet(tmp_path / "out.parquet").drop(days[9]), frame)

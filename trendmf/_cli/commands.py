@@ -28,6 +28,7 @@ from trendmf._tables.writing import (
     series_labels,
     series_output,
 )
+from trendmf._trmf import TRMF
 
 _PREVIEW = (12, 7)
 # The rows of a summary that tell how a model was fitted, and not what it found in the data.
@@ -58,8 +59,7 @@ def run(arguments: Namespace, console: Console) -> None:
     estimator = make_estimator(arguments, len(table.values), table.axis.length, table.axis.uneven)
     with console.working("Fitting"), explaining_errors():
         answer, output, note = _COMMANDS[arguments.command](file, estimator, arguments)
-    summary = answer.model.summary()
-    console.say(f"\n{summary if arguments.verbose else _DETAIL.sub('', summary)}\n\n{note}")
+    console.say(f"\n{_summary(answer.model, arguments)}\n\n{note}")
     if arguments.output:
         with console.working("Writing"):
             output.write(arguments.output)
@@ -72,6 +72,14 @@ def run(arguments: Namespace, console: Console) -> None:
         console.say(f"Wrote {getattr(arguments, name)}.")
     if arguments.plot:
         console.save_picture(lambda: answer.draw(shown), arguments.file.name, arguments.plot)
+
+
+def _summary(model: Any, arguments: Namespace) -> str:
+    if arguments.verbose:
+        return model.summary()
+    # The weights of TRMF's forecast cost a backtest, which no other command needs.
+    is_idle = isinstance(model, TRMF) and arguments.command != "forecast"
+    return _DETAIL.sub("", model._summary(with_weights=False) if is_idle else model.summary())
 
 
 def _trend(file: TableFile, estimator: Any, arguments: Namespace) -> _Outcome:

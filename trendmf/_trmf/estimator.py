@@ -266,9 +266,12 @@ class TRMF(ForecastingTRMF):
         -------
         str
         """
+        return self._summary(with_weights=True)
+
+    def _summary(self, with_weights: bool) -> str:
         check_is_fitted(self)
         rows = describe(self._fit, self._scaling, self._r2, self._n_outliers)
-        if self._blends:
+        if with_weights and self._blends:
             rows["forecast weights"] = describe_weights(self._backtest)
         return format_summary(self, len(self.loadings_), rows)
 

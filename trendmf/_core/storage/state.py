@@ -13,7 +13,7 @@ from importlib import import_module
 from typing import Any, SupportsIndex, TypeVar
 
 from trendmf._core.storage.layout import CLASS_KEY, FORMAT_KEY, is_ours, map_items
-from trendmf._core.storage.migrations import format1, format2
+from trendmf._core.storage.migrations import format1
 
 FORMAT = 3
 
@@ -54,6 +54,9 @@ class Storable:
             state = format1.migrate(type(self), state)
         if format < 3:
             name = next((_NAMES[cls] for cls in type(self).__mro__ if cls in _NAMES), None)
+            # The migrations use NumPy, for which `trendmf --help` must not wait.
+            from trendmf._core.storage.migrations import format2
+
             state = format2.migrate({**state, CLASS_KEY: name})
         _assign(self, state)
 
