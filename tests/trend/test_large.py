@@ -96,7 +96,7 @@ def test_a_stream_refuses_what_it_cannot_carry_on(monkeypatch):
     own = TrendFactorizer(basis=X[:4]).partial_fit(X)
     with pytest.raises(ValueError, match="parameters have changed"):
         own.set_params(basis=X[4:8]).partial_fit(X)
-    monkeypatch.setattr("trendmf._trend.base._KEPT_ENTRIES", 10)
+    monkeypatch.setattr("trendmf._trend.fitting._KEPT_ENTRIES", 10)
     with pytest.raises(ValueError, match="cannot carry on"):
         model.fit(X).partial_fit(X)
 

@@ -1,6 +1,6 @@
 """Low-rank trends on a time basis, and the choice of their rank and size.
 
-`factorizer` and `selector` are the two estimators, and `base` holds their verbs. `paper` is the
+`factorizer` and `selector` are the two estimators, which share `fitting` and `base`. `paper` is the
 published method, and `automatic` what we add to it. A fit goes through these steps:
 
 1. `reading` draws a `sample`, and `cleaning` screens and fills it. For least squares, `streaming`

@@ -16,7 +16,7 @@ from trendmf._statistics.scaling import SCALINGS
 from trendmf._trend.automatic.fit import fit_shrunk
 from trendmf._trend.base import TrendEstimator
 from trendmf._trend.curves.fit import CurveFit, CurveRequest, fit_curves
-from trendmf._trend.curves.times import Times
+from trendmf._trend.curves.times import ReadingTimes
 from trendmf._trend.fitted import Trend
 from trendmf._trend.low_rank import LowRank, fit_model
 from trendmf._trend.paper.singular_values import SOLVERS
@@ -277,7 +277,7 @@ class TrendFactorizer(TrendEstimator):
         bases = [self.basis if self.period is None else None]
         return CurveRequest(bases, None, None, self.scaling, robust, self.bounds, self.rotation)
 
-    def _fit_curves(self, X: Array, times: Times) -> None:
+    def _fit_curves(self, X: Array, times: ReadingTimes) -> None:
         request = self._curve_request()
         if self.tau is None:
             raise ValueError("With uneven times the trends need a basis. Give tau, such as 8.")

@@ -18,7 +18,7 @@ from trendmf._trend.automatic.widening import PAPER_RANK
 from trendmf._trend.base import TrendEstimator
 from trendmf._trend.candidates import chosen_params, plan_curves, plan_search
 from trendmf._trend.curves.fit import fit_curves
-from trendmf._trend.curves.times import Times
+from trendmf._trend.curves.times import ReadingTimes
 from trendmf._trend.factorizer import TrendFactorizer
 from trendmf._trend.fitted import Trend
 from trendmf._trend.low_rank import fit_model
@@ -317,7 +317,7 @@ class RankTauSelector(TrendEstimator):
         self._keep(reading, request, partly)
         warn_at_edge(search, choices[0])
 
-    def _fit_curves(self, X: Array, times: Times) -> None:
+    def _fit_curves(self, X: Array, times: ReadingTimes) -> None:
         template = self._template()
         request = plan_curves(self, template, self._automatic)
         fitted = fit_curves(X, times, request)

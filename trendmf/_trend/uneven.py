@@ -8,14 +8,14 @@ from trendmf._core.blocks import Blocks
 from trendmf._core.inputs import Labels, read_series
 from trendmf._core.types import Array, Data
 from trendmf._core.validation import check_no_infinity, float_dtype, report_empty_series
-from trendmf._trend.curves.model import Curves
-from trendmf._trend.curves.times import Times
+from trendmf._trend.curves.model import CurveModel
+from trendmf._trend.curves.times import ReadingTimes
 
 
-def read_uneven(data: Data, times: Any, fitting: bool) -> tuple[Array, Times, Labels]:
+def read_uneven(data: Data, times: Any, fitting: bool) -> tuple[Array, ReadingTimes, Labels]:
     """Series with uneven times are loaded whole."""
     values, labels = read_series(data)
-    X, found = Blocks(values).load(), Times.for_series(times, values.shape)
+    X, found = Blocks(values).load(), ReadingTimes.for_series(times, values.shape)
     check_no_infinity(X)
     gaps = np.isnan(X)
     for series, column in np.argwhere(~gaps & np.isnan(found.values))[:1]:
@@ -27,7 +27,7 @@ def read_uneven(data: Data, times: Any, fitting: bool) -> tuple[Array, Times, La
     return X, found, labels
 
 
-def read_for(curves: Curves, data: Data, times: Any) -> tuple[Array, Array, Labels]:
+def read_for(curves: CurveModel, data: Data, times: Any) -> tuple[Array, Array, Labels]:
     """Also the times in the shape of X. They may be left out if the fitted series shared them."""
     if times is None:
         if not curves.shared:
@@ -39,7 +39,7 @@ def read_for(curves: Curves, data: Data, times: Any) -> tuple[Array, Array, Labe
 
 
 def uneven_curves(
-    curves: Curves, data: Data, times: Any, at: Any, coverage: float | None, fills: bool
+    curves: CurveModel, data: Data, times: Any, at: Any, coverage: float | None, fills: bool
 ) -> list[Data]:
     """The trend or the two ends of its band, or with `fills` the same for the readings."""
     X, entries, labels = read_for(curves, data, times)
@@ -55,11 +55,11 @@ def uneven_curves(
     ]
 
 
-def check_even(times: Any, fitted: Times | None, shape: tuple[int, int]) -> None:
+def check_even(times: Any, fitted: ReadingTimes | None, shape: tuple[int, int]) -> None:
     """A model of even times applies at those times only."""
     if times is None:
         return
-    found = Times.for_series(times, shape)
+    found = ReadingTimes.for_series(times, shape)
     if not found.is_even or (fitted and not np.array_equal(found.values, fitted.values)):
         raise ValueError(
             "The model was fitted on even times, and these are other times. Pass those of the fit "
@@ -67,16 +67,16 @@ def check_even(times: Any, fitted: Times | None, shape: tuple[int, int]) -> None
         )
 
 
-def interpolate(curves: Data, fitted: Times | None, at: Any) -> Array:
+def interpolate(curves: Data, fitted: ReadingTimes | None, at: Any) -> Array:
     """From a model of even times, by straight lines. Without times, those count from 0."""
     values = np.asarray(curves)
-    fitted = fitted or Times(np.arange(values.shape[1], dtype=float), "f")
+    fitted = fitted or ReadingTimes(np.arange(values.shape[1], dtype=float), "f")
     pairs = zip(_read_at(at, fitted, len(values)), values, strict=True)
     return np.array([np.interp(times, fitted.values, row) for times, row in pairs], values.dtype)
 
 
-def _read_at(at: Any, fitted: Times, n_series: int) -> Array:
-    found = Times.of(at, "at")
+def _read_at(at: Any, fitted: ReadingTimes, n_series: int) -> Array:
+    found = ReadingTimes.of(at, "at")
     found.check_like(fitted, "at")
     if found.values.ndim == 0 or found.values.shape[:-1] not in ((), (n_series,)):
         raise ValueError(

@@ -1,4 +1,4 @@
-"""From series and their times to fitted `Curves`: sample, screen, choose, fit, orthonormalise."""
+"""From series and their times to a `CurveModel`: sample, screen, choose, fit, orthonormalise."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,10 +13,10 @@ from trendmf._statistics.bounds import Bounds
 from trendmf._statistics.scaling import fit_scaler, mean_and_deviation
 from trendmf._trend.curves.em import CurveParameters, fit_own_trend, fit_trends
 from trendmf._trend.curves.functions import SMOOTH_BASES
-from trendmf._trend.curves.model import CurvePosterior, Curves, CurveUnits, find_outliers
+from trendmf._trend.curves.model import CurveModel, CurvePosterior, CurveUnits, find_outliers
 from trendmf._trend.curves.readings import Readings
 from trendmf._trend.curves.selection import STEPS, TOLERANCE, fit_given, select
-from trendmf._trend.curves.times import Times
+from trendmf._trend.curves.times import ReadingTimes
 from trendmf._trend.rotation import varimax
 
 # The model has a few hundred parameters at most, which this many readings settle.
@@ -46,7 +46,7 @@ class CurveRequest:
 class CurveFit:
     """`shares` are those of the common trends, the own trends and the noise in the variance."""
 
-    curves: Curves
+    curves: CurveModel
     tried: list[CurveParameters]
     n_readings: int
     sizes: Array  # The root mean square of the scores on each component.
@@ -54,7 +54,7 @@ class CurveFit:
 
 
 @limit_blas_threads(1)
-def fit_curves(X: Array, times: Times, request: CurveRequest) -> CurveFit:
+def fit_curves(X: Array, times: ReadingTimes, request: CurveRequest) -> CurveFit:
     _check_request(request)
     entries = np.broadcast_to(times.values, X.shape)
     units = _choose_units(X, entries, request)
@@ -84,8 +84,15 @@ def fit_curves(X: Array, times: Times, request: CurveRequest) -> CurveFit:
     bounds = Bounds.fit(X[:_MOST_READINGS], request.bounds, automatic=request.automatic)
     # Akaike's final prediction error allows for the errors of the trends themselves.
     inflation = (n + fit.dof) / max(n - fit.dof, 1)
-    curves = Curves(
-        fit, units, Times(grid, times.kind), shared, mixing, inflation, request.robust, bounds
+    curves = CurveModel(
+        fit,
+        units,
+        ReadingTimes(grid, times.kind),
+        shared,
+        mixing,
+        inflation,
+        request.robust,
+        bounds,
     )
     variances = [np.var(trusted.values - part) for part in (0, posterior.common, posterior.trend)]
     left = np.minimum.accumulate(variances) / (variances[0] or 1.0)

@@ -14,7 +14,7 @@ from trendmf._statistics.scaling import Scaler, fit_scaler
 from trendmf._trend.curves.em import CurveParameters, LoadingMoments
 from trendmf._trend.curves.process import Smoother
 from trendmf._trend.curves.readings import Readings
-from trendmf._trend.curves.times import Times
+from trendmf._trend.curves.times import ReadingTimes
 
 # In the noise of each series, that of the panel counts as this many readings: a Student process.
 _PRIOR_READINGS = 6
@@ -98,12 +98,12 @@ class CurveUnits:
 
 @stored("trend.curves")
 @dataclass(frozen=True)
-class Curves:
+class CurveModel:
     """The methods take `times` in the shape of X. `grid` holds the times of `components_`."""
 
     fit: CurveParameters
     units: CurveUnits
-    grid: Times
+    grid: ReadingTimes
     shared: bool  # Whether those are the times of all the fitted series.
     mixing: Array  # From loadings to scores.
     inflation: float  # Of the variances, since the trends are estimates.

@@ -11,14 +11,14 @@ from trendmf._core.types import Array
 
 @stored("trend.times")
 @dataclass(frozen=True)
-class Times:
+class ReadingTimes:
     """NaN is no time. `kind` is "M" for dates, "m" for durations, both in microseconds, or "f"."""
 
     values: Array
     kind: str
 
     @classmethod
-    def of(cls, times: Any, name: str) -> "Times":
+    def of(cls, times: Any, name: str) -> "ReadingTimes":
         try:
             values = np.asarray(times)
             if values.dtype == object:
@@ -41,7 +41,7 @@ class Times:
         return cls(values.astype(np.float64), kind)
 
     @classmethod
-    def for_series(cls, times: Any, shape: tuple[int, int]) -> "Times":
+    def for_series(cls, times: Any, shape: tuple[int, int]) -> "ReadingTimes":
         """As (n,) if all the series share them, and otherwise in the `shape` of X."""
         found = cls.of(times, "times")
         values = found.values
@@ -63,7 +63,7 @@ class Times:
             steps.min() > 0 and np.ptp(steps) <= 1e-6 * steps[0] + rounding
         )
 
-    def check_like(self, fitted: "Times", name: str) -> None:
+    def check_like(self, fitted: "ReadingTimes", name: str) -> None:
         if self.kind != fitted.kind:
             words = {"M": "dates", "m": "durations", "f": "numbers"}
             raise ValueError(
