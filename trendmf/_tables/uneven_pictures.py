@@ -80,10 +80,14 @@ def _draw_readings(
     return axes
 
 
-def _finish(axes: Array, curves: Curves, titled: bool = True) -> Any:
+def _finish(axes: Array, curves: Curves, is_alone: bool = True) -> Any:
     figure = axes[0].figure.figure
+    if not is_alone:  # Older matplotlib cannot give a figure the legend of one of its parts.
+        axes[0].legend(
+            loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderpad=0
+        )
+        return figure
     handles, labels = axes[0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False)
-    if titled:
-        title_selection(figure, len(axes), len(curves.table.values))
+    title_selection(figure, len(axes), len(curves.table.values))
     return figure
