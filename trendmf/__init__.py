@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from trendmf._trend import RankTauSelector, TrendFactorizer
     from trendmf._trmf import TRMF
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "SSA",
     "TRMF",

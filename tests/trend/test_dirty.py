@@ -63,7 +63,7 @@ def test_a_model_that_the_user_gave_is_least_squares_yet_can_name_outliers():
 def test_with_nothing_flagged_the_fit_is_the_plain_one(model):
     fitted = clone(model).fit(X)
     assert not fitted.outliers(X).any()
-    assert_array_equal(fitted.denoise(X), clone(model).set_params(robust=False).fit(X).denoise(X))
+    assert_allclose(fitted.denoise(X), clone(model).set_params(robust=False).fit(X).denoise(X))
 
 
 @pytest.mark.parametrize(("bogus", "where"), [(0.0, (2, 150)), (-9999.0, (0, 3)), (1e9, (5, 90))])

@@ -107,6 +107,32 @@ def test_the_origin_and_unit_of_time_and_the_order_do_not_matter(model, shift, s
     )
 
 
+@pytest.mark.parametrize(
+    "times",
+    [
+        pd.date_range("2000", periods=60, freq="MS"),
+        pd.bdate_range("2000", periods=60),
+        pd.period_range("2000", periods=60, freq="M"),
+        2000 + np.arange(60, dtype=np.float32) / 12,
+        np.arange(60).astype("m8[M]"),
+    ],
+)
+def test_months_and_working_days_are_even(times):
+    X = make_trends(6, 60, tau=5, random_state=0)[0]
+    assert_array_equal(MODELS[1].fit(X, times=times).denoise(X), MODELS[1].fit(X).denoise(X))
+
+
+@pytest.mark.parametrize("offset", [0, 1e3, 1e7])
+def test_subjects_of_many_sizes_keep_them_on_any_level(offset):
+    rng = np.random.default_rng(0)
+    times = rng.uniform(0, 10, (100, 8))
+    truth = offset + rng.lognormal(1, 1, (100, 1)) * np.sin(times / 3)
+    X = truth + rng.normal(0, 0.2, times.shape)
+    model = RankTauSelector().fit(X, times=pd.DataFrame(times, dtype="Float64"))
+    assert model.n_components_ <= 2
+    assert np.std(model.denoise(X, times) - truth) < 0.1
+
+
 def test_dates_fills_and_outliers():
     X, times, truth = visits()
     dates = np.datetime64("2020-01-01") + (times * 864e5).astype("m8[s]")

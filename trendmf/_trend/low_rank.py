@@ -71,7 +71,8 @@ class Model:
         """`uncertainty`, or for a stored model without it, that of a fit with no basis."""
         if self.uncertainty is not None:
             return self.uncertainty
-        return np.diag(self.noise_variance / np.maximum(self.singular_values**2, 1e-300))
+        least = self.n_series * self.noise_variance + 1e-300
+        return np.diag(self.noise_variance / np.maximum(self.singular_values**2, least))
 
     def for_series(self, n_series: int) -> "Model":
         """The model of a sample, with the sums of squares of all the series."""

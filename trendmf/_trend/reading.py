@@ -79,8 +79,13 @@ class Reading:
 
     def analysis(self) -> Analysis:
         """The noise of the sample, and what its series share."""
-        observed = float(np.mean(~np.isnan(self.trusted)))
-        return analyse(rescale(self.completed, self.cleaner.scaling), self.periods, observed)
+        observed = np.mean(~np.isnan(self.trusted), axis=1)
+        # A series that is nearly all fills would seem free of noise, and outweigh the others.
+        kept = 4 * observed >= np.median(observed)
+        series = rescale(
+            self.completed if kept.all() else self.completed[kept], self.cleaner.scaling
+        )
+        return analyse(series, self.periods, float(observed[kept].mean()) or 1.0)
 
 
 @dataclass(frozen=True)

@@ -313,7 +313,7 @@ class RankTauSelector(TrendEstimator):
         best._adopt(Trend(model, final.cleaner, bool(template.shrinkage), own), final, earlier)
 
         self._report(search, choices, best)
-        self._rank_note = describe_rank(common) if common else ""
+        self._rank_note = describe_rank(common) if common and n_series > 1 else ""
         self._keep(reading, request, partly)
         warn_at_edge(search, choices[0])
 

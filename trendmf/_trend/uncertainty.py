@@ -28,7 +28,7 @@ def trend_variance(X: Array, unsure: Array, model: Model, own: OwnTrend | None) 
     if own:
         rest -= (rest - rest.mean(axis=1, keepdims=True)) @ own.filters.T @ own.patterns
         level = np.full((1, n), n**-0.5)
-        filters = np.vstack([filters, own.filters, own.level_share * level])
+        filters = np.vstack([filters, own.filters, max(own.level_share, not filters.any()) * level])
         patterns = np.vstack([patterns, own.patterns, level])
     dof = np.maximum(1 - np.sum(to_cosines(filters) * to_cosines(patterns), axis=0), LEAST_DOF)
     # Without the panel's prior, each series is judged by itself.

@@ -98,6 +98,24 @@ def test_own_walks_are_kept_but_are_not_common(n_walks):
     assert np.linalg.matrix_rank(model.inverse_transform(model.transform(X))) == 3
 
 
+@pytest.mark.parametrize("step", [1, 0.2])
+def test_independent_walks_have_no_common_trend(step):
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        walks = step * rng.normal(size=(30, 200)).cumsum(axis=1)
+        model = RankTauSelector().fit(walks + (step < 1) * rng.normal(size=walks.shape))
+        assert "no trend stands out" in model.summary()
+
+
+def test_subtotals_and_rounded_copies_change_no_trend():
+    X = next(small_cases("smooth"))[0]
+    expected = RankTauSelector().fit(X).components_
+    for added in (X.reshape(10, 3, -1).sum(axis=1), (1.8 * X[:5] + 32).round(2)):
+        found = RankTauSelector().fit(np.vstack([X, added])).components_
+        assert len(found) == len(expected)
+        assert np.linalg.norm(expected @ found.T, axis=1).min() > 0.98
+
+
 def test_levels_are_the_series_own():
     X, trend = make_trends(40, 200, random_state=0)
     levels = np.random.default_rng(0).uniform(0, 300, (40, 1))

@@ -10,6 +10,7 @@ The model of series i at the time t is::
   stationary process or a random walk.
 - Each e[i] is an autoregression of order at most 2, with a size and a short memory of its own.
   The rows of N are as rough as the e[i], so the noise is correlated between the series.
+  Beside a continuum of minor trends, e[i] is only the white floor of the series' spectrum.
 
 Everything is computed on the cosine coefficients of standardised series, which are nearly
 independent for a stationary process. So no result depends on the units of a series.

@@ -1,11 +1,11 @@
 """Steps 1 and 2 on a sample of complete series, and the matrices that the later steps work on."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
+from scipy import fft, linalg
 
 from trendmf._core.types import Array
 from trendmf._statistics.scaling import mean_and_deviation
@@ -22,8 +22,10 @@ from trendmf.bases._filters import response
 
 # The relative error of a number after some hundreds of operations.
 _ROUNDING = 1e-13
-# How many weak components the first rounds try as common.
-_FIRST_WEAK = 4
+# The first round takes out this many components, or a weak trend would hide among the own ones.
+_FIRST_RANK = 4
+# A mixture of series with this share of the median variance is an identity, up to rounding.
+_DEPENDENT, _FEW_SERIES = 2e-3, 400
 
 
 @dataclass(frozen=True)
@@ -92,26 +94,35 @@ def _factor_analysis(cosines: Array, cycles: Cycles) -> tuple[SeriesNoise, Struc
     squares, leading = left_vectors(cosines, PAPER_RANK + 1)
     squares = squares[: min(PAPER_RANK, 2 * len(squares) // 3) + 1]
     gaps = np.flatnonzero(squares[:-1] > 2 * squares[1:]) + 1
-    rank = max([int(d > 1), min(_FIRST_WEAK, d // 4, size // 16), *gaps])
+    rank = max([int(d > 1), min(_FIRST_RANK, d // 4, size // 16), *gaps])
     noise = SeriesNoise.white(d, size + 1)
-    structure = find_structure(cosines, noise, leading[:, :rank], bands, 0)
+    structure = find_structure(cosines, noise, leading[:, :rank], bands, weak_too=False)
 
-    noise = estimate_noise(cosines, cycles, noise, structure.filters, structure.trends)
-    # At first the series' own trends are tried as common, or a weak one would hide among them.
-    strong, plain = strong_weights(cosines, noise, False), replace(noise, totals=noise.noises)
-    structure = find_structure(cosines, plain, strong, bands, _FIRST_WEAK)
-    if len(structure.filters) > rank or noise.has_own_trends:
+    for _ in range(2):
         noise = estimate_noise(cosines, cycles, noise, structure.filters, structure.trends)
-        structure = find_structure(cosines, noise, strong_weights(cosines, noise, False), bands, d)
+        structure = find_structure(cosines, noise, strong_weights(cosines, noise, False), bands)
+        if len(structure.filters) <= rank and not noise.has_own_trends:
+            break
     noise = estimate_noise(cosines, cycles, noise, structure.filters, structure.trends)
-    return noise, find_structure(cosines, noise, strong_weights(cosines, noise, True), bands, d)
+    return noise, find_structure(cosines, noise, strong_weights(cosines, noise, True), bands)
 
 
 def _distinct(cosines: Array) -> Array:
-    """Leave out copies, whose noise would pass for a trend. Their keys make them neighbours.
+    """Leave out copies and totals of other series, whose noise would seem to be all shared.
 
-    If all series are copies of one, they are a trend without noise, and all are kept.
+    Exact copies have equal keys, so they are neighbours. If all series are copies of one, or most
+    depend on the others, they are trends without noise, and all are kept.
     """
     correlations = np.einsum("ij,ij->i", cosines[1:], cosines[:-1]) / (cosines.shape[1] + 1)
     new = np.abs(correlations) < 1 - 1e-11
-    return np.r_[True, new | ~new.any()]
+    kept = np.r_[True, new | ~new.any()]
+    rows = np.flatnonzero(kept)
+    # Among many series, a few that depend on the others hardly count.
+    if 2 < len(rows) < min(_FEW_SERIES, 0.9 * cosines.shape[1]):
+        squares, vectors = np.linalg.eigh(cosines[rows] @ cosines[rows].T)
+        null = vectors[:, squares < _DEPENDENT * np.median(squares)]
+        if null.size and np.median(squares) > _ROUNDING * squares[-1]:
+            # A total weighs more in its equation than any of its terms. The ramp breaks ties.
+            pivots = linalg.qr(null.T * np.linspace(1, 1.001, len(rows)), pivoting=True)[2]
+            kept[rows[pivots[: null.shape[1]]]] = False
+    return kept

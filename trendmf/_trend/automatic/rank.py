@@ -4,7 +4,8 @@ Real series share a continuum of ever weaker trends, all far above the noise. On
 come back in other series of the same kind. So the trends are ordered by the variance that they
 explain in the standardised series, and the rank is the larger of two counts:
 
-- The trends that explain more than an average series holds (Kaiser's rule), and at least 3%.
+- The trends that hold more than 1 / n_series of what all the trends explain, which is Kaiser's rule
+  for the series without their noise, and at least 3% of it.
 - The trends before the last wide gap between eigenvalues, which shows that there is no continuum,
   if they explain at least 1%.
 
@@ -37,6 +38,8 @@ def common_rank(cosines: Array, explained: Array, band: Array) -> tuple[int, flo
     `explained` comes from `principal_trends`.
     """
     large = np.sum(explained > max(1 / len(cosines), _LEAST_SHARE) * explained.sum())
+    # The band must have room for the eigenvalues after the trends.
+    band = band | (np.arange(len(band)) < 2 * len(explained) + 4)
     squares = np.pad(left_vectors(cosines[:, band], 2 * PAPER_RANK)[0], (0, len(explained)))
     ratios = squares[:-1] / np.maximum(squares[1:], 1e-14 * squares[0])
     # Totals and near copies of other series leave gaps of their own among the last eigenvalues.

@@ -6,7 +6,8 @@ approximation::
     c[j] ~ N(0, variance * (own(w) + noise(w))),   w = pi j / n,   j = 1, ..., n - 1
     own(w) = 1 / (1 / height + (2 sin(w / 2) / cutoff) ** power),   or 0
 
-`noise` is the spectrum of an autoregression of order at most 2 with a short memory. With no limit
+`noise` is the spectrum of an autoregression of order at most 2 with a short memory. Beside an
+own trend it is white, or beside a walk also AR(1) with a coefficient of 0.5. With no limit
 on `height`, `own` is a random walk for a power of 2, and a smoother walk for higher powers. With
 a limit it is a smooth stationary curve. The own trend is then the Wiener filter
 ``own / (own + noise)``.
@@ -97,7 +98,8 @@ def fit_spectra(
     power, counts = grid.binned(power), grid.binned(dof)
     if prior is None:
         prior = _learn_prior(
-            _likelihoods(power[:_EM_SERIES], counts, grid, slice(None))[0], grid.penalties > 0
+            _likelihoods(power[:_EM_SERIES], counts, grid, slice(None))[0],
+            (grid.totals > grid.noise).any(axis=1),
         )
     kept = np.flatnonzero(prior)
     weights, log_variances = _likelihoods(power, counts, grid, kept)
@@ -159,10 +161,16 @@ def shapes(n: int) -> Shapes:
         *product(np.tanh(np.linspace(-reach, reach, 41)), [0.0]),
         *product(np.tanh(np.linspace(-reach, reach, 15)), [-0.5, -0.25, 0.25, 0.5]),
     ]
+    # Noise of order 2, or near the longest memory, can mimic a walk, so it costs as much as one.
     rows = [
-        (_autoregression(w, *pair), 0 * w, 0, index % 2 == 0 and not pair[1])
-        for index, pair in enumerate(partials)
-        if _has_short_memory(*pair)
+        (
+            _autoregression(w, first, second),
+            0 * w,
+            int(bool(second) or first > 0.88),
+            index % 2 == 0 and not second,
+        )
+        for index, (first, second) in enumerate(partials)
+        if _has_short_memory(first, second)
     ]
     # From a walk with next to no noise, down to one that shows only in the slowest cosine.
     cutoffs = 20 / 1.5 ** np.arange(np.log(20 * n / np.pi) / np.log(1.5))

@@ -43,7 +43,7 @@ class Structure:
 
 
 def find_structure(
-    cosines: Array, noise: SeriesNoise, strong: Array, bands: list[Array], most_weak: int
+    cosines: Array, noise: SeriesNoise, strong: Array, bands: list[Array], weak_too: bool = True
 ) -> Structure:
     """Sort the components that the weights `strong` give, and look for weak ones beyond them."""
     white, (d, size) = cosines / np.sqrt(noise.variances), cosines.shape
@@ -61,12 +61,12 @@ def find_structure(
     filters = np.vstack([np.linalg.pinv(trends * band).T, flat])
 
     weak, weak_band = trends[:0], band
-    if most_weak and count < _MANY_TRENDS:
+    if weak_too and count < _MANY_TRENDS:
         # A wide band finds little that all the cosines do not.
         narrow = [candidate for candidate in bands if candidate.mean() < 1 / 3]
         scaled = white * np.sqrt(noise.noise)
         weights, _, weak_band = weights_in_band(scaled, noise, narrow, white @ filters.T)
-        weak = weights[:, :most_weak].T @ white
+        weak = weights.T @ white
     if not count and not len(weak):
         return Structure(courses, flat[:0], band, filters)
     # A third of the series must be left to measure the noise.

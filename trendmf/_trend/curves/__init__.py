@@ -8,6 +8,11 @@ F holds the k common trends. The own trend is an Ornstein-Uhlenbeck process, whi
 continuous time, and the noise is white. This is the paper's model with random loadings, so a series
 with a single reading still has a curve: it borrows the rest from the others.
 
+The deviations of the own trend and of the noise may grow exponentially over time. The selector
+penalises the roughness of F. In an interval, each series has a variance of its own, which makes the
+error a Student variable. A level far from zero is taken off first, and series in different units
+are standardised (`fit`).
+
 `times` reads the argument, and `readings` lays the series out end to end. `functions` evaluates a
 basis at any time, and `process` smooths by the own trend. `em` fits V, `selection` chooses the
 basis, its size and k, and `model` applies the result to any series.

@@ -25,6 +25,10 @@ _MOST_READINGS, _LEAST_SERIES = 20_000, 16
 _GRID = 100
 # In median absolute deviations: a reading this far out is kept from the first fit.
 _GROSS = 50
+# In ranges of the readings: a level this far from zero is taken off.
+_FAR = 5
+# Series are standardised if their sizes differ by these factors: more is asked of short ones.
+_FEW_READINGS, _SIZES, _SIZES_IF_LONG = 8, 30, 3
 
 
 @dataclass(frozen=True)
@@ -116,20 +120,23 @@ def _fit(readings: Readings, request: CurveRequest) -> list[CurveParameters]:
 
 def _choose_units(X: Array, times: Array, request: CurveRequest) -> CurveUnits:
     seen = times[~np.isnan(X)]
-    scaling = request.scaling or ("standard" if request.automatic and _differ_in_size(X) else None)
-    unit = np.hypot(*mean_and_deviation(fit_scaler(X, scaling).apply(X), None)).item()
-    return CurveUnits(float(seen.min()), float(np.ptp(seen)) or 1.0, scaling, unit or 1.0)
+    scaling = request.scaling or ("standard" if request.automatic and _differ_in_units(X) else None)
+    values = fit_scaler(X, scaling).apply(X)[~np.isnan(X)]
+    # A level far from zero would swamp the variation, so it is no part of the trends.
+    low, middle, high = np.quantile(values, [0.1, 0.5, 0.9])
+    centre = float(middle) if abs(middle) > _FAR * (high - low) else 0.0
+    unit = np.hypot(*mean_and_deviation(values - centre, None)).item()
+    return CurveUnits(float(seen.min()), float(np.ptp(seen)) or 1.0, scaling, centre, unit or 1.0)
 
 
-def _differ_in_size(X: Array) -> bool:
-    """Whether a level and a size for each series pay twice their BIC, as in mixed units."""
+def _differ_in_units(X: Array) -> bool:
+    """Whether to standardise each series, which costs it its size and some of its readings."""
     counts, deviations = np.sum(~np.isnan(X), axis=1), mean_and_deviation(X)[1][:, 0]
     counts, deviations = counts[deviations > 0], deviations[deviations > 0]
-    if len(counts) < 3 or counts.min() < 8:
-        return bool(len(counts) and counts.min() >= 8)
-    squares = (deviations / deviations.max()) ** 2
-    gain = counts @ np.log(np.average(squares, weights=counts) / squares)
-    return bool(gain > 4 * np.log(counts).sum())
+    if not len(counts) or counts.min() < _FEW_READINGS:
+        return False
+    small, large = np.quantile(deviations, [0.1, 0.9], method="nearest")
+    return bool(large > (_SIZES_IF_LONG if counts.min() >= 4 * _FEW_READINGS else _SIZES) * small)
 
 
 def _sample(readings: Readings) -> Readings:

@@ -82,17 +82,20 @@ def find_outliers(readings: Readings, fit: CurveParameters) -> Array:
 @stored("trend.curve_units")
 @dataclass(frozen=True)
 class CurveUnits:
-    """Times run from `start` over `span`. Values are divided by `unit`, after any `scaling`."""
+    """Times run from `start` over `span`. After any `scaling`, values count from `centre` in `unit`."""
 
     start: float
     span: float
     scaling: str | None
+    centre: float
     unit: float
 
     def readings(self, X: Array, times: Array) -> tuple[Readings, Scaler]:
         scaler = fit_scaler(X, self.scaling)
         ones = np.ones((len(X), 1))
-        scaler = Scaler(scaler.center * ones, scaler.scale * self.unit * ones)
+        scaler = Scaler(
+            (scaler.center + scaler.scale * self.centre) * ones, scaler.scale * self.unit * ones
+        )
         return Readings.of(scaler.apply(X), (times - self.start) / self.span), scaler
 
 

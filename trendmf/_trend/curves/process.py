@@ -4,8 +4,8 @@ In variances of the noise, the process has the covariance ``size * exp(-|s - t| 
 Its precision matrix Q over the times of a series is tridiagonal. With W marking the observed times,
 the smoother is ``(Q + W)⁻¹ W``, and own trend plus noise has the precision ``W - W (Q + W)⁻¹ W``.
 
-Both may grow or fade over time, as they do in growth curves: at the time t from 0 to 1, they are
-multiplied by ``exp(growth * (t - 1 / 2))``.
+Both may grow or fade over time, as they do in growth curves: at the time t from 0 to 1, their
+deviations are multiplied by ``exp(growth * (t - 1 / 2))``.
 
 References
 ----------

@@ -5,8 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from trendmf._core.inputs import Dates
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
+
+# The longest month over the shortest, and a little more.
+_MONTHS = 1.11
 
 
 @stored("trend.times")
@@ -25,6 +29,8 @@ class ReadingTimes:
                 values = _from_objects(values)
             if values.dtype.kind not in "Mmfiu":
                 raise TypeError
+            if values.dtype.kind == "m" and np.datetime_data(values.dtype)[0] in "YM":
+                values = values.astype("m8[s]")  # Months and years of their mean length.
         except (TypeError, ValueError):
             raise ValueError(
                 f"{name} must be an array of numbers or of dates. Convert text with "
@@ -55,13 +61,15 @@ class ReadingTimes:
 
     @property
     def is_even(self) -> bool:
+        """Months, days across a change of the clocks, and weekly timetables count as even."""
         if self.values.ndim > 1 or np.isnan(self.values).any():
             return False
         steps = np.diff(self.values)
-        rounding = 4 * np.spacing(np.abs(self.values).max())
-        return not len(steps) or bool(
-            steps.min() > 0 and np.ptp(steps) <= 1e-6 * steps[0] + rounding
-        )
+        if not len(steps) or steps.min() <= 0:
+            return not len(steps)
+        if self.kind == "M" and steps.max() >= 2 * steps.min():
+            return Dates(self.as_given(), self.as_given()).odd_step() is None
+        return bool(steps.max() <= _MONTHS * steps.min())
 
     def check_like(self, fitted: "ReadingTimes", name: str) -> None:
         if self.kind != fitted.kind:
@@ -77,12 +85,13 @@ class ReadingTimes:
 
 def _from_objects(values: Array) -> Array:
     """Numbers with None among them, or the dates of Python and pandas, with or without a zone."""
-    present = [item is not None and item == item for item in values.flat]
+    # The missing values of pandas are not equal to themselves, or do not say.
+    present = [item is not None and str(item == item) == "True" for item in values.flat]
     first = next((item for item, known in zip(values.flat, present, strict=True) if known), 0.0)
-    if not hasattr(first, "isoformat"):
+    if not hasattr(first, "isoformat") and not hasattr(first, "start_time"):
         if isinstance(first, str):
             raise TypeError
-        return values.astype(np.float64)
+        return np.where(np.reshape(present, values.shape), values, np.nan).astype(np.float64)
     dates = [
         _in_utc(item) if known else None for item, known in zip(values.flat, present, strict=True)
     ]
@@ -90,4 +99,5 @@ def _from_objects(values: Array) -> Array:
 
 
 def _in_utc(date: Any) -> Any:
+    date = getattr(date, "start_time", date)  # That of a period.
     return date.replace(tzinfo=None) - date.utcoffset() if getattr(date, "tzinfo", None) else date
