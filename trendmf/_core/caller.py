@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+# A context manager that is used as a decorator puts a frame of its own in between.
+_OURS = ("trendmf.", "sklearn.", "contextlib")
 _MUTED: ContextVar[tuple[type[Warning], ...]] = ContextVar("muted", default=())
 
 
@@ -18,7 +20,7 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     if issubclass(category, _MUTED.get()):
         return
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith(("trendmf.", "sklearn.")):
+    while frame and frame.f_globals.get("__name__", "").startswith(_OURS):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

@@ -56,7 +56,9 @@ def find_common(
         trends = principal[:rank] / np.sqrt(noise.noise)
         loadings = analysis.cosines @ principal[:rank].T / np.sqrt(noise.variances)
     else:
+        # Pool the series anew, with the weights that are right at the frequencies of the trends.
         loadings = white @ np.linalg.pinv(trends)
+        trends = np.linalg.pinv(loadings, 1e-15) @ white
     levels, level_share = _levels(analysis, white @ np.linalg.qr(trends.T)[0], shocks)
     if n_minor or noise.has_own_trends:
         # Otherwise the fit would prefer these to a weak common trend.

@@ -49,7 +49,8 @@ class SeriesNoise:
     @cached_property
     def memories(self) -> Array:
         """The spectrum of each series' noise over the typical one."""
-        return self.noises / self.noises.mean(axis=0)
+        grid = shapes(self.n_timestamps)
+        return self.noises * (np.diff(grid.edges) / grid.binned(self.noise))
 
     @cached_property
     def noise(self) -> Array:

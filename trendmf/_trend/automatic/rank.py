@@ -43,7 +43,9 @@ def common_rank(cosines: Array, explained: Array, band: Array) -> tuple[int, flo
     squares = np.pad(left_vectors(cosines[:, band], 2 * PAPER_RANK)[0], (0, len(explained)))
     ratios = squares[:-1] / np.maximum(squares[1:], 1e-14 * squares[0])
     # Totals and near copies of other series leave gaps of their own among the last eigenvalues.
-    most = min(np.sum(explained > _LEAST_SHARE / 3 * explained.sum()), 2 * len(cosines) // 3)
+    most = min(
+        np.sum(explained > _LEAST_SHARE / 3 * explained.sum()), max(2 * len(cosines) // 3, 2)
+    )
     gaps = np.flatnonzero(ratios[: min(most, PAPER_RANK)] > WIDE_GAP) + 1
     rank = int(max([1, large, *gaps]))
     return rank, float(ratios[rank - 1])

@@ -99,7 +99,7 @@ def fit_spectra(
     if prior is None:
         prior = _learn_prior(
             _likelihoods(power[:_EM_SERIES], counts, grid, slice(None))[0],
-            (grid.totals > grid.noise).any(axis=1),
+            np.max(grid.totals - grid.noise, axis=1) > 0,
         )
     kept = np.flatnonzero(prior)
     weights, log_variances = _likelihoods(power, counts, grid, kept)

@@ -82,7 +82,7 @@ def find_outliers(readings: Readings, fit: CurveParameters) -> Array:
 @stored("trend.curve_units")
 @dataclass(frozen=True)
 class CurveUnits:
-    """Times run from `start` over `span`. After any `scaling`, values count from `centre` in `unit`."""
+    """Times run from `start` over `span`. Scaled values count from `centre`, in `unit`."""
 
     start: float
     span: float
