@@ -102,6 +102,26 @@ def test_a_pickle_names_no_private_code(name):
     assert {n for n in names if not n.startswith(("numpy", "builtins"))} == {"trendmf _restore"}
 
 
+def keys_of(state):
+    if isinstance(state, dict):
+        yield from state
+        state = list(state.values())
+    for item in state if isinstance(state, list | tuple) else ():
+        yield from keys_of(item)
+
+
+@pytest.mark.parametrize("name", [name for name in USAGE if name != "pipeline"])
+def test_stored_state_has_only_text_as_keys(name):
+    """Formats that go through JSON, such as skops, turn any other key into text."""
+    model = pickle.loads(USAGE[name]["pickle"])
+    models = [model]
+    if name.startswith("format 2"):
+        X = make_trends(12, 72, tau=5, random_state=0)[0]
+        X[0, 10:20] = np.nan
+        models.append(clone(model).fit(X))
+    assert {type(key) for m in models for key in keys_of(m.__getstate__())} == {str}
+
+
 def test_a_newer_format_is_refused(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr("trendmf._core.storage.state.FORMAT", FORMAT + 1)
