@@ -105,7 +105,8 @@ def test_a_pickle_names_no_private_code(name):
 def keys_of(state):
     if isinstance(state, dict):
         yield from state
-        state = list(state.values())
+        # This public attribute maps numbers of groups to scores, and has to stay as released.
+        state = [value for key, value in state.items() if key != "silhouettes_"]
     for item in state if isinstance(state, list | tuple) else ():
         yield from keys_of(item)
 

@@ -96,7 +96,7 @@ class TrendFitting(SeriesEstimator):
             series, dtype = Series(X, labels, names), float_dtype(X)
             request = self._request(X.shape[1])
             earlier = self._earlier(request) if resumed else None
-            held, size = earlier and earlier.sample, request.sample_size(X.shape[1])
+            held, size = earlier and earlier.sample, request.n_sampled(X.shape[1])
             stack.enter_context(limit_blas_threads(1) if request.for_noise else nullcontext())
             if request.basis and held and held.is_whole and held.n_series < size:
                 # Statistics cannot be cleaned anew, so start again until the sample is full.

@@ -57,7 +57,7 @@ class Request:
     least_squares: LowRank | None = None
     periods: Sequence[float] | None = None
 
-    def sample_size(self, n_timestamps: int) -> int:
+    def n_sampled(self, n_timestamps: int) -> int:
         return (series_for_fit if self.for_noise else series_for_summary)(n_timestamps)
 
 
@@ -109,7 +109,7 @@ def read(series: Series, request: Request, earlier: Earlier | None) -> Reading:
         with suppress(NotFinite):
             return _read_complete(X, names, request, stream, earlier)
 
-    size = request.sample_size(X.shape[1])
+    size = request.n_sampled(X.shape[1])
     sample = Sample.draw(X, labels, names, size)
     X = sample.rows if sample.is_whole else X
     if earlier and earlier.sample and request.for_noise:
@@ -137,7 +137,7 @@ def _read_complete(
     X: Data, names: Sequence[object], request: Request, stream: Stream, earlier: Earlier | None
 ) -> Reading:
     """The sample serves only the summary here, so it is the first series."""
-    size = request.sample_size(X.shape[1])
+    size = request.n_sampled(X.shape[1])
     head, rest = Blocks(X).split(size)
     for part in (Blocks(head), rest):
         stream = stream.add(part.map(partial(_scaled, scaling=request.scaling)))
