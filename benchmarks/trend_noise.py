@@ -88,5 +88,5 @@ if __name__ == "__main__":
             report.add(f"{name}, {d:,} x {n:,}", ours / min(trivial))
     for sigma in (0.1, 0.4):
         if left := [noise_left(np.load(path)["X"][:1000].astype(float), sigma) for path in CURVES]:
-            report.add(f"{len(left)} sets of curves, σ={sigma}: noise left", np.mean(left))
+            report.add(f"{len(left)} sets of curves, σ={sigma}: median noise left", np.median(left))
     report.finish()

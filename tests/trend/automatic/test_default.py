@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 
+from benchmarks import trend_noise
 from benchmarks.simulations import TRENDS, oracle_error, simulate, svd_error
 from trendmf import RankTauSelector, TrendFactorizer
 from trendmf.datasets import make_trends
@@ -189,6 +190,11 @@ def test_a_rank_that_hides_the_noise_costs_a_few_times_the_noise(d, k, most):
     rng = np.random.default_rng(1)
     trend = rng.normal(size=(d, k)) @ rng.normal(size=(k, 500))
     assert error(trend + 0.3 * rng.normal(size=trend.shape), trend) < most * 0.3**2
+
+
+def test_a_chance_trend_does_not_turn_a_high_rank_into_noise():
+    X, trend = trend_noise.high_rank(np.random.default_rng(1004), 500, 24)
+    assert error(X, trend) < 0.3**2
 
 
 def test_shares_of_variance_stay_below_one():

@@ -1,7 +1,7 @@
 """Steps 1 and 2 on a sample of complete series, and the matrices that the later steps work on."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -38,7 +38,6 @@ class Analysis:
     cycles: Cycles
     noise: SeriesNoise
     structure: Structure
-    observed: float  # The share of the entries that are not fills.
 
     @cached_property
     def white(self) -> Array:
@@ -67,7 +66,7 @@ class Analysis:
 
 
 def analyse(X: Array, periods: Sequence[float], observed: float = 1.0) -> Analysis:
-    """X is in the order of a `Sample`."""
+    """X is in the order of a `Sample`, and the share `observed` of it is not fills."""
     with np.errstate(all="ignore"):
         check_range(squared_norm(X), X)
     n = X.shape[1]
@@ -82,12 +81,14 @@ def analyse(X: Array, periods: Sequence[float], observed: float = 1.0) -> Analys
     if not (kept := _distinct(cosines)).all():
         cosines, means, deviations = cosines[kept], means[kept], deviations[kept]
     cycles = Cycles.of(periods, n)
-    noise, structure = _factor_analysis(cosines, cycles)
+    noise, structure = _factor_analysis(cosines, cycles, observed)
     levels = np.sqrt(n) * means / deviations
-    return Analysis(cosines, levels, deviations, cycles, noise, structure, observed)
+    return Analysis(cosines, levels, deviations, cycles, noise, structure)
 
 
-def _factor_analysis(cosines: Array, cycles: Cycles) -> tuple[SeriesNoise, Structure]:
+def _factor_analysis(
+    cosines: Array, cycles: Cycles, observed: float
+) -> tuple[SeriesNoise, Structure]:
     """Estimate the noise and the shared components in turn, in two or three rounds."""
     (d, size), bands = cosines.shape, cycles.bands()
     # Start from the principal components before the last gap, and a few in any case.
@@ -104,6 +105,7 @@ def _factor_analysis(cosines: Array, cycles: Cycles) -> tuple[SeriesNoise, Struc
         if len(structure.filters) <= rank and not noise.has_own_trends:
             break
     noise = estimate_noise(cosines, cycles, noise, structure.filters, structure.trends)
+    noise = replace(noise, fill_excess=observed**-2)
     return noise, find_structure(cosines, noise, strong_weights(cosines, noise, True), bands)
 
 

@@ -87,7 +87,7 @@ def _pooled(analysis: Analysis, trends: Array, loadings: Array) -> Array:
     noise, structure, cycles = analysis.noise, analysis.structure, analysis.cycles
     # Of the noise of each pool, take the frequency at which it most exceeds the typical noise.
     variances = np.max(np.linalg.pinv(loadings, 1e-15) ** 2 @ noise.memories, axis=1)
-    variances = np.maximum(variances / analysis.observed**2, 1e-300)
+    variances = np.maximum(variances * noise.fill_excess, 1e-300)
     if not structure.band.all():
         power = cycles.removed_from(trends * np.sqrt(noise.noise)) ** 2 / noise.noise
         medians = np.median(power / np.maximum(cycles.dof, LEAST_DOF), axis=1)

@@ -55,9 +55,9 @@ def weights_in_band(
             continue
         # The noise may be larger than the model says, which the rest of the band shows. It may
         # also be less even, which shows in as many of the fastest cosines outside.
-        variance = 1.0
+        variance = noise.fill_excess
         if 4 * count < 3 * min(d, size):
-            variance = max(1, squares[count:].sum() / ((d - count) * (size - count)))
+            variance = max(variance, squares[count:].sum() / ((d - count) * (size - count)))
         if (control := ~band & (np.cumsum(~band[::-1])[::-1] <= size)).any():
             expected = (np.sqrt(d) + np.sqrt(control.sum())) ** 2
             variance = max(

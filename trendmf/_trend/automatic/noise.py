@@ -40,6 +40,8 @@ class SeriesNoise:
     n_timestamps: int
     has_own_trends: bool = False
     unevenness: float = 1.0  # The variance at the noisiest timestamps, over the mean.
+    # Fills are smoother than noise, and pool it over the series. They raise a band by up to this.
+    fill_excess: float = 1.0
 
     @classmethod
     def white(cls, d: int, n: int) -> "SeriesNoise":

@@ -108,12 +108,12 @@ def against_walks(power: Array, noise: SeriesNoise, where: Array) -> Array:
 def _is_noise(courses: Array, trends: Array, noise: SeriesNoise) -> bool:
     """Whether orthonormal `courses`, taken together, behave as noise.
 
-    In short series with a long memory they may as well be random walks. And the details of real
-    curves are a continuum of components that leaves some quarter of the spectrum nearly empty,
-    although no one of them is concentrated in a band.
+    If they fill most of the cosines, nothing can tell. In short series with a long memory they may
+    as well be random walks. And the details of real curves are a continuum of components that
+    leaves some quarter of the spectrum nearly empty, although none is concentrated in a band.
     """
     size, power = courses.shape[1], courses**2
-    if against_walks(power, noise, np.ones(size, bool)).sum() < 1:
+    if 2 * len(courses) > size or against_walks(power, noise, np.ones(size, bool)).sum() < 1:
         return False
     free = 1 - np.sum(trends**2, axis=0)
     for quarter in np.arange(size) * 4 // size == np.arange(4)[:, None]:
@@ -128,4 +128,4 @@ def _memory_allowance(noise: SeriesNoise, band: Array) -> float:
     """Shared noise may have the memory of any tenth of the series, and not only the typical one."""
     counts = shapes(noise.n_timestamps).binned(np.array([band, ~band], float)) + 1e-9
     inside, outside = counts / counts.sum(axis=1, keepdims=True) @ noise.memories.T
-    return max(1.0, float(np.sort(inside / outside)[9 * len(inside) // 10]))
+    return noise.fill_excess * max(1.0, float(np.sort(inside / outside)[9 * len(inside) // 10]))
