@@ -254,9 +254,11 @@ class TrendFactorizer(TrendEstimator):
             tol=check_number(self.tol, "tol"),
         )
 
-    def _fit_series(self, series: Series, earlier: Earlier | None, partly: bool) -> None:
+    def _fit_series(
+        self, series: Series, request: Request, earlier: Earlier | None, partly: bool
+    ) -> None:
         d, n = series.X.shape
-        request, wanted = self._request(n), self._low_rank(n)
+        wanted = self._low_rank(n)
         if not partly and wanted.rank > d:
             raise ValueError(
                 f"n_components={wanted.rank} exceeds the number of series "

@@ -53,7 +53,9 @@ class TrendFitting(SeriesEstimator):
         """Check the arguments, and say how to read the series."""
         raise NotImplementedError
 
-    def _fit_series(self, series: Series, earlier: Earlier | None, partly: bool) -> None:
+    def _fit_series(
+        self, series: Series, request: Request, earlier: Earlier | None, partly: bool
+    ) -> None:
         raise NotImplementedError
 
     def _fit_at(self: Self, data: Data, times: Any) -> Self:
@@ -101,10 +103,10 @@ class TrendFitting(SeriesEstimator):
             if request.basis and held and held.is_whole and held.n_series < size:
                 # Statistics cannot be cleaned anew, so start again until the sample is full.
                 start, series = series.after(held, size - held.n_series)
-                self._fit_series(start, None, partly)
+                self._fit_series(start, request, None, partly)
                 earlier = self._earlier(request)
             if series.X.shape[0]:
-                self._fit_series(series, earlier, partly)
+                self._fit_series(series, request, earlier, partly)
             self._set_dtype(dtype)
         return self
 
@@ -168,7 +170,8 @@ class TrendFitting(SeriesEstimator):
         self._stream = stream if stream and (partly or stream.entries() <= _KEPT_ENTRIES) else None
         growing = partly and sample.n_series == self.n_series_seen_
         wanted = growing or (request.for_noise and (partly or sample.rows.size <= _KEPT_ENTRIES))
-        self._sample = sample if wanted else None
+        # The rows may be the caller's own array.
+        self._sample = replace(sample, rows=sample.rows.copy()) if wanted else None
 
     def _describe_fit(self) -> dict[str, object]:
         if self._curves:

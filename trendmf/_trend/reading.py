@@ -141,7 +141,7 @@ def _read_complete(
     head, rest = Blocks(X).split(size)
     for part in (Blocks(head), rest):
         stream = stream.add(part.map(partial(_scaled, scaling=request.scaling)))
-    sample = Sample.of(head[:size], names, X.shape[0])
+    sample = Sample(head[:size], [str(name) for name in names[:size]], X.shape[0], False)
     bounds = Bounds.fit(sample.rows, request.bounds, automatic=request.automatic)
     cleaner = earlier.cleaner if earlier else Cleaner(request.scaling, bounds=bounds)
     return Reading(sample, cleaner, sample.rows, sample.rows, stream)

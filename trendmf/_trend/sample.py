@@ -39,7 +39,7 @@ def series_for_summary(n_timestamps: int) -> int:
 @stored("trend.sample")
 @dataclass(frozen=True)
 class Sample:
-    """Some of `n_series` series, in the order of their keys. `has_gaps` speaks of all of them."""
+    """Some of `n_series` series, usually in the order of their keys. `has_gaps` is of all."""
 
     rows: Array
     names: list[str]

@@ -259,11 +259,12 @@ class RankTauSelector(TrendEstimator):
     def _request(self, n_timestamps: int) -> Request:
         template = self._template()
         search = plan_search(self, template, n_timestamps)
-        # The arguments that are selected need not be valid in the template.
-        plain = clone(template).set_params(basis="cosine", tau=None, period=None, n_harmonics=None)
         widest = search.widest_basis()
+        # The arguments that are selected need not be valid in the template.
+        kept = ("shrinkage", "scaling", "robust", "bounds", "rotation")
+        plain = TrendFactorizer(**{name: getattr(template, name) for name in kept})
         return replace(
-            plain.set_params(n_components=1)._request(n_timestamps),
+            plain._request(n_timestamps),
             automatic=self._automatic,
             for_noise=(template.shrinkage or not search.is_papers) and n_timestamps > 1,
             basis=widest if search.is_papers or not template.shrinkage else None,
@@ -271,9 +272,11 @@ class RankTauSelector(TrendEstimator):
             periods=search.periods,
         )
 
-    def _fit_series(self, series: Series, earlier: Earlier | None, partly: bool) -> None:
+    def _fit_series(
+        self, series: Series, request: Request, earlier: Earlier | None, partly: bool
+    ) -> None:
         n, template = series.X.shape[1], self._template()
-        search, request = plan_search(self, template, n), self._request(n)
+        search = plan_search(self, template, n)
 
         # Screen and fill, and estimate the noise.
         reading = read(series, request, earlier)
