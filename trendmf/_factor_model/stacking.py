@@ -30,6 +30,8 @@ _STRETCHES = 24
 # Weights that count on errors to cancel do not last. So the variance of each member's errors is
 # raised by one over the number of gaps, and by this share at most.
 _MOST_SHRINKAGE = 0.1
+# A member is left out, and so not computed, if that adds less than this share to the squared error.
+_LEAST_GAIN = 1e-3
 _WEIGHT_STEPS, _SHARE_STEPS = 4, 30
 _COMPONENTS = 4
 _TINY = 1e-24
@@ -128,7 +130,10 @@ def _best_weights(errors: Array, stretches: Array, shrinkage: float) -> Array:
         weights /= weights.sum()
         squares = np.bincount(stretches, (weights @ errors) ** 2)
         precisions = (np.bincount(stretches) / (squares + _TINY))[stretches]
-    return weights
+    combined = weights @ errors
+    gains = (weights[:, None] * (errors - combined)) ** 2 @ precisions
+    weights *= (gains > _LEAST_GAIN * combined**2 @ precisions) | (weights >= weights.mean())
+    return weights / weights.sum()
 
 
 def _best_shares(errors: Array, components: Array) -> Array:

@@ -66,7 +66,7 @@ def infer(
             if k and clear and 2 * (age + 1) >= _TRIAL_SWEEPS:
                 break
         state = without_weakest(state, keep=max(k, _FIRST_BATCH))
-        grow = len(state.factors) - k > count // 2
+        grow = len(state.factors) - k > 3 * count // 4
 
     if resumed:  # The data may have changed, and a rough solve would pass the change off as noise.
         state = sweep(panel, state, learn=False, effort=fine_effort(panel, len(state.factors)))

@@ -88,22 +88,20 @@ class OutlierScreen:
             alone = replace(self, patterns=np.empty((0, n)), events=np.zeros(n), periods=periods)
             flags = alone.flag(X)
             return flags if n < fitted else np.hstack([self.flag(X[:, :fitted]), flags[:, fitted:]])
-        flags = np.empty(X.shape, dtype=bool)
-        for rows in row_slices(len(X), X.shape[1], CACHE_ENTRIES):
-            flags[rows] = self._flag_block(np.asarray(X[rows], np.float64))
+        flags, doubtful = np.empty(X.shape, dtype=bool), np.empty(len(X), dtype=bool)
+        for rows in row_slices(len(X), n, CACHE_ENTRIES):
+            flags[rows] = mark_sentinels(np.asarray(X[rows], np.float64), self.sentinels)
+            readings = np.where(flags[rows], np.nan, X[rows]).astype(np.float64, copy=False)
+            doubtful[rows] = _may_have_spike(readings, self.periods, self.patterns)
+        for part in row_slices(np.count_nonzero(doubtful), n, CACHE_ENTRIES):
+            batch = np.flatnonzero(doubtful)[part]
+            flags[batch] |= self._test(np.where(flags[batch], np.nan, X[batch].astype(np.float64)))
         return flags
 
     def as_gaps(self, X: Array) -> Array:
         """X with NaN for its outliers: X itself if it has none."""
         flags = self.flag(X)
         return np.where(flags, np.nan, X) if flags.any() else X
-
-    def _flag_block(self, X: Array) -> Array:
-        flags = mark_sentinels(X, self.sentinels)
-        X = np.where(flags, np.nan, X)
-        if len(rows := np.flatnonzero(_may_have_spike(X, self.periods, self.patterns))):
-            flags[rows] |= self._test(X[rows])
-        return flags
 
     def _test(self, X: Array) -> Array:
         models = seasonal_models(X, self.periods)

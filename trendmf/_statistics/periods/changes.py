@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from trendmf._core.blocks import BLOCK_ENTRIES
+from trendmf._core.blocks import CACHE_ENTRIES
 from trendmf._core.types import Array
 from trendmf._statistics.interpolation import interpolate_gaps
 
-# Limits on the work.
+# Limits on the work. Longer series prove a period by more cycles, and need fewer mixtures.
 _MAX_LENGTH = 2**16
-_MAX_SERIES = 256
-_MAX_MIXTURES = 32
+_MIXTURES = 4, 32
+_SERIES_PER_MIXTURE = 8
 
 # Two years of quarters.
 _MIN_CHANGES = 7
@@ -25,7 +25,8 @@ def standard_changes(X: Array) -> Array:
     Differences turn a drift into a constant and a level shift into one extreme value.
     """
     X = X[:, -_MAX_LENGTH:]
-    X = np.asarray(X[:: max(1, X.size // BLOCK_ENTRIES, len(X) // _MAX_SERIES)], dtype=np.float64)
+    count = int(np.clip(CACHE_ENTRIES // X.shape[1], *_MIXTURES))
+    X = np.asarray(X[:: max(1, len(X) // (_SERIES_PER_MIXTURE * count))], dtype=np.float64)
     seen = ~np.isnan(X)
     changes = np.diff(interpolate_gaps(X))
     # Before its first value and after its last, a series has no changes to measure.
@@ -40,7 +41,6 @@ def standard_changes(X: Array) -> Array:
     if not rows:
         return np.empty((0, 0))
     changes = np.array(rows)[:, inside.any(axis=0)]
-    count = min(_MAX_MIXTURES, BLOCK_ENTRIES // (2 * changes.shape[1]))
     if len(changes) <= count:
         return changes
     # Random mixtures keep the spectrum. Principal components of random walks would be sines.
