@@ -41,7 +41,7 @@ def infer(
 ) -> Iterator[tuple[Posterior, bool]]:
     """The state after each sweep, and whether it has converged.
 
-    The number of factors triples for as long as most of the new ones stay. Starting from few
+    The number of factors triples for as long as nearly all new ones stay. Starting from few
     keeps them from soaking up noise; ending on many finds the weak ones once the noise is known.
     """
     d, n = panel.values.shape

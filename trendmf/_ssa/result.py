@@ -4,8 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import fft
 
-from trendmf._core.blocks import BLOCK_ENTRIES, row_slices
+from trendmf._core.blocks import BLOCK_ENTRIES, CACHE_ENTRIES, row_slices
 from trendmf._core.storage import stored
 from trendmf._core.threads import limit_blas_threads
 from trendmf._core.types import Array
@@ -54,15 +55,16 @@ class Decomposition:
         alike = X.shape == self.X.shape and float_dtype(X) == self.X.dtype
         return alike and bool(np.all((X == self.X) | (np.isnan(X) & np.isnan(self.X))))
 
-    @limit_blas_threads(1)
     def read(self, reading: Callable[["Decomposition"], Array], shape: tuple[int, ...]) -> Array:
         """Apply `reading` to a few series at a time, so that its work stays small."""
         result = np.empty((len(self), *shape), dtype=self.X.dtype)
         length = max(self.X.shape[1], shape[-1])
-        for rows in row_slices(
-            len(self), length * self.spectrum.filters.shape[1], 2 * BLOCK_ENTRIES
-        ):
-            result[rows] = reading(self[rows])
+        work = length * self.spectrum.filters.shape[1]
+        # Only the transforms of a long series are worth the wait for a thread.
+        long = length >= CACHE_ENTRIES
+        with limit_blas_threads(1) as n_threads, fft.set_workers(n_threads if long else 1):
+            for rows in row_slices(len(self), work, 2 * BLOCK_ENTRIES):
+                result[rows] = reading(self[rows])
         return result
 
     def values(self) -> tuple[Array, Array]:

@@ -4,20 +4,22 @@ ARPACK makes at least twenty products whatever the spectrum, and misses one of t
 eigenvalues that a sine has. This solver stops as soon as it can, and works on pairs of vectors.
 """
 
+import itertools
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import numpy as np
 
-from trendmf._core.blocks import CACHE_ENTRIES
+from trendmf._core.blocks import CACHE_ENTRIES, row_slices
 from trendmf._core.threads import limit_blas_threads
 from trendmf._core.types import Array
 
-Product = Callable[[Array], Array]
+# Multiplies some rows by the operator, and writes the result into the second argument.
+Product = Callable[[Array, Array], None]
 
 _BLOCK = 2
-_TOLERANCE = 1e-9  # Of a residual, relative to its eigenvalue.
+_TOLERANCE = 1e-9  # Of a residual, relative to the largest eigenvalue.
 _ROUNDING = 1e-15  # A few machine epsilons.
 _RELIABLE = 1e-8  # Half the digits of a float.
 _MAX_RESTARTS = 500
@@ -38,8 +40,8 @@ def lanczos(
 ) -> tuple[Array, Array]:
     """The k largest eigenvalues and their vectors (k, size), orthogonal to the rows of `known`.
 
-    `product` multiplies rows by the operator. Its rounding errors grow with the `dominant`
-    eigenvalue of the known rows; `resolution` times that counts as zero.
+    The rounding errors of `product` grow with the `dominant` eigenvalue of the known rows.
+    `resolution` times that counts as zero.
     """
     start, size = known.shape
     capacity = min(basis_size(k), size - start)
@@ -51,22 +53,21 @@ def lanczos(
 
     # The operator has been applied to basis[:done]; basis[done:end] comes next.
     recent, done, end = 0, 0, min(_BLOCK, capacity)
-    for row in range(end):
-        _append(store, start + row, rng.uniform(-1, 1, (size,)), rng)
+    basis[:end] = rng.uniform(-1, 1, (end, size))
+    _orthonormalise(store[: start + end], end, rng)
     next_check, restarts = k, 0
     while True:
-        block = slice(done, end)
-        images = product(basis[block])
-        # In exact arithmetic only the recent rows overlap; `_append` sees to the others.
-        overlaps = images @ basis[recent:end].T
-        images -= overlaps @ basis[recent:end]
+        block, images = slice(done, end), basis[end : 2 * end - done]
+        product(basis[block], images)
+        # In exact arithmetic only the recent rows overlap. The next step sees to the others.
+        projected[block, :recent] = 0.0
+        projected[block, recent:end] = [_project_out(row, basis[recent:end]) for row in images]
         if start:
             images -= images @ known.T @ known
-        projected[block, :recent], projected[block, recent:end] = 0.0, overlaps
         added = min(len(images), size - start - end)
-        for row in range(added):
-            _append(store, start + end + row, images[row], rng)
-        coupling = basis[end : end + added] @ images.T
+        coupling = np.zeros((added, len(images)))
+        coupling[:, :added] = _orthonormalise(store[: start + end + added], added, rng)
+        coupling[:, added:] = images[:added] @ images[added:].T
         recent, done, end = done, end, end + added
 
         full = end > capacity or not added
@@ -91,7 +92,8 @@ def lanczos(
             if restarts > _MAX_RESTARTS:
                 raise np.linalg.LinAlgError("Lanczos did not converge. Pass solver='dense'.")
             kept = k + (done - k) // 3
-            basis[:kept] = rotation[:kept] @ basis[:done]
+            for part in row_slices(size, done, CACHE_ENTRIES):
+                basis[:kept, part] = rotation[:kept] @ basis[:done, part]
             basis[kept : kept + added] = basis[done:end]
             projected[:kept, :kept] = np.diag(values[:kept])
             recent, done, end = 0, kept, kept + added
@@ -100,7 +102,7 @@ def lanczos(
 
 
 @contextmanager
-def threaded(product: Product, size: int) -> Iterator[Product]:
+def threaded(multiply: Callable[[Array], Array], size: int) -> Iterator[Product]:
     """Take the threads from BLAS, and give them to the rows of a long product.
 
     Lanczos makes hundreds of short BLAS calls. Threads gain them little, and on a busy machine
@@ -108,31 +110,48 @@ def threaded(product: Product, size: int) -> Iterator[Product]:
     """
     with limit_blas_threads(1) as n_threads, ThreadPoolExecutor(_BLOCK) as pool:
 
-        def by_rows(rows: Array) -> Array:
-            return np.vstack(list(pool.map(product, rows[:, None])))
+        def product(rows: Array, out: Array) -> None:
+            out[:] = multiply(rows)
+
+        def by_rows(rows: Array, out: Array) -> None:
+            list(pool.map(product, rows[:, None], out[:, None]))
 
         yield by_rows if n_threads > 1 and size >= CACHE_ENTRIES else product
 
 
 def _tolerances(values: Array, size: int) -> Array:
-    """The residuals at which every component adds about the same error to a reconstruction.
+    """The usual test of backward error: residuals that are small beside the largest eigenvalue.
 
-    A weak component needs fewer digits than the strongest. A component of noise is about
-    `sqrt(size)` times smaller than the noise, which bounds the allowance under a large level.
+    A signal as large as the noise has about `size` times the noise's eigenvalues. No more than
+    that counts, or a large level would excuse any error in the rest.
     """
-    return _TOLERANCE * np.sqrt(values * np.minimum(values[0], size * values))
+    return _TOLERANCE * np.minimum(values[0], size * values)
 
 
-def _append(store: Array, row: int, vector: Array, rng: np.random.Generator) -> None:
-    """Set `store[row]` to the unit vector along what `vector` adds to the rows before it."""
-    before = store[:row]
-    while True:
-        for _ in range(3):
+def _project_out(vector: Array, rows: Array) -> Array:
+    """Take the orthonormal `rows` out of `vector`, in place, and return their coefficients."""
+    overlaps = rows @ vector
+    vector -= np.dot(overlaps, rows)
+    return overlaps
+
+
+def _orthonormalise(rows: Array, count: int, rng: np.random.Generator) -> Array:
+    """Gram-Schmidt on the last `count` rows, in place. Returns their triangular factor R.
+
+    A row that adds nothing to those before it is replaced by a random one.
+    """
+    triangle = np.zeros((count, count))
+    for column, vector in enumerate(rows[len(rows) - count :]):
+        before, weight = rows[: len(rows) - count + column], 1.0
+        for attempt in itertools.count(1):
             length = np.linalg.norm(vector)
-            vector = vector - (before @ vector) @ before
-            remaining = np.linalg.norm(vector)
+            overlaps, remaining = _project_out(vector, before), np.linalg.norm(vector)
+            triangle[:column, column] += weight * overlaps[len(before) - column :]
             # Without cancellation, the result is orthogonal to working precision.
             if remaining > 0.5 * length:
-                np.divide(vector, remaining, out=store[row])
-                return
-        vector = rng.uniform(-1, 1, vector.shape)
+                break
+            if attempt % 3 == 0:
+                vector[:], weight = rng.uniform(-1, 1, vector.shape), 0.0
+        triangle[column, column] = weight * remaining
+        vector /= remaining
+    return triangle
