@@ -2,7 +2,8 @@
 
     python -m benchmarks.everyday_speed [calls|growth|busy|workers]
 
-The data are a daily and a weekly cycle and a random walk, with random loadings, in noise.
+The data are a daily and a weekly cycle and a random walk, with random loadings, in noise. SSA gets
+a line and two sines in noise, so that two of its eight components are noise.
 """
 
 import multiprocessing
@@ -16,6 +17,7 @@ from threadpoolctl import threadpool_limits
 
 import trendmf
 from benchmarks.measure import Report, best_time, peak_memory, unit
+from benchmarks.ssa_speed import simulate as line_and_sines
 
 
 def panel(d, n, gaps=0.0):
@@ -26,7 +28,12 @@ def panel(d, n, gaps=0.0):
 
 
 def forecast(X, n_jobs=None):
-    return trendmf.PanelForecaster(n_jobs=n_jobs).fit(X).forecast_interval(24)
+    model = trendmf.PanelForecaster(n_jobs=n_jobs).fit(X)
+    return model.forecast(24), *model.forecast_interval(24)
+
+
+def decompose(X):
+    return trendmf.SSA(X.shape[1] // 2, 8).fit_transform(X)
 
 
 def cluster(X):
@@ -42,31 +49,34 @@ def embed(X, n_jobs):
 
 
 def grid(X, n_jobs):
-    cells = {"ranks": range(1, 16), "taus": range(20, 700, 10), "heuristic": "slope"}
+    cells = {"ranks": range(1, 16), "taus": range(20, 1500, 20), "heuristic": "slope"}
     model = trendmf.RankTauSelector(trendmf.TrendFactorizer(), **cells, n_jobs=n_jobs)
     return model.fit(X).contrast_
 
 
-# The job, its shape and share of gaps, and the most units.
+gappy_panel = partial(panel, gaps=0.1)
+# The job, its data, their shape, and the most units.
 CALLS = {
-    "PanelForecaster()": (forecast, 1000, 2000, 0.0, 25),
-    "CurveClustering()": (cluster, 100, 2000, 0.0, 10),
-    "TRMF()": (partial(fill, trendmf.TRMF), 100, 20_000, 0.1, 20),
-    "RankTauSelector()": (partial(fill, trendmf.RankTauSelector), 100, 20_000, 0.1, 30),
+    "PanelForecaster()": (forecast, panel, 1000, 2000, 25),
+    "CurveClustering()": (cluster, panel, 100, 2000, 10),
+    "TRMF()": (partial(fill, trendmf.TRMF), gappy_panel, 100, 20_000, 20),
+    "RankTauSelector()": (partial(fill, trendmf.RankTauSelector), gappy_panel, 100, 20_000, 30),
+    "SSA(n / 2, 8)": (decompose, line_and_sines, 1, 10**6, 9),
 }
 
 
 def calls(report):
-    for name, (job, d, n, gaps, most) in CALLS.items():
-        seconds = best_time(partial(job, panel(d, n, gaps)), 2)
+    for name, (job, data, d, n, most) in CALLS.items():
+        seconds = best_time(partial(job, data(d, n)))
         report.add(f"{name}, {d:,} x {n:,}, {seconds:.1f} s: units", seconds / unit(), at_most=most)
 
 
 def growth(report):
     """From a tenth of the series, or of the length, to the size in `CALLS`."""
-    for name, (job, d, n, gaps, _) in CALLS.items():
-        jobs = [partial(job, panel(*shape, gaps)) for shape in [(d, n), (d // 10, n), (d, n // 10)]]
-        for cost, measure in {"time": partial(best_time, repeats=1), "memory": peak_memory}.items():
+    for name, (job, data, d, n, _) in CALLS.items():
+        shapes = [(d, n), (d // 10, n), (d, n // 10)]
+        jobs = [partial(job, data(*shape)) for shape in shapes if min(shape)]
+        for cost, measure in {"time": partial(best_time, repeats=2), "memory": peak_memory}.items():
             full, *tenths = map(measure, jobs)
             report.add(f"{name}: tenfold growth of the {cost}", full / min(tenths), at_most=13)
 
@@ -89,7 +99,7 @@ def four_busy_processes():
 
 
 def busy(report):
-    X, gappy = panel(200, 1000), panel(50, 1000, 0.1)
+    X, gappy = panel(200, 1000), gappy_panel(50, 1000)
     jobs = {
         "PanelForecaster()": partial(forecast, X),
         "CurveClustering()": partial(cluster, X),
@@ -107,7 +117,7 @@ def busy(report):
 
 def workers(report):
     jobs = {"The grid": (grid, 1500, 2000), "PanelForecaster": (forecast, 1000, 2000)}
-    for name, (job, d, n) in (jobs | {"CurveEmbedding": (embed, 1500, 500)}).items():
+    for name, (job, d, n) in (jobs | {"CurveEmbedding": (embed, 10_000, 500)}).items():
         X, results = panel(d, n), []
 
         def run(n_jobs, job=job, X=X, results=results):

@@ -78,12 +78,10 @@ def box_cox(member: Member, power: float = 0.0) -> Member:
     """
 
     def forecasts(history: History, origins: Array, horizon: int) -> Array:
-        if power == 1:
+        if power == 1 or not (rows := history.positive).any():
             return member(history, origins, horizon)
-        X = history.filled
-        low, middle = X.min(axis=1, keepdims=True), np.median(X, axis=1, keepdims=True)
-        rows = (low[:, 0] >= 0) & (middle[:, 0] > 0) & ~history.intermittent
-        unit, shift = middle[rows], log_shift(low[rows] / middle[rows])
+        unit = np.median(history.filled[rows], axis=1, keepdims=True, overwrite_input=True)
+        shift = log_shift(history.filled.min(axis=1, keepdims=True)[rows] / unit)
         observed = history.observed.copy()
         observed[rows] = special.boxcox(observed[rows] / unit + shift, power)
         changed = History(observed, history.periods)

@@ -47,6 +47,8 @@ _T_FREEDOM, _T_MEAN_SIZE, _T_ERRORS = 5, 0.949, 200
 # The normal prior of γ, whose entries are also kept between 0 and 1.
 _USUAL_POWERS, _POWER_PRECISION = np.array([0.5, 0.25, 1]), 25
 _FLOOR = 0.1
+# An exponential mean is cut off after this many time constants, where its weights are below 1%.
+_MEMORIES = 5
 _FARTHEST = 2**30
 
 
@@ -138,6 +140,7 @@ def _noise_levels(
 ) -> tuple[Array, Array]:
     """The volatility of late, and its seasonal mean at each target, as known at each origin."""
     start, n = min(history.cycle, origins[0]), history.observed.shape[1]
+    memory = int(np.clip(2 * history.cycle, 12, 48))
 
     def seasons_before(stop: int, past: Array) -> Array:
         # One change tells little, and the phases of a long cycle are like their neighbours.
@@ -150,11 +153,12 @@ def _noise_levels(
     own = seasons_before(origins[0], history.volatility - shared)
     recent, seasonal = [], []
     for origin in origins:
-        usual = np.maximum(1 + own + seasons_before(origin, shared), _FLOOR)
-        relative = history.volatility[:, :origin] / usual[:, :origin]
-        gain = 1 / np.clip(2 * history.cycle, 12, 48)
-        recent.append(running_mean(relative, gain, np.array([origin - 1])))
-        seasonal.append(usual[:, origin : origin + horizon].copy())
+        count = min(origin, _MEMORIES * memory)
+        times = slice(origin - count, origin + horizon)
+        usual = np.maximum(1 + own[:, times] + seasons_before(origin, shared)[:, times], _FLOOR)
+        relative = history.volatility[:, origin - count : origin] / usual[:, :count]
+        recent.append(running_mean(relative, 1 / memory, np.array([count - 1])))
+        seasonal.append(usual[:, count:].copy())
     return np.array(recent), np.array(seasonal)
 
 

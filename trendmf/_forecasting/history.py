@@ -123,6 +123,12 @@ class History:
         return self.intermittent & ~(self.observed < 0).any(axis=1) & (not self.periods)
 
     @cached_property
+    def positive(self) -> Array:
+        """Mark the series that have a logarithm, once a small shift is added to their zeros."""
+        mostly = 2 * np.count_nonzero(self.filled, axis=1) >= self.filled.shape[1]
+        return (self.filled.min(axis=1) >= 0) & mostly & ~self.intermittent
+
+    @cached_property
     def offsets(self) -> Array:
         """What brings the past of each series to its present level, if that has shifted."""
         return shift_offsets(self.filled, self.cycle) * ~self.intermittent[:, None]

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from trendmf._core.blocks import CACHE_ENTRIES, row_slices
 from trendmf._core.memory import check_fits
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
@@ -134,8 +135,9 @@ class AutoRegressive(Block):
 def lagged_moments(factors: Array, lags: Array, weights: Array) -> Array:
     """For each factor, the weighted Gram matrix of itself and its lags: (k, 1 + p, 1 + p)."""
     first, n = lags.max(initial=0), factors.shape[1]
-    moments = []
-    for factor in factors:
-        shifted = np.array([factor[first - lag : n - lag] for lag in (0, *lags)])
-        moments.append((shifted * weights[first:]) @ shifted.T)
-    return np.reshape(moments, (len(factors), len(lags) + 1, len(lags) + 1))
+    moments = np.empty((len(factors), len(lags) + 1, len(lags) + 1))
+    for rows in row_slices(len(factors), n * (len(lags) + 1), CACHE_ENTRIES):
+        shifted = np.stack([factors[rows, first - lag : n - lag] for lag in (0, *lags)], axis=1)
+        shifted *= np.sqrt(weights[first:])
+        moments[rows] = shifted @ shifted.swapaxes(1, 2)
+    return moments

@@ -1,7 +1,7 @@
 """The built-in members, and the forecasts of a list of members."""
 
 import itertools
-from collections import ChainMap, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
@@ -26,6 +26,14 @@ class BuiltIn(NamedTuple):
     description: str
     power: float
     method: Callable[..., Array]
+
+
+class _Task(NamedTuple):
+    """Members that are computed together, on one power of the series and from some origins."""
+
+    names: list[str]
+    power: float
+    origins: slice = slice(None)
 
 
 # A trend of the logarithms grows too fast. The cube root lies between them and the values.
@@ -56,28 +64,43 @@ def member_forecasts(
     n_jobs: int | None = None,
 ) -> Array:
     """(n_members, n_origins, n_series, horizon). `estimators` forecast for the user's members."""
-    # Members that work on the same power of the series share one seasonal adjustment.
-    groups = defaultdict(list)
-    for name in names:
-        seasonal = name in MEMBERS and MEMBERS[name].method in _SEASONAL
-        groups[MEMBERS[name].power if seasonal else name].append(name)
-
-    def forecasts_of(group: list[str]) -> dict[str, Array]:
-        count = names.index(group[0]) + 1
-        report("PanelForecaster", f"member {count} of {len(names)}", verbose=False)
-        if group[0] in estimators:
-            return {group[0]: estimators[group[0]](origins, horizon)}
-        _, power, member = MEMBERS[group[0]]
-        if member in _SEASONAL:
-            member = partial(seasonal_methods, methods=[MEMBERS[name].method for name in group])
-        forecasts = across_shifts(box_cox(member, power), history, origins, horizon)
-        forecasts = forecasts.reshape(len(group), len(origins), -1, horizon)
-        forecasts[:, :, young] = borrowed
-        return dict(zip(group, forecasts, strict=True))
-
+    forecasts = np.empty((len(names), len(origins), len(history.observed), horizon))
     young, borrowed = borrowed_forecasts(history, origins, horizon)
-    found = ChainMap(*map_in_threads(forecasts_of, groups.values(), n_jobs))
-    return np.stack([found[name] for name in names])
+
+    def run(task: _Task) -> None:
+        group, power, at = task
+        if group[0] in estimators:
+            forecasts[names.index(group[0])] = estimators[group[0]](origins, horizon)
+            return
+        methods = list(dict.fromkeys(MEMBERS[name].method for name in group))
+        member = methods[0]
+        if member in _SEASONAL:
+            member = partial(seasonal_methods, methods=methods)
+        found = across_shifts(box_cox(member, power), history, origins[at], horizon)
+        found = found.reshape(len(methods), len(origins[at]), -1, horizon)
+        found[:, :, young] = borrowed[at]
+        for name in group:
+            forecasts[names.index(name), at] = found[methods.index(MEMBERS[name].method)]
+
+    tasks = _tasks(names, len(origins), history.without_shifts.positive.any())
+    for done, _ in enumerate(map_in_threads(run, tasks, n_jobs), 1):
+        report("PanelForecaster", f"step {done} of {len(tasks)} of the members")
+    return forecasts
+
+
+def _tasks(names: list[str], n_origins: int, any_positive: bool) -> list[_Task]:
+    """Members that work on the same power of the series share one seasonal adjustment."""
+    tasks, seasonal = [], defaultdict(list)
+    for name in names:
+        power = MEMBERS[name].power if name in MEMBERS and any_positive else 1
+        if name in MEMBERS and MEMBERS[name].method in _SEASONAL:
+            seasonal[power].append(name)
+        else:
+            tasks.append(_Task([name], power))
+    plain = seasonal.pop(1, [])
+    tasks += [_Task(group, power) for power, group in seasonal.items()]
+    # These have no transform to repeat. Small tasks at the end let the threads finish together.
+    return tasks + [_Task(plain, 1, slice(at, at + 1)) for at in range(n_origins) if plain]
 
 
 def check_members(members: Any) -> dict[str, Any]:
