@@ -47,16 +47,19 @@ def _extremes(X: Array) -> Array:
 
 def _candidates(X: Array) -> Iterator[tuple[int, float]]:
     """The rows and values of the repeated extremes that pass a quick test of isolation."""
-    for extremes, nearest in zip(_extremes(X), (np.fmin, np.fmax), strict=True):
-        equal = extremes[:, None] == X
+    for extremes in _extremes(X):
+        n_equal = np.count_nonzero(extremes[:, None] == X, axis=1)
         _, kind, counts = np.unique(extremes, return_inverse=True, return_counts=True)
         nines = _is_nines(extremes)
-        repeats = (counts[kind] > 1) | (equal.sum(axis=1) > 1) | nines
+        repeats = (counts[kind] > 1) | (n_equal > 1) | nines
         # Zero is too often a real reading: a closed shop, a dry day.
         rows = np.flatnonzero(repeats & (extremes != 0))
         # Most repeated extremes are ordinary, with other values of their sign and half their size.
-        ordinary = nearest.reduce(np.where(equal[rows], np.nan, X[rows]), axis=1) / extremes[rows]
-        for row in rows[nines[rows] | ~((ordinary > 0.5) & (ordinary < 2))]:
+        with np.errstate(over="ignore"):
+            low, high = np.sort(extremes[rows, None] * [0.5, 2]).T[..., None]
+        values = X[rows]
+        n_near = np.count_nonzero((low < values) & (values < high), axis=1)
+        for row in rows[nines[rows] | (n_near <= n_equal[rows])]:
             yield row, float(extremes[row])
 
 

@@ -4,6 +4,7 @@ A sample of the lines goes through the ordinary parser, which finds the layout. 
 and name is then checked once. At any doubt, the whole file is left to the ordinary parser.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from importlib import import_module
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from trendmf._core.blocks import row_slices
 from trendmf._core.caller import muted
 from trendmf._core.types import Array
 from trendmf._tables.columns import combine, first_rows
@@ -74,14 +76,15 @@ def _read(content: bytes, options: ReadOptions) -> CleanText:
     timed = [
         c for c in range(width) if layout.kinds[c] == Kind.TIME or may_tell_time(layout.names[c])
     ]
-    cells, codes, numbers = {}, {}, {}
-    for column, text in enumerate(table.columns):
-        cells[column] = pd.arrays.ArrowExtensionArray(text)
-        if numeric[column]:
-            numbers[column] = _as_numbers(text, options)
-        if column in timed or not numeric[column]:
-            codes[column], names = pd.factorize(cells[column])
-            cells[column] = pd.Categorical.from_codes(codes[column], _checked(names))
+    cells, codes = dict(enumerate(map(pd.arrays.ArrowExtensionArray, table.columns))), {}
+    with ThreadPoolExecutor(import_module("pyarrow").cpu_count()) as pool:
+        columns = np.flatnonzero(numeric).tolist()
+        converted = pool.map(lambda column: _as_numbers(table[column], options), columns)
+        for column in range(width):
+            if column in timed or not numeric[column]:
+                codes[column], names = pd.factorize(cells[column])
+                cells[column] = pd.Categorical.from_codes(codes[column], _checked(names))
+        numbers = dict(zip(columns, converted, strict=True))
     times = _find_times(layout, table, timed, [codes[column] for column in timed], options)
     return CleanText(sample, layout, dialect, times, pd.DataFrame(cells), numbers)
 
@@ -91,13 +94,15 @@ def _split(content: bytes, separator: str, width: int) -> Any:
     csv, names = import_module("pyarrow.csv"), list(map(str, range(width)))
     table = csv.read_csv(
         import_module("pyarrow").BufferReader(content),
-        csv.ReadOptions(column_names=names, skip_rows=1, use_threads=False),
+        csv.ReadOptions(column_names=names, skip_rows=1),
         csv.ParseOptions(delimiter=separator),
         csv.ConvertOptions(column_types=dict.fromkeys(names, "string")),
     )
     check_size(table.num_rows * width, "The file")
     # Empty lines and cells of several lines would make messages name the wrong line.
-    if table.num_rows != np.count_nonzero(np.frombuffer(content, np.uint8)[:-1] == ord("\n")):
+    codes = np.frombuffer(content, np.uint8)[:-1]
+    parts = (codes[part] for part in row_slices(len(codes), 1))
+    if table.num_rows != sum(np.count_nonzero(part == ord("\n")) for part in parts):
         raise _DoubtError
     return table
 
@@ -134,7 +139,9 @@ def _find_times(
         raise _DoubtError
     joint = combine(codes)
     rows = first_rows(joint, joint.max() + 1)
-    cells = np.column_stack([text.to_numpy() for text in table.take(rows).columns])
+    # The rows rise, and unlike `take`, a filter does not first join Arrow's chunks.
+    firsts = table.filter(np.bincount(rows, minlength=len(joint)) > 0)
+    cells = np.column_stack([text.to_numpy() for text in firsts.columns])
     body = replace(layout.body, cells=cells, rows=rows + 2)
     times = find_times(replace(layout, body=body, n_rows=len(joint)), options)
     # Times of day without a date are placed by the order of all the rows.
