@@ -44,10 +44,10 @@ def factor_equations(
 ) -> tuple[Array, Array]:
     """What some series say of the factors: (n, k, k) and (k, n), which add up over series."""
     k = slopes.shape[1] - sum(panel.regressors.counts)
-    loadings, precisions = slopes[:, :k], panel.precisions / noise[:, None]
+    loadings = slopes[:, :k]
     moments = covariances[:, :k, :k] + loadings[:, :, None] * loadings[:, None]
-    target = loadings.T @ (precisions * panel.without_regressors(slopes[:, k:]))
-    return np.tensordot(precisions.T, moments, 1), target
+    target = loadings.T / noise @ (panel.precisions * panel.without_regressors(slopes[:, k:]))
+    return np.tensordot(panel.precisions.T, moments / noise[:, None, None], 1), target
 
 
 def update_factors(

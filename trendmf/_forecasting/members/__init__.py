@@ -82,7 +82,7 @@ def member_forecasts(
         for name in group:
             forecasts[names.index(name), at] = found[methods.index(MEMBERS[name].method)]
 
-    tasks = _tasks(names, len(origins), history.without_shifts.positive.any())
+    tasks = _tasks(names, len(origins), bool(history.without_shifts.positive.any()))
     for done, _ in enumerate(map_in_threads(run, tasks, n_jobs), 1):
         report("PanelForecaster", f"step {done} of {len(tasks)} of the members")
     return forecasts

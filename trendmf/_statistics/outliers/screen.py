@@ -93,8 +93,8 @@ class OutlierScreen:
             flags[rows] = mark_sentinels(np.asarray(X[rows], np.float64), self.sentinels)
             readings = np.where(flags[rows], np.nan, X[rows]).astype(np.float64, copy=False)
             doubtful[rows] = _may_have_spike(readings, self.periods, self.patterns)
-        for part in row_slices(np.count_nonzero(doubtful), n, CACHE_ENTRIES):
-            batch = np.flatnonzero(doubtful)[part]
+        tested = np.flatnonzero(doubtful)
+        for batch in (tested[part] for part in row_slices(len(tested), n, CACHE_ENTRIES)):
             flags[batch] |= self._test(np.where(flags[batch], np.nan, X[batch].astype(np.float64)))
         return flags
 

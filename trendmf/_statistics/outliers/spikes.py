@@ -20,7 +20,7 @@ _WORSE = 2.0
 # For Gaussian noise this many times the 95th percentile is six standard deviations.
 LEAST_FACTOR = 3.0
 # A series is cleared if no reading is this many deviations off. A short one must be closer.
-_SUSPICIOUS = 5.0
+_SUSPICIOUS = 5.5
 
 
 def stands_out(X: Array) -> Array:
