@@ -38,9 +38,15 @@ class Residuals:
         # A monotone stretch equals its running median, so its steps must speak for it.
         steps, sizes = np.abs(np.diff(packed)), np.abs(errors)
         sizes[:, 1:-1] = np.maximum(sizes[:, 1:-1], np.minimum(steps[:, 1:], steps[:, :-1]))
-        both = np.zeros((2, *rest.shape))
-        both[0][~np.isnan(rest)], both[1][~np.isnan(rest)] = errors[inside], sizes[inside]
-        return cls(rest, both[0], both[1], upper_quantiles(sizes)[1])
+        usual = upper_quantiles(sizes)[1]
+        if packed is rest:
+            return cls(rest, errors, sizes, usual)
+        both, observed = np.zeros((2, *rest.shape)), ~np.isnan(rest)
+        both[0][observed], both[1][observed] = errors[inside], sizes[inside]
+        return cls(rest, both[0], both[1], usual)
+
+    def __getitem__(self, rows: Array) -> "Residuals":
+        return Residuals(*(part[rows] for part in vars(self).values()))
 
     @property
     def suspect(self) -> Array:

@@ -105,12 +105,19 @@ class OutlierScreen:
 
     def _test(self, X: Array) -> Array:
         models = seasonal_models(X, self.periods)
-        spikes = Spikes.of(models)
-        alone = spikes.strengths > np.maximum(_UNEVENNESS * self.events, _LEAST_STRENGTH)
+        flags = Spikes.of(models).strengths > np.maximum(_UNEVENNESS * self.events, _LEAST_STRENGTH)
+        if (rows := flags.any(axis=1)).any():
+            flags[rows] = self._confirm([model[rows] for model in models], flags[rows])
+        return flags
+
+    def _confirm(self, models: list[Residuals], candidates: Array) -> Array:
+        """The `candidates` that neither the patterns, a peak, a rhythm nor a new level explain."""
+        X = models[0].rest
         if len(self.patterns):
             trusted = np.where(models[0].suspect, np.nan, X)
-            spikes = Spikes.of([*models, Residuals.of(without_patterns(X, self.patterns, trusted))])
-        large = alone & (spikes.sizes > 1)
+            models = [*models, Residuals.of(without_patterns(X, self.patterns, trusted))]
+        spikes = Spikes.of(models)
+        large = candidates & (spikes.sizes > 1)
         # Steps that the model explains are no sign of a peak, so less is asked of those.
         abrupt = is_abrupt(spikes.rest, large) & is_abrupt(X, large, 1.0)
         return abrupt & ~recurs(spikes.heights) & ~starts_level(X, models[0].errors)

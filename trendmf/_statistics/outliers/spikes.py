@@ -56,7 +56,8 @@ class Spikes:
     def of(cls, models: list[Residuals]) -> "Spikes":
         """Judge by `models` of the same series, of which the first leaves it as it is."""
         X = models[0].rest
-        resolution, one_sign = _resolution_and_sign(X)
+        ordered, counts = np.sort(X, axis=1), np.sum(~np.isnan(X), axis=1, keepdims=True)
+        resolution, one_sign = _resolution_and_sign(ordered, counts[:, 0])
         spreads = np.maximum([model.usual for model in models], resolution)
         best = spreads.argmin(axis=0)[:, 0], np.arange(len(X))
         rest, errors, sizes = map(
@@ -65,15 +66,15 @@ class Spikes:
         errors = np.where(spreads <= _WORSE * spreads[best], errors, errors[best])
         low, high = errors.min(axis=0), errors.max(axis=0)
 
-        units = _units(sizes[best], X - errors[best], resolution) ** one_sign
-        lower, upper = upper_quantiles(sizes[best] / units)
+        units, noise = np.ones(X.shape), sizes[best]
+        if (rows := one_sign[:, 0]).any():
+            units[rows] = _units(noise[rows], (X - errors[best])[rows], resolution[rows])
+        lower, upper = upper_quantiles(noise / units)
         usual = np.maximum(upper * units, resolution)
-        counts = np.sum(~np.isnan(X), axis=1, keepdims=True)
         usual = np.where((counts < MIN_OBSERVED) | (upper == 0), np.inf, usual)
         # Quiet and busy spells give the errors a heavy tail that the values do not have.
-        ordered = np.sort(X, axis=1)
         median = sum(pick(ordered, (counts[:, 0] - lower_one) // 2) / 2 for lower_one in (0, 1))
-        spread = np.nan_to_num(np.abs(X - median))
+        spread = np.fmax(np.abs(X - median), 0.0)
         tail = np.minimum(_tail(lower, upper) * units, _tail(*upper_quantiles(spread)))
         # The percentile of a dozen readings may be far too low, so more is asked of those.
         factor = LEAST_FACTOR * (1 + (MIN_OBSERVED / np.maximum(counts, 1)) ** 3)
@@ -113,12 +114,11 @@ def _tail(lower: Array, upper: Array) -> Array:
         return upper * np.divide(upper, lower, out=np.ones_like(upper), where=lower > 0) ** 2
 
 
-def _resolution_and_sign(X: Array) -> tuple[Array, Array]:
-    """The smallest change that each series can show, and whether it keeps to one side of 0.
+def _resolution_and_sign(ordered: Array, counts: Array) -> tuple[Array, Array]:
+    """The smallest change that each sorted series can show, and whether it keeps to one side of 0.
 
     That change is one count, or the rounding of float32. A twentieth at either end may be spikes.
     """
-    ordered, counts = np.sort(X, axis=1), np.sum(~np.isnan(X), axis=1)
     steps = np.diff(ordered)
     smallest = np.where(steps > 0, steps, np.inf).min(axis=1, keepdims=True)
     low, high = (pick(ordered, at) for at in (counts // 20, counts - 1 - counts // 20))
