@@ -20,8 +20,9 @@ def learn_patterns(X: Array) -> Array:
     if not count:
         return values[:0]
     loadings = _loadings(values, count)
-    for _ in range(_REFILLS if gaps.any() else 0):
-        values = np.where(gaps, loadings @ (loadings.T @ values), values)
+    if gaps.any():
+        for _ in range(_REFILLS):
+            np.copyto(values, loadings @ (loadings.T @ values), where=gaps)
         loadings = _loadings(values, count)
     rows = np.vstack([np.ones(X.shape[1]), loadings.T @ values])
     return np.linalg.qr(rows.T)[0].T

@@ -16,6 +16,8 @@ from trendmf._statistics.outliers.rhythm import keeps_time
 _MIN_DISTINCT = 5
 # A machine at work may draw a thousand times its standby power, but hardly this many times.
 _IMPLAUSIBLE = 1e4
+_NINES = (10.0 ** np.arange(2, 10)[:, None] - [1, 0.1, 0.01]).ravel()
+_NINE_CODES = np.r_[-_NINES, _NINES[_NINES >= 999]].astype(np.float32)
 
 
 def find_sentinels(X: Array) -> Array:
@@ -65,10 +67,8 @@ def _candidates(X: Array) -> Iterator[tuple[int, float]]:
 
 def _is_nines(values: Array | float) -> Array:
     """Whether each value is written like -99, 999 or 9999.9, to the precision of float32."""
-    nines = (10.0 ** np.arange(2, 10)[:, None] - [1, 0.1, 0.01]).ravel()
-    codes = np.r_[-nines, nines[nines >= 999]].astype(np.float32)
     with np.errstate(over="ignore"):
-        return np.isin(np.asarray(values, np.float32), codes)
+        return np.any(np.asarray(values, np.float32)[..., None] == _NINE_CODES, axis=-1)
 
 
 def _is_sentinel(value: float, series: Array, panel: Array) -> bool:
