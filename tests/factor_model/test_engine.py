@@ -143,3 +143,12 @@ def test_the_joint_fill_is_the_conditional_mean(monkeypatch):
     gaps = missing.ravel()
     expected = -np.linalg.solve(K[gaps][:, gaps], K[gaps][:, ~gaps] @ X[~missing])
     assert_allclose(model.solve(np.nan_to_num(X), missing)[missing], expected, atol=1e-8)
+
+
+@pytest.mark.parametrize(("deviation", "weight"), [(2.0, 0.2), (60.0, 0.0)])
+def test_a_member_that_adds_next_to_nothing_gets_no_weight(deviation, weight):
+    n = 20_000
+    errors = np.random.default_rng(0).normal(size=(2, n)) * [[1.0], [deviation]]
+    fills = Fills(errors, np.ones((3, n)), np.full(n, SHORT), np.ones(n))
+    stack = Stack.fit(fills, np.zeros(n), np.linspace(0, 1, n, endpoint=False))
+    assert stack.weights[SHORT, 1] == pytest.approx(weight, rel=0.1, abs=0)

@@ -62,6 +62,14 @@ def test_pickles_and_threads_change_nothing(model):
         assert_allclose(other.forecast_interval(6), model.forecast_interval(6), rtol=1e-12)
 
 
+@pytest.mark.parametrize("shift", [0, -60])
+def test_members_that_share_work_forecast_as_they_do_alone(shift):
+    history, origins = History.of(sales()[0] + shift, [12]), np.array([60, 70, 84])
+    together = member_forecasts(list(MEMBERS), history, origins, 5, {}, n_jobs=2)
+    alone = [member_forecasts([name], history, origins, 5, {})[0] for name in MEMBERS]
+    assert_array_equal(together, alone)
+
+
 def test_the_units_of_each_series_do_not_matter(model):
     units = np.array([[1e-150], [1e150], [1], [3], [0.01], [7]])
     other = PanelForecaster().fit(sales()[0] * units)

@@ -1,5 +1,7 @@
 """The three methods against explicit trajectory matrices."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,6 +10,8 @@ from joblib import parallel_config
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import toeplitz
+from scipy.signal import correlate, fftconvolve
+from scipy.sparse.linalg import LinearOperator, svds
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from trendmf import SSA
@@ -116,6 +120,21 @@ def test_long_series_with_a_wide_window(n_threads):
         before = threadpool_info()
         assert_allclose(SSA(140_000, 4).fit_transform(X), X, atol=1e-8)
         assert threadpool_info() == before
+
+
+@pytest.mark.parametrize("level", [0, 10, 1e4])
+def test_components_of_noise_in_a_long_series_agree_with_arpack(level):
+    n, window = 20_000, 10_000
+    x = level + np.sin(np.arange(n) / 7) + np.random.default_rng(0).normal(size=n)
+    times = partial(correlate, x, mode="valid", method="fft")
+    matrix = LinearOperator((window, n - window + 1), *[lambda v: times(v.ravel())] * 2)
+    k = 4 + (level > 0)
+    left, values, right = svds(matrix, k, tol=1e-13, v0=np.ones(window))
+    sums = fftconvolve((left * values).T, right, axes=1).sum(axis=0)
+    expected = sums / np.convolve(np.ones(window), np.ones(n - window + 1))
+    ssa = SSA(window, k).fit([x])
+    assert_allclose(ssa.singular_values_[0], np.sort(values)[::-1], rtol=1e-8)
+    assert_allclose(ssa.transform([x])[0], expected, rtol=0, atol=1e-5)
 
 
 def test_groups_add_up_their_components():
