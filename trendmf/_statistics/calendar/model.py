@@ -26,7 +26,7 @@ from trendmf._statistics.calendar.grid import Grid
 from trendmf._statistics.calendar.holidays import read_holidays
 from trendmf._statistics.calendar.regression import LocalRegression
 from trendmf._statistics.calendar.rules import Rule, rule_name, weekday
-from trendmf._statistics.calendar.search import find_rules, pooled_series
+from trendmf._statistics.calendar.search import find_rules, pooled_series, without_edges
 from trendmf._statistics.effects import Effect, Link
 from trendmf._statistics.pooling import TINY, normalised, row_quantiles
 
@@ -79,7 +79,10 @@ class Calendar:
         if 2 * span > YEAR or np.count_nonzero(~np.isnan(Y).all(axis=0)) < _MIN_CELLS:
             return None
         sample = Y[np.linspace(0, len(Y) - 1, min(len(Y), _MAX_POOLED)).astype(int)]
-        rules = find_rules(pooled_series(sample, grid), grid, _given_rules(grid))
+        given = _given_rules(grid)
+        rules = find_rules(pooled_series(sample, grid), grid, given)
+        if rules != given and not grid.monthly:
+            rules = list(dict.fromkeys(given + without_edges(sample, grid, rules)))
         if not rules:
             return None
         shares, spills = np.ones((len(rules), 7)), np.zeros((len(rules), len(_SPILLS)))
@@ -105,7 +108,8 @@ class Calendar:
 
     def is_erratic(self, clock: Array) -> Array:
         """Mark the entries whose effect is too uncertain to show what an ordinary day would be."""
-        return self.effect(clock).error > _ERRATIC * self.noise
+        error = self.effect(clock).error
+        return error > _ERRATIC * np.maximum(self.noise, np.median(error, axis=1, keepdims=True))
 
     def names(self) -> list[str]:
         """Those of the rules, the best proved first."""

@@ -28,6 +28,8 @@ _FALSE_ALARMS = 0.03
 # The mean and the two components are tested with these shares of it.
 _SHARES = np.array([0.6, 0.25, 0.15])
 _MAX_RULES = 64
+# The share of its effect by which a special day must stand out from both of its sides.
+_LEAST_SHOWN = 1 / 3
 
 
 def pooled_series(Y: Array, grid: Grid) -> Array:
@@ -87,8 +89,8 @@ def _forward(residuals: Array, grid: Grid, known: list[Rule]) -> list[Rule]:
 
 
 def _is_redundant(columns: Array) -> bool:
-    """Whether the last rule mostly repeats the others, which leaves its effect undefined."""
-    columns = columns[:, columns.any(axis=0)]
+    """Whether the last rule mostly repeats the others and the level, and so has no clear effect."""
+    columns = np.vstack([np.ones(columns.shape[1]), columns])
     left = columns[-1] - np.linalg.lstsq(columns[:-1].T, columns[-1], rcond=None)[0] @ columns[:-1]
     return bool(3 * left @ left < columns[-1] @ columns[-1])
 
@@ -127,6 +129,26 @@ def _tests(residuals: Array, grid: Grid, found: list[Rule]) -> Iterator[tuple[fl
         if len(present):
             totals = np.array([np.bincount(position, row[cells]) for row in surprises])
             yield best([(family, int(key), 0) for key in present], totals, counts)
+
+
+def without_edges(Y: Array, grid: Grid, rules: list[Rule]) -> list[Rule]:
+    """The `rules` whose days are peaks or dips, and do not just lie on the edge of a season.
+
+    A smooth level rounds off an edge, and so leaves residuals on the same dates every year. But
+    those readings lie between the medians of the cells before them and of the cells after them.
+    """
+    columns, seasons = np.array([grid.column(rule) for rule in rules]), grid.seasons()
+    fit = LocalRegression.fit(Y, np.vstack([columns, seasons]), grid.reach, ~columns.any(axis=0))
+    effects, week = np.split(fit.coef, [len(rules), len(rules) + 7 * (grid.span == 1)], axis=1)[:2]
+    rest, reach = Y - week @ seasons[: week.shape[1]], grid.reach | 1
+    padded = np.pad(interpolate_gaps(rest), ((0, 0), (reach, reach)), mode="reflect")
+    medians = ndimage.median_filter(padded.ravel(), reach).reshape(padded.shape)
+    before, after = (medians[:, at : at + Y.shape[1]] for at in (reach // 2, 3 * reach // 2 + 1))
+    beyond = np.nan_to_num(rest - np.clip(rest, np.minimum(before, after), np.maximum(before, after)))
+    weights = effects / fit.deviation**2
+    shown = np.sum(weights * (beyond @ columns.T), axis=0)
+    claimed = np.sum(weights * effects * (~np.isnan(Y) @ columns.T**2), axis=0)
+    return [rule for rule, kept in zip(rules, shown > _LEAST_SHOWN * claimed, strict=True) if kept]
 
 
 def _month_rules(pooled: Array, grid: Grid) -> list[Rule]:
