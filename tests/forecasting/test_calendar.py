@@ -162,3 +162,23 @@ def test_bad_dates_and_holidays(monkeypatch):
     monkeypatch.setitem(sys.modules, "holidays", None)
     with pytest.raises(ModuleNotFoundError, match=r"\[holidays\]"):
         PanelForecaster(holidays="ES").fit(X, times=days)
+
+
+@pytest.mark.parametrize("freq", ["SMS", "SME"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_twice_monthly_series_keeps_its_history(freq, seed):
+    dates = pd.date_range("2018", periods=104, freq=freq)
+    X, truth = noisy(1 + 0.2 * (dates.day == 15), d=1, noise=0.01, seed=seed)
+    model = PanelForecaster().fit(X[:, :100], times=dates[:100])
+    assert_allclose(model.forecast(4, times=dates[100:]), truth[:, 100:], rtol=0.03)
+
+
+@pytest.mark.parametrize("winter", [0, 0.1])
+@pytest.mark.parametrize(("freq", "n"), [("W-MON", 165), ("W-MON", 217), ("D", 1500)])
+def test_the_edge_of_a_season_is_no_special_day(freq, n, winter):
+    dates = pd.date_range("2020-01-06", periods=n, freq=freq)
+    X, _ = noisy(np.where(dates.month.isin([5, 6, 7, 8]), 1, winter), d=3)
+    model = PanelForecaster().fit(X, times=dates)
+    # Among the exact zeros of a daily series, days of next to no effect may still be named.
+    assert model.special_days_ == [] or (freq == "D" and not winter)
+    assert np.all(model.forecast(n // 4).max(axis=1) < 1.1 * X.max(axis=1))

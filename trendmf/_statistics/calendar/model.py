@@ -81,8 +81,7 @@ class Calendar:
         sample = Y[np.linspace(0, len(Y) - 1, min(len(Y), _MAX_POOLED)).astype(int)]
         given = _given_rules(grid)
         rules = find_rules(pooled_series(sample, grid), grid, given)
-        if rules != given and not grid.monthly:
-            rules = list(dict.fromkeys(given + without_edges(sample, grid, rules)))
+        rules = without_edges(sample, grid, rules, len(given))
         if not rules:
             return None
         shares, spills = np.ones((len(rules), 7)), np.zeros((len(rules), len(_SPILLS)))

@@ -12,6 +12,7 @@ discovery rate control", 2009).
 """
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 from scipy import ndimage, special
@@ -28,8 +29,8 @@ _FALSE_ALARMS = 0.03
 # The mean and the two components are tested with these shares of it.
 _SHARES = np.array([0.6, 0.25, 0.15])
 _MAX_RULES = 64
-# The share of its effect by which a special day must stand out from both of its sides.
-_LEAST_SHOWN = 1 / 3
+# A special day stands out from both sides by this share of its effect, and so many standard errors.
+_LEAST_SHOWN, _LEAST_ERRORS = 1 / 3, 2
 
 
 def pooled_series(Y: Array, grid: Grid) -> Array:
@@ -131,24 +132,34 @@ def _tests(residuals: Array, grid: Grid, found: list[Rule]) -> Iterator[tuple[fl
             yield best([(family, int(key), 0) for key in present], totals, counts)
 
 
-def without_edges(Y: Array, grid: Grid, rules: list[Rule]) -> list[Rule]:
-    """The `rules` whose days are peaks or dips, and do not just lie on the edge of a season.
+def without_edges(Y: Array, grid: Grid, rules: list[Rule], n_given: int) -> list[Rule]:
+    """The given `rules`, and those whose days are peaks or dips and not the edge of a season.
 
     A smooth level rounds off an edge, and so leaves residuals on the same dates every year. But
     those readings lie between the medians of the cells before them and of the cells after them.
     """
+    if grid.monthly or len(rules) == n_given:
+        return rules
     columns, seasons = np.array([grid.column(rule) for rule in rules]), grid.seasons()
-    fit = LocalRegression.fit(Y, np.vstack([columns, seasons]), grid.reach, ~columns.any(axis=0))
+    ordinary = columns.sum(axis=0) == 0
+    fit = LocalRegression.fit(Y, np.vstack([columns, seasons]), grid.reach, ordinary)
     effects, week = np.split(fit.coef, [len(rules), len(rules) + 7 * (grid.span == 1)], axis=1)[:2]
     rest, reach = Y - week @ seasons[: week.shape[1]], grid.reach | 1
     padded = np.pad(interpolate_gaps(rest), ((0, 0), (reach, reach)), mode="reflect")
     medians = ndimage.median_filter(padded.ravel(), reach).reshape(padded.shape)
     before, after = (medians[:, at : at + Y.shape[1]] for at in (reach // 2, 3 * reach // 2 + 1))
-    beyond = np.nan_to_num(rest - np.clip(rest, np.minimum(before, after), np.maximum(before, after)))
+    beyond = np.nan_to_num(
+        rest - np.clip(rest, np.minimum(before, after), np.maximum(before, after))
+    )
     weights = effects / fit.deviation**2
     shown = np.sum(weights * (beyond @ columns.T), axis=0)
     claimed = np.sum(weights * effects * (~np.isnan(Y) @ columns.T**2), axis=0)
-    return [rule for rule, kept in zip(rules, shown > _LEAST_SHOWN * claimed, strict=True) if kept]
+    # By chance, `shown` has the variance `claimed`.
+    clear = shown > np.maximum(_LEAST_SHOWN * claimed, _LEAST_ERRORS * np.sqrt(claimed))
+    clear[:n_given] = True
+    # The effects of the others change once some rules are gone.
+    kept = list(compress(rules, clear))
+    return rules if clear.all() else without_edges(Y, grid, kept, n_given)
 
 
 def _month_rules(pooled: Array, grid: Grid) -> list[Rule]:
