@@ -248,3 +248,12 @@ def test_the_code_of_one_series_may_be_a_reading_of_another():
     X[0, 50:60], X[1] = -1, np.round(3 * (X[1] - 20))
     assert (X[1] == -1).any()
     assert np.flatnonzero(flags(X)).tolist() == list(range(50, 60))
+
+
+@pytest.mark.parametrize("weekday", range(5))
+def test_a_weekend_value_is_flagged_on_any_working_day(weekday):
+    X = np.tile([1000.0] * 5 + [10.0] * 2, 20) * np.random.default_rng(0).lognormal(
+        0, 0.05, (1, 140)
+    )
+    X[0, 70 + weekday] = 10
+    assert np.flatnonzero(OutlierScreen.fit(X).flag(X)).tolist() == [70 + weekday]

@@ -106,7 +106,7 @@ class OutlierScreen:
     def _test(self, X: Array) -> Array:
         models = seasonal_models(X, self.periods)
         flags = Spikes.of(models).strengths > np.maximum(_UNEVENNESS * self.events, _LEAST_STRENGTH)
-        if (rows := flags.any(axis=1)).any():
+        if len(rows := np.flatnonzero(flags.any(axis=1))):
             flags[rows] = self._confirm([model[rows] for model in models], flags[rows])
         return flags
 
@@ -118,8 +118,7 @@ class OutlierScreen:
             models = [*models, Residuals.of(without_patterns(X, self.patterns, trusted))]
         spikes = Spikes.of(models)
         large = candidates & (spikes.sizes > 1)
-        # Steps that the model explains are no sign of a peak, so less is asked of those.
-        abrupt = is_abrupt(spikes.rest, large) & is_abrupt(X, large, 1.0)
+        abrupt = is_abrupt(spikes.rest, large)
         return abrupt & ~recurs(spikes.heights) & ~starts_level(X, models[0].errors)
 
 

@@ -126,10 +126,10 @@ def _resolution_and_sign(ordered: Array, counts: Array) -> tuple[Array, Array]:
     return np.fmax(np.where(smallest < np.inf, smallest, 1.0), rounding), (low >= 0) | (high <= 0)
 
 
-def is_abrupt(X: Array, large: Array, factor: float = LEAST_FACTOR) -> Array:
+def is_abrupt(X: Array, large: Array) -> Array:
     """Those of the `large` entries that the series does not build up to, as it does to a peak.
 
-    Their height must be `factor` times the steps around them.
+    Their height must be `LEAST_FACTOR` times the steps around them.
     """
     abrupt = np.zeros(X.shape, dtype=bool)
     rows, times = np.nonzero(large)
@@ -145,7 +145,7 @@ def is_abrupt(X: Array, large: Array, factor: float = LEAST_FACTOR) -> Array:
     roughness = np.abs(np.diff(neighbours)).sum(axis=1) / np.maximum(real.sum(axis=1), 1)
     height = X[rows, times] - neighbours[:, 2:4].mean(axis=1)
     flanks = (np.sign(height)[:, None] * (neighbours[:, 2:4] - neighbours[:, [0, 5]])).mean(axis=1)
-    abrupt[rows, times] = np.abs(height) / factor > np.maximum(roughness, 1.5 * flanks)
+    abrupt[rows, times] = np.abs(height) / LEAST_FACTOR > np.maximum(roughness, 1.5 * flanks)
     return abrupt
 
 
