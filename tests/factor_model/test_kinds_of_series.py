@@ -71,3 +71,16 @@ def test_a_short_gap_at_an_end_and_a_long_one_inside_give_no_warning():
     X = np.random.default_rng(0).normal(size=(3, 100))
     X[0, :9] = X[1, 30:70] = np.nan
     assert np.isfinite(TRMF().fit(X).impute(X)).all()
+
+
+@pytest.mark.parametrize("height", [600, 10])
+@pytest.mark.parametrize(
+    ("d", "n", "period"), [(1, 48, 12), (4, 48, 12), (1, 120, 12), (2, 208, 52)]
+)
+@pytest.mark.parametrize("seed", range(2))
+def test_a_missing_yearly_peak_is_filled_from_the_other_years(d, n, period, height, seed):
+    truth = np.where(np.arange(n) % period == period - 1, height, 100.0)
+    X = truth * np.random.default_rng(seed).lognormal(0, 0.05, (d, n))
+    X[:, 2 * period - 1] = np.nan
+    filled = TRMF(period=period).fit(X).impute(X)[:, 2 * period - 1]
+    assert np.abs(filled - height).max() < 0.2 * abs(height - 100)

@@ -54,3 +54,27 @@ def test_long_extrapolation_is_pointed_out_if_it_is_in_the_answer(span):
 def test_a_wrong_argument_is_named(wrong):
     with pytest.raises(ValueError, match=next(iter(wrong))):
         trendmf.impute(TABLE, **wrong)
+
+
+def test_the_dates_propose_the_year_of_a_missing_peak():
+    months = pd.date_range("2012", periods=48, freq="MS")
+    noise = np.random.default_rng(1).lognormal(0, 0.05, (48, 4))
+    sales = pd.DataFrame(np.where(months.month == 12, 600, 100)[:, None] * noise, months)
+    sales.loc["2013-12"] = np.nan
+    assert np.abs(trendmf.impute(sales).loc["2013-12"].to_numpy() - 600).max() < 100
+
+
+@pytest.mark.parametrize("dtype", ["int64", "uint64"])
+def test_arrow_backed_whole_numbers_name_the_series(dtype):
+    days = pd.date_range("2024", periods=30)
+    sales = np.random.default_rng(0).normal(size=60)
+    table = pd.DataFrame({"date": [*days] * 2, "store": np.repeat([1, 2], 30).astype(dtype)})
+    table = table.assign(sales=sales).convert_dtypes(dtype_backend="pyarrow")
+    assert_frame_equal(trendmf.impute(table), table.astype({"sales": float}))
+
+
+def test_the_sparsest_ledger_is_told_of_absent():
+    rng, days = np.random.default_rng(5), pd.date_range("2022", periods=700)
+    rows = [(day, f"item {item}", 1) for item in range(8) for day in days[rng.random(700) < 0.06]]
+    with pytest.warns(UserWarning, match="absent=0"):
+        trendmf.forecast(pd.DataFrame(rows, columns=["date", "item", "sold"]), 14)

@@ -32,6 +32,7 @@ the readings. So a fill is a weighted mean (`stacking`) of up to five:
 3. autoregressions of all the series, with correlated innovations (`innovations`);
 4. a ridge regression on the other series, with autoregressive errors; 5. the same on log scales.
 
+Each also carries over the peaks that a series has in every one of a few cycles (`seasons`).
 `validation` sets the weights and the intervals on readings that a trial fit has not seen. `filler`
 gives 1 and 2 for any series. The others need all the fitted series together, so their outcome is
 kept (`fitted_fills`). `fit` calls these steps in order.

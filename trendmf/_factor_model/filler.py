@@ -22,6 +22,7 @@ from trendmf._factor_model.standardization import Standardized
 from trendmf._factorization.panel import Panel
 from trendmf._statistics.outliers import Steps
 from trendmf._statistics.residuals import Calibration
+from trendmf._statistics.seasons import recurring_peaks
 
 # A level is quiet if its noise is less than this share of that of the whole series.
 _QUIET = 0.25
@@ -100,7 +101,9 @@ class Filler(BaseFiller):
         weighs[missing] = self.stack.weights[gap_kinds(missing), ALONE] > 0
         needed = scale.curved[:, 0] | weighs.any(axis=1) | complete
         if needed.any():
-            alone[needed], alone_variances[needed] = fill_alone(panel[needed], complete)
+            alone[needed], alone_variances[needed] = fill_alone(
+                panel[needed], self.periods, complete
+            )
         # The first variance is the same at every level. The last follows the level.
         noise = scale.noise(means)[missing]
         variances = variances[missing]
@@ -122,6 +125,8 @@ class Filler(BaseFiller):
         slopes, covariances, noise = self.rule.posterior(panel, self.factors)
         signal = self.signal(panel, slopes)
         residuals = residuals_of(panel, signal)
+        peaks = recurring_peaks(residuals, self.periods)
+        signal, residuals = signal + peaks, residuals - peaks
         means = signal + bridged(residuals, self.periods)
         if not with_variances:
             return means, np.zeros(means.shape)

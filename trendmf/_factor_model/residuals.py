@@ -14,6 +14,7 @@ from trendmf._factorization.panel import Panel
 from trendmf._factorization.regression import regress_out
 from trendmf._statistics.residuals import ResidualModel
 from trendmf._statistics.scaling import mean_and_deviation
+from trendmf._statistics.seasons import recurring_peaks
 
 # In standard errors. One white series in 2,000 passes at each lag, and gets slightly worse fills.
 _SIGNIFICANT = 3.5
@@ -40,10 +41,11 @@ def bridged(residuals: Array, periods: Sequence[float]) -> Array:
     return filled
 
 
-def fill_alone(panel: Panel, with_variances: bool) -> tuple[Array, Array]:
+def fill_alone(panel: Panel, periods: Sequence[float], with_variances: bool) -> tuple[Array, Array]:
     """The mean and the variance of each entry, under an autoregression of its series' log scale."""
-    scale = LogScale.fit(panel.readings)
-    logs = Panel.of(scale.apply(panel.values), panel.precisions, panel.regressors)
+    peaks = recurring_peaks(panel.readings, periods)
+    scale = LogScale.fit(panel.readings - peaks)
+    logs = Panel.of(scale.apply(panel.values - peaks), panel.precisions, panel.regressors)
     center, spread = mean_and_deviation(logs.values, weights=logs.precisions)
     logs = Panel.of(logs.values - center, logs.precisions, logs.regressors)
     baseline = logs.regressors.effect(regress_out(logs)[0])
@@ -54,7 +56,7 @@ def fill_alone(panel: Panel, with_variances: bool) -> tuple[Array, Array]:
     excess = (np.log(np.abs(scale.pole)) - center) * scale.curved
     unknown = np.minimum(variances / np.maximum(spread**2, np.finfo(float).tiny), 1.0)
     means = scale.undo(center + baseline + model.mean(rest) + excess * unknown)
-    return means, variances * (means - scale.pole) ** 2
+    return means + peaks, variances * (means - scale.pole) ** 2
 
 
 def unexplained_share(residuals: Array, periods: Sequence[float]) -> Array:

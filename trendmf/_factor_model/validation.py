@@ -23,6 +23,7 @@ from trendmf._factorization.regression import regress_out
 from trendmf._statistics.gaps import gap_spans, long_end_gaps, long_end_lengths, longest_gaps
 from trendmf._statistics.residuals import Calibration, hold_out
 from trendmf._statistics.scaling import fit_scaler
+from trendmf._statistics.seasons import recurring_peaks
 
 # With more series their covariance is slow to use, and the factors leave it little to add.
 _MOST_SERIES = 256
@@ -107,18 +108,21 @@ def _with_joint_members(
     """Add the fills that need all the series. The first starts from what `stack` gives."""
     missing, filled, start = panel.precisions == 0, panel.values.copy(), stack.mean(fills)
     filled[missing] = start
+    peaks = recurring_peaks(panel.readings, periods)
+    filled -= peaks
     rest = regress_out(Panel(filled, np.ones(filled.shape), panel.regressors))[1]
     lags = choose_lags(filled.shape[1], periods)
     mean = VectorAutoregression.fit(rest, lags[4 * lags < filled.shape[1]]).solve(rest, missing)
     joint, ridge = ((each + filled - rest)[missing] for each in (mean, _from_others(mean, missing)))
 
-    on_logs, scale = ridge, LogScale.fit(panel.readings)
+    on_logs, scale = ridge, LogScale.fit(panel.readings - peaks)
     if scale.curved.any():
-        filled[missing] = np.where(fills.kinds == QUIET, start, joint)
+        filled[missing] = np.where(fills.kinds == QUIET, start - peaks[missing], joint)
         logs = scale.apply(filled)
         scaler = fit_scaler(logs, "standard")
         on_logs = scale.undo(scaler.undo(_from_others(scaler.apply(logs), missing)))[missing]
-    return replace(fills, means=np.vstack([fills.means, joint, ridge, on_logs]))
+    more = np.array([joint, ridge, on_logs]) + peaks[missing]
+    return replace(fills, means=np.vstack([fills.means, more]))
 
 
 def _from_others(X: Array, missing: Array) -> Array:

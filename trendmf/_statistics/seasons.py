@@ -3,16 +3,19 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft, ndimage, sparse
 from scipy.special import softmax
 
 from trendmf._core.types import Array
-from trendmf._statistics.interpolation import interpolate_gaps
-from trendmf._statistics.pooling import TINY, pool
+from trendmf._statistics.interpolation import interpolate_gaps, observed_means
+from trendmf._statistics.outliers.expectations import Residuals
+from trendmf._statistics.pooling import TINY, pool, row_quantiles
 
 _MAX_CYCLES = 10
 # The candidate weights of a cycle relative to the next one.
 _DISCOUNTS = np.array([1.0, 0.9, 0.75, 0.5, 0.2])
+# Peaks are sought in up to this many cycles. Their least height, in steps and in deviations.
+_FEW_CYCLES, _ABRUPT, _STEADY = 20, 5, 3
 
 
 def recent_seasons(X: Array, periods: Sequence[float], horizon: int, pooled: bool) -> Array:
@@ -54,6 +57,27 @@ def seasonal_pattern(X: Array, periods: Sequence[float]) -> Array:
             cycle = interpolate_gaps(means.reshape(len(X), -1))[:, phases]
         pattern += cycle
     return pattern
+
+
+def recurring_peaks(X: Array, periods: Sequence[float]) -> Array:
+    """The mean height of the abrupt peaks and dips that X has in every cycle, less its mean.
+
+    An autoregression cannot learn these from a few cycles. A height is the distance from the
+    running median. It must be many ordinary steps, and several times its own deviation.
+    """
+    peaks, n = np.zeros(X.shape), X.shape[1]
+    for period in sorted(period for period in periods if 2 <= n / period <= _FEW_CYCLES):
+        heights, phases = Residuals.of(X - peaks).errors, _phases(np.arange(n), period)
+        members = sparse.csr_array((np.ones(n), (np.arange(n), phases)))
+        counts, sums, squares = (
+            part @ members for part in (1.0 * ~np.isnan(X), heights, heights**2)
+        )
+        means = sums / np.maximum(counts, 1)
+        deviations = np.sqrt(np.abs(squares - sums * means) / np.maximum(counts - 1, 1))
+        step = row_quantiles(np.abs(np.diff(X)), [0.5])[0]
+        clear = np.abs(means) > np.maximum(_ABRUPT * step, _STEADY * deviations)
+        peaks += (means * clear * (counts > 1))[:, phases]
+    return peaks - observed_means(peaks + 0 * X) if peaks.any() else peaks
 
 
 def _phases(times: Array, period: float) -> Array:

@@ -19,13 +19,12 @@ class FieldSource:
     """The other dimensions are flattened for the fit, and come back in the result."""
 
     def __init__(self, field: Any, options: ReadOptions, report: Report) -> None:
-        if (
-            options.series
-            or options.value
-            or options.regressors
-            or options.drop
-            or options.series_in
-        ):
+        if options.regressors:
+            raise ValueError(
+                "A DataArray has no columns to serve as `regressors`. Put it in a long table with "
+                "them, as by .to_dataframe().reset_index()."
+            )
+        if options.series or options.value or options.drop or options.series_in:
             raise ValueError(
                 "Every point of a DataArray is a series. Give only `time`, and select with .sel()."
             )

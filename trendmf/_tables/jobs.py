@@ -102,7 +102,7 @@ def impute(
     ordinary = WithoutSpecialDays(table, (by_calendar or estimator is None) and bool(gaps.any()))
     # The estimator knows neither the names of the series nor which of its fills are kept.
     with muted(ExtrapolationWarning):
-        fills = _fit(model, table, ordinary.values).impute(ordinary.values)
+        fills = _fit(ordinary.tell_periods(model), table, ordinary.values).impute(ordinary.values)
         parts = {"": ordinary.restore(fills)}
         if coverage:
             ends = model.impute_interval(ordinary.values, coverage=coverage)
@@ -118,7 +118,7 @@ def outliers(table: Table, estimator: Any = None, by_calendar: bool = False) -> 
         return uneven_jobs.outliers(Curves(table, model))
     ordinary = WithoutSpecialDays(table, by_calendar or estimator is None)
     with muted(ExtrapolationWarning):
-        flagged = ordinary.outliers(_fit(model, table, ordinary.values))
+        flagged = ordinary.outliers(_fit(ordinary.tell_periods(model), table, ordinary.values))
 
     def expected() -> Array:
         with muted(ExtrapolationWarning):

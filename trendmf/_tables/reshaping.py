@@ -153,7 +153,7 @@ def _sorted_names(
         return titles, keys.groups
     rows = first_rows(keys.groups, keys.groups.max() + 1)
     names = columns.cells[keys.columns].take(rows).reset_index(drop=True)
-    if (blank := (names.isna() | names.isin([""])).all(axis=1)).any():
+    if (blank := (names.isna() | (names.astype(object) == "")).all(axis=1)).any():
         raise ValueError(
             f"The row of {quote(rows[blank.argmax()])} has no name in "
             f"{columns.name(keys.columns)}. Give every row the name of its series."

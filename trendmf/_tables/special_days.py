@@ -6,7 +6,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from trendmf._core.types import Array
-from trendmf._statistics.calendar import calendar_effect
+from trendmf._statistics.calendar import calendar_effect, with_calendar_periods
+from trendmf._statistics.periods import find_periods
 from trendmf._tables.table import Table
 
 # On a special day, a bad reading must also lie this many of that day's deviations off.
@@ -18,9 +19,19 @@ class WithoutSpecialDays:
 
     def __init__(self, table: Table, wanted: bool) -> None:
         self.readings = table.values
-        dates = table.dates if wanted else None
+        self.dates = dates = table.dates if wanted else None
         self.effect = None if dates is None else calendar_effect(table.values, dates)
         self.values = table.values if self.effect is None else self.effect.remove(table.values)
+
+    def tell_periods(self, model: Any) -> Any:
+        """Give a model that would search for periods those that only the dates can prove."""
+        if self.dates is not None and getattr(model, "period", None) == "auto":
+            found = find_periods(self.values)
+            periods = with_calendar_periods(self.values, found, self.dates)
+            periods = tuple(period for period in periods if 2 * period <= len(self.dates))
+            if len(periods) > len(found):
+                model.set_params(period=periods)
+        return model
 
     def restore(self, fills: Array) -> Array:
         return fills if self.effect is None else self._limited(self.effect.restore(fills), fills)

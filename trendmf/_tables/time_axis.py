@@ -166,13 +166,10 @@ def _on_grid(
         if groups is not None and times.instants.max() >= 1.5 * timeline.length:
             # Kept apart, the times of each series would be gaps in all the others.
             other = "The series were read at different moments: "
-        local = times.stamps.local
-        is_daily = local.dtype.kind == "M" and (local == local.astype("datetime64[D]")).all()
-        ledger = " If a day without a row means zero, give `absent=0`." if is_daily else ""
         raise ValueError(
             f"The timestamps are uneven: {_quote(times, timeline.off_grid)} is off the usual step "
             f"of {timeline.step}. This needs a grid, so give its `step`. {other}`uneven='snap'` "
-            f"rounds them to the usual step.{ledger}"
+            f"rounds them to the usual step.{_ledger_advice(times)}"
         )
     used, first = np.unique(timeline.slots, return_index=True)
     skipped = 1 - len(used) / timeline.length
@@ -190,9 +187,15 @@ def _on_grid(
         if options.absent is None:
             warn(
                 f"In steps of {timeline.step}, {skipped:.0%} of the timestamps are not in the "
-                f"table and were added as gaps, as from {span}. {keep}"
+                f"table and were added as gaps, as from {span}. {keep}{_ledger_advice(times)}"
             )
     return _axis(times, timeline, timeline.slots[times.codes])
+
+
+def _ledger_advice(times: Times) -> str:
+    local = times.stamps.local
+    is_daily = local.dtype.kind == "M" and (local == local.astype("datetime64[D]")).all()
+    return " If a day without a row means zero, give `absent=0`." if is_daily else ""
 
 
 def _quote(times: Times, code: int) -> str:
