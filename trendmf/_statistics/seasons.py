@@ -63,10 +63,15 @@ def recurring_peaks(X: Array, periods: Sequence[float]) -> Array:
     """The mean height of the abrupt peaks and dips that X has in every cycle, less its mean.
 
     An autoregression cannot learn these from a few cycles. A height is the distance from the
-    running median. It must be many ordinary steps, and several times its own deviation.
+    running median. It must be many ordinary steps, and several times its own deviation. Peaks count
+    only where they hold most of the squared heights, or a rough series would have some by chance.
     """
     peaks, n = np.zeros(X.shape), X.shape[1]
-    for period in sorted(period for period in periods if 2 <= n / period <= _FEW_CYCLES):
+    for period in sorted(periods):
+        # The many passes of a shorter cycle within this one teach the autoregressions enough.
+        is_multiple = any(period > shorter and period % shorter == 0 for shorter in periods)
+        if is_multiple or not 2 <= n / period <= _FEW_CYCLES:
+            continue
         heights, phases = Residuals.of(X - peaks).errors, _phases(np.arange(n), period)
         members = sparse.csr_array((np.ones(n), (np.arange(n), phases)))
         counts, sums, squares = (
@@ -74,9 +79,11 @@ def recurring_peaks(X: Array, periods: Sequence[float]) -> Array:
         )
         means = sums / np.maximum(counts, 1)
         deviations = np.sqrt(np.abs(squares - sums * means) / np.maximum(counts - 1, 1))
-        step = row_quantiles(np.abs(np.diff(X)), [0.5])[0]
+        step = row_quantiles(np.abs(np.diff(X)), [0.75])[0]
         clear = np.abs(means) > np.maximum(_ABRUPT * step, _STEADY * deviations)
-        peaks += (means * clear * (counts > 1))[:, phases]
+        means *= clear & (counts > 1)
+        dominant = np.sum(2 * counts * means**2 - squares, axis=1) > 0
+        peaks[dominant] += means[dominant][:, phases]
     return peaks - observed_means(peaks + 0 * X) if peaks.any() else peaks
 
 
