@@ -11,7 +11,7 @@ from trendmf._core.blocks import CACHE_ENTRIES, fingerprints, row_slices, rows_p
 from trendmf._core.storage import stored
 from trendmf._core.types import Array
 from trendmf._core.validation import check_option
-from trendmf._statistics.outliers.expectations import Residuals, seasonal_models
+from trendmf._statistics.outliers.expectations import Residuals, pack, seasonal_models
 from trendmf._statistics.outliers.patterns import learn_patterns, without_patterns
 from trendmf._statistics.outliers.rhythm import COINCIDENCE, recurs
 from trendmf._statistics.outliers.sentinels import find_sentinels, mark_sentinels
@@ -124,12 +124,17 @@ class OutlierScreen:
 
 def _may_have_spike(X: Array, periods: tuple[float, ...], patterns: Array) -> Array:
     """The model with means for medians clears most series, at a fraction of the cost."""
-    found, observed = stands_out(without_patterns(X, patterns)), ~np.isnan(X)
+    observed = ~np.isnan(X)
+    values = np.where(observed, X, 0)
+    # All versions of the series have the same gaps, so their places are packed once.
+    places, counts = pack(0 * X + np.arange(X.size).reshape(X.shape))
+    places = places.astype(np.intp)
+    found = stands_out(without_patterns(X, patterns).take(places), counts)
     for period in periods:
         phases = (np.arange(X.shape[1]) % period).astype(int)
         members = sparse.csr_array((np.ones(len(phases)), (phases, np.arange(len(phases)))))
-        means = (members @ np.where(observed, X, 0).T) / np.maximum(members @ observed.T, 1)
-        found |= stands_out(X - means.T[:, phases])
+        means = (members @ values.T) / np.maximum(members @ observed.T, 1)
+        found |= stands_out((X - means.T[:, phases]).take(places), counts)
     return found
 
 

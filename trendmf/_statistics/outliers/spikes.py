@@ -23,14 +23,13 @@ LEAST_FACTOR = 3.0
 _SUSPICIOUS = 5.5
 
 
-def stands_out(X: Array) -> Array:
-    """Whether each row has a reading far from the mean of its neighbours, for that row."""
-    packed, counts = pack(X)
+def stands_out(packed: Array, counts: Array) -> Array:
+    """Whether each row from `pack` has a reading far from the mean of its neighbours."""
     packed = packed - packed[:, :1]
     sizes = np.abs(packed - ndimage.uniform_filter1d(packed, 2 * LONGEST_RUN + 1))
     # Spikes swell the mean size, through their neighbours too, but not the median of a few.
     picks = (np.linspace(0, 1, 63) * np.maximum(counts - 1, 0)[:, None]).astype(int)
-    median = np.median(np.take_along_axis(sizes, picks, axis=1), axis=1)
+    median = np.sort(np.take_along_axis(sizes, picks, axis=1))[:, picks.shape[1] // 2]
     mean = (sizes.sum(axis=1) - 2 * sizes.max(axis=1)) / np.maximum(counts, 1)
     deviation = np.sqrt(np.pi / 2) * np.minimum(mean, 2 * median)
     # The largest of n normal values is about sqrt(2 log n).

@@ -9,6 +9,7 @@ import numpy as np
 
 from trendmf._core.types import Array
 from trendmf._statistics.interpolation import interpolate_gaps, last_before_gap
+from trendmf._statistics.outliers.expectations import pack
 from trendmf._statistics.outliers.spikes import LEAST_FACTOR, MIN_OBSERVED, stands_out
 from trendmf._statistics.shifts import CLEAR, find_shifts
 
@@ -43,7 +44,7 @@ class Steps:
         """None if no series with a gap has a step, other than at the `shared` timestamps."""
         rows = np.flatnonzero(np.isnan(X).any(axis=1))
         if X.shape[1] < MIN_OBSERVED or not len(
-            rows := rows[stands_out(np.diff(interpolate_gaps(X[rows])))]
+            rows := rows[stands_out(*pack(np.diff(interpolate_gaps(X[rows]))))]
         ):
             return None
         shifts, gaps = find_shifts(X[rows], factor=CLEAR), np.isnan(X[rows])
