@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from sklearn.base import clone
@@ -74,6 +74,8 @@ def test_the_order_does_not_matter_beyond_the_sample():
 
 @settings(max_examples=8)
 @given(st.integers(0, 5), st.integers(1, 40), st.integers(0, 999))
+@example(1, 1, 0)
+@example(0, 1, 22)
 def test_copies_and_pure_noise_add_no_trend(case, count, seed):
     X = list(small_cases("smooth", seed))[case][0]
     rng, rank = np.random.default_rng(seed), RankTauSelector().fit(X).n_components_

@@ -47,8 +47,8 @@ def find_common(
         courses = _pooled(analysis, trends, white @ np.linalg.pinv(trends))
         return Common(courses, white * (len(white) == 1 or not has_own), levels, 0.0, 0, None)
 
-    principal, explained = principal_trends(analysis.cosines, trends * np.sqrt(noise.noise))
-    rank, clarity = common_rank(analysis.cosines, explained, structure.band)
+    principal, parts = principal_trends(analysis.cosines, trends * np.sqrt(noise.noise))
+    rank, clarity = common_rank(analysis.cosines, parts, structure.band)
     rank = len(trends) if all_trends else rank
     if ranks is not None:
         rank = min(ranks[int(np.abs(np.subtract(ranks, rank)).argmin())], len(trends))

@@ -5,7 +5,8 @@ come back in other series of the same kind. So the trends are ordered by the var
 explain in the standardised series, and the rank is the larger of two counts:
 
 - The trends that hold more than 1 / n_series of what all the trends explain, which is Kaiser's rule
-  for the series without their noise, and at least 3% of it.
+  for the series without their noise, and at least 3% of it. Each trend leaves out the series that
+  it explains best, so that one series cannot make a trend common.
 - The trends before the last wide gap between eigenvalues, which shows that there is no continuum,
   if they explain at least 1%.
 
@@ -26,18 +27,20 @@ WIDE_GAP = 4.0
 
 
 def principal_trends(cosines: Array, trends: Array) -> tuple[Array, Array]:
-    """Orthonormal mixtures of `trends` by the sums of squares that they explain, and those sums."""
+    """Orthonormal mixtures of `trends`, the strongest first, and each series' loadings on them."""
     axes = np.linalg.qr(trends.T)[0].T
-    _, values, mixing = np.linalg.svd(cosines @ axes.T, full_matrices=False)
-    return mixing @ axes, values**2
+    left, values, mixing = np.linalg.svd(cosines @ axes.T, full_matrices=False)
+    return mixing @ axes, left * values
 
 
-def common_rank(cosines: Array, explained: Array, band: Array) -> tuple[int, float]:
+def common_rank(cosines: Array, loadings: Array, band: Array) -> tuple[int, float]:
     """The rank, and its last eigenvalue over the next one, within the `band` of the trends.
 
-    `explained` comes from `principal_trends`.
+    `loadings` come from `principal_trends`.
     """
-    large = np.sum(explained > max(1 / len(cosines), _LEAST_SHARE) * explained.sum())
+    explained = np.sum(loadings**2, axis=0)
+    shared = explained - np.max(loadings**2, axis=0)
+    large = np.sum(shared > max(1 / len(cosines), _LEAST_SHARE) * shared.sum())
     # The band must have room for the eigenvalues after the trends.
     band = band | (np.arange(len(band)) < 2 * len(explained) + 4)
     squares = np.pad(left_vectors(cosines[:, band], 2 * PAPER_RANK)[0], (0, len(explained)))
